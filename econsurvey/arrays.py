@@ -1,0 +1,20 @@
+"""Array types, and the one way that loops are compiled."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a loop with Numba: cached on disk, and free of the GIL so Dask threads overlap."""
+    return cast(_Function, numba.njit(cache=True, nogil=True)(function))

@@ -1,0 +1,1 @@
+"""Survey methods: pure functions on arrays and DataFrames, with no I/O."""

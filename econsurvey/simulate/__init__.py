@@ -1,0 +1,1 @@
+"""A synthetic economy whose truth is known."""

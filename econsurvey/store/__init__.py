@@ -1,0 +1,1 @@
+"""The store: immutable, numbered revisions of each survey year."""

@@ -1,0 +1,33 @@
+"""The fixed words of the tables, shared by inputs, methods and schemas."""
+
+STAGES = (
+    "frame",
+    "strata",
+    "sample",
+    "responses",
+    "weights",
+    "outliers",
+    "estimates",
+    "variance",
+)
+SELECTION_STAGES = STAGES[:3]
+
+EMPLOYER = "employer"
+NONEMPLOYER = "nonemployer"
+ALL = "all"
+NATION = "US"
+UNCLASSIFIED = "unclassified"
+
+RESPONDENT = "respondent"
+NONRESPONDENT = "nonrespondent"
+NOT_IN_BUSINESS = "not_in_business"
+DUPLICATE = "duplicate"
+RESPONSE_CLASSES = (RESPONDENT, NONRESPONDENT, NOT_IN_BUSINESS, DUPLICATE)
+
+NONEMPLOYER_CATEGORIES = (
+    "possible_employer",
+    "new_ein",
+    "corporation_partnership",
+    "sole_proprietor",
+)
+NO_UPDATE = "no_update"

@@ -1,0 +1,1 @@
+"""The Prefect flows that chain the stages."""

@@ -1,0 +1,1 @@
+"""What each handoff between stages must satisfy, and the quality gates."""

@@ -1,0 +1,1 @@
+"""One Prefect task per stage: read, fan out on Dask, validate, write."""
