@@ -1,0 +1,98 @@
+"""How each survey item depends on a business's size and sector. A new item is a new row."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from econsurvey.arrays import Floats, Keys
+from econsurvey.simulate.chance import normal, persistent_normal, uniform
+
+_SPLURGE_RATE = 0.0005
+_SPLURGES_BELOW = 2e6
+_SPLURGE_PAYROLLS = 50  # the median splurge, in years of the company's payroll
+
+
+@dataclass(frozen=True)
+class ItemModel:
+    """An item's expected value is `rate` × its sector's `intensity` × payroll.
+
+    The chance of a value above zero rises with company payroll from `least` to `most`, and is
+    halfway at `midpoint`. Such values are lognormal: `sigma` for the smallest companies, half of
+    it for the largest. `splurge` is the item's share of a small company's rare, huge outlay.
+    Sectors absent from `intensity` have `elsewhere`; 0 makes an item specific to some sectors.
+    """
+
+    rate: float
+    least: float
+    most: float
+    midpoint: float
+    sigma: float
+    splurge: float = 0.0
+    intensity: Mapping[str, float] = field(default_factory=dict)
+    elsewhere: float = 1.0
+
+    def intensities(self, sectors: Sequence[str]) -> Floats:
+        return np.array([self.intensity.get(sector, self.elsewhere) for sector in sectors], float)
+
+
+_CAPITAL_INTENSITY = {  # sector: (structures, equipment)
+    "11": (0.8, 1.8),
+    "21": (20.0, 4.5),
+    "22": (8.5, 6.5),
+    "23": (0.1, 0.7),
+    "31-33": (0.65, 1.7),
+    "42": (0.2, 0.45),
+    "44-45": (1.05, 0.75),
+    "48-49": (1.25, 1.8),
+    "51": (1.3, 2.2),
+    "52": (0.6, 1.4),
+    "53": (5.0, 5.0),
+    "54": (0.1, 0.25),
+    "55": (0.05, 0.08),
+    "56": (0.1, 0.2),
+    "61": (2.0, 0.45),
+    "62": (0.75, 0.4),
+    "71": (2.0, 0.7),
+    "72": (1.3, 0.6),
+    "81": (1.5, 0.45),
+}
+_STRUCTURES = {sector: pair[0] for sector, pair in _CAPITAL_INTENSITY.items()}
+_EQUIPMENT = {sector: pair[1] for sector, pair in _CAPITAL_INTENSITY.items()}
+
+ITEM_MODELS = {
+    "new_structures": ItemModel(0.085, 0.06, 0.9, 8e6, 1.2, 0.55, _STRUCTURES),
+    "used_structures": ItemModel(0.007, 0.015, 0.3, 3e7, 1.2, 0.05, _STRUCTURES),
+    "new_equipment": ItemModel(0.15, 0.2, 0.99, 6e5, 1.1, 0.35, _EQUIPMENT),
+    "used_equipment": ItemModel(0.008, 0.07, 0.5, 5e6, 1.2, 0.05, _EQUIPMENT),
+}
+GENERIC_MODEL = ItemModel(0.1, 0.5, 1.0, 3e5, 0.9, 0.2)
+
+
+def model_of(item: str) -> ItemModel:
+    return ITEM_MODELS.get(item, GENERIC_MODEL)
+
+
+def value_per_payroll(item: str, keys: Keys, size: Floats, *, seed: int, year: int) -> Floats:
+    """Return each company's full-year value of `item` per dollar, before sector intensity."""
+    model = model_of(item)
+    reach = (size / model.midpoint) ** 0.7
+    chance = model.least + (model.most - model.least) * reach / (1 + reach)
+    spends = ndtr(persistent_normal(keys, seed, f"any/{item}", year)) < chance
+    keys, size, chance = keys[spends], size[spends], chance[spends]
+
+    sigma = model.sigma * (0.5 + 0.5 / (1 + np.sqrt(size / 1e7)))
+    noise = np.exp(sigma * persistent_normal(keys, seed, f"amount/{item}", year) - sigma**2 / 2)
+    values = np.zeros(len(spends))
+    values[spends] = model.rate / chance * noise
+    return values
+
+
+def splurge_per_payroll(keys: Keys, size: Floats, *, seed: int, year: int) -> Floats:
+    """Return the rare outlay, shared by all items, that makes a small company an outlier."""
+    struck = (uniform(keys, seed, f"splurge/{year}") < _SPLURGE_RATE) & (size < _SPLURGES_BELOW)
+    outlay = np.zeros(len(keys))
+    spread = np.exp(0.7 * normal(keys[struck], seed, f"splurge_amount/{year}"))
+    outlay[struck] = _SPLURGE_PAYROLLS * spread
+    return outlay
