@@ -1,0 +1,112 @@
+"""States, territories and Census regions, by postal code."""
+
+_STATES = (
+    ("AL", 1, "Alabama", "South"),
+    ("AK", 2, "Alaska", "West"),
+    ("AZ", 4, "Arizona", "West"),
+    ("AR", 5, "Arkansas", "South"),
+    ("CA", 6, "California", "West"),
+    ("CO", 8, "Colorado", "West"),
+    ("CT", 9, "Connecticut", "Northeast"),
+    ("DE", 10, "Delaware", "South"),
+    ("DC", 11, "District of Columbia", "South"),
+    ("FL", 12, "Florida", "South"),
+    ("GA", 13, "Georgia", "South"),
+    ("HI", 15, "Hawaii", "West"),
+    ("ID", 16, "Idaho", "West"),
+    ("IL", 17, "Illinois", "Midwest"),
+    ("IN", 18, "Indiana", "Midwest"),
+    ("IA", 19, "Iowa", "Midwest"),
+    ("KS", 20, "Kansas", "Midwest"),
+    ("KY", 21, "Kentucky", "South"),
+    ("LA", 22, "Louisiana", "South"),
+    ("ME", 23, "Maine", "Northeast"),
+    ("MD", 24, "Maryland", "South"),
+    ("MA", 25, "Massachusetts", "Northeast"),
+    ("MI", 26, "Michigan", "Midwest"),
+    ("MN", 27, "Minnesota", "Midwest"),
+    ("MS", 28, "Mississippi", "South"),
+    ("MO", 29, "Missouri", "Midwest"),
+    ("MT", 30, "Montana", "West"),
+    ("NE", 31, "Nebraska", "Midwest"),
+    ("NV", 32, "Nevada", "West"),
+    ("NH", 33, "New Hampshire", "Northeast"),
+    ("NJ", 34, "New Jersey", "Northeast"),
+    ("NM", 35, "New Mexico", "West"),
+    ("NY", 36, "New York", "Northeast"),
+    ("NC", 37, "North Carolina", "South"),
+    ("ND", 38, "North Dakota", "Midwest"),
+    ("OH", 39, "Ohio", "Midwest"),
+    ("OK", 40, "Oklahoma", "South"),
+    ("OR", 41, "Oregon", "West"),
+    ("PA", 42, "Pennsylvania", "Northeast"),
+    ("RI", 44, "Rhode Island", "Northeast"),
+    ("SC", 45, "South Carolina", "South"),
+    ("SD", 46, "South Dakota", "Midwest"),
+    ("TN", 47, "Tennessee", "South"),
+    ("TX", 48, "Texas", "South"),
+    ("UT", 49, "Utah", "West"),
+    ("VT", 50, "Vermont", "Northeast"),
+    ("VA", 51, "Virginia", "South"),
+    ("WA", 53, "Washington", "West"),
+    ("WV", 54, "West Virginia", "South"),
+    ("WI", 55, "Wisconsin", "Midwest"),
+    ("WY", 56, "Wyoming", "West"),
+)
+_TERRITORIES = (
+    ("AS", 60, "American Samoa"),
+    ("GU", 66, "Guam"),
+    ("MP", 69, "Northern Mariana Islands"),
+    ("PR", 72, "Puerto Rico"),
+    ("UM", 74, "U.S. Minor Outlying Islands"),
+    ("VI", 78, "U.S. Virgin Islands"),
+)
+
+STATES = tuple(state[0] for state in _STATES)
+TERRITORIES = tuple(territory[0] for territory in _TERRITORIES)
+FIPS = {place[0]: place[1] for place in (*_STATES, *_TERRITORIES)}
+NAMES = {place[0]: place[2] for place in (*_STATES, *_TERRITORIES)}
+REGION_OF = {state[0]: state[3] for state in _STATES}
+REGIONS = {
+    region: tuple(state for state in STATES if REGION_OF[state] == region)
+    for region in ("Northeast", "Midwest", "South", "West")
+}
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalpha, text)).upper()
+
+
+_BY_FIPS = {str(number): code for code, number in FIPS.items()}
+_BY_WORD = {
+    **{code: code for code in NAMES},
+    **{_letters(name): code for code, name in NAMES.items()},
+    "WASHINGTONDC": "DC",
+    "VIRGINISLANDS": "VI",
+    "UNITEDSTATESVIRGINISLANDS": "VI",
+}
+_TERRITORY_BY_ISO = {"ASM": "AS", "GUM": "GU", "MNP": "MP", "PRI": "PR", "UMI": "UM", "VIR": "VI"}
+_UNITED_STATES = {"US", "USA", "USOFA", "UNITEDSTATES", "UNITEDSTATESOFAMERICA", "DOMESTIC"}
+_UNITED_STATES_ISO_NUMBER = "840"
+
+
+def postal_code(text: str) -> str | None:
+    """Return the state or territory named by a postal code, a name or a FIPS number, if any."""
+    if any(map(str.isdigit, text)):
+        return _BY_FIPS.get(text.strip().removesuffix(".0").lstrip("0"))
+    return _BY_WORD.get(_letters(text))
+
+
+def is_united_states(country: str) -> bool:
+    """Say whether a country's name or code means the United States, territories apart."""
+    return (
+        _letters(country).removeprefix("THE") in _UNITED_STATES
+        or country.removesuffix(".0") == _UNITED_STATES_ISO_NUMBER
+    )
+
+
+def territory_code(country: str) -> str | None:
+    """Return the postal code of a territory that was written as a country, if it is one."""
+    word = _letters(country)
+    code = _TERRITORY_BY_ISO.get(word) or _BY_WORD.get(word)
+    return code if code in TERRITORIES else None

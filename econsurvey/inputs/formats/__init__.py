@@ -1,0 +1,1 @@
+"""File formats: each turns a file into blocks of unchecked columns with row numbers."""

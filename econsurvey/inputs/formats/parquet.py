@@ -1,0 +1,86 @@
+"""Parquet files, and folders of them. Rows are numbered from 1 in each file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from econsurvey.errors import InputError
+from econsurvey.inputs.findings import Findings
+from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.inputs.source import Source, cannot_open, folder_parts
+
+PARQUET_MAGIC = b"PAR1"
+BLOCK_ROWS = 500_000
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+
+
+class ParquetFiles:
+    """A Parquet file or folder. Subfolders named like `state=GA` give a column."""
+
+    def __init__(self, path: Path, source: Source) -> None:
+        self.file = source.label(path)
+        self.names: list[str] = []
+        self._path, self._source = path, source
+        self._parts = folder_parts(path) if path.is_dir() else [path]
+        self._rows = 0
+        if not self._parts:
+            refuse(self.file, "it is an empty folder", f"Point `inputs.{source.name}` at a file.")
+        for part in self._parts:
+            with self._opened(part) as parquet:
+                names = parquet.schema_arrow.names
+                self._rows += parquet.metadata.num_rows
+            names += [name for name in self._folder_values(part) if name not in names]
+            if self.names and sorted(names) != sorted(self.names):
+                fault = f"its columns differ from those of {source.label(self._parts[0])}"
+                refuse(source.label(part), fault, "Keep only one table's files in the folder.")
+            self.names = names
+        if not self._rows:
+            refuse(self.file, "it has columns but no rows", "Export the data again.")
+
+    def estimated_rows(self) -> int:
+        return self._rows
+
+    def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
+        codes = [name for name, kind in kinds.items() if kind is Kind.CODE]
+        for part in self._parts:
+            with self._opened(part) as parquet:
+                stored = [name for name in kinds if name in parquet.schema_arrow.names]
+            with self._opened(part, [name for name in codes if name in stored]) as parquet:
+                first = 1
+                for batch in parquet.iter_batches(BLOCK_ROWS, columns=stored):
+                    table, size = pa.table(batch), batch.num_rows
+                    table.validate(full=True)
+                    for name, value in self._folder_values(part).items():
+                        if name in kinds and name not in stored:
+                            table = table.append_column(name, pa.repeat(value, size))
+                    yield RawBlock(self._source.label(part), table, np.arange(first, first + size))
+                    first += size
+
+    def _folder_values(self, part: Path) -> dict[str, str]:
+        folders = part.relative_to(self._path).parts[:-1]
+        pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+        return {unquote(name): "" if text == _HIVE_NULL else unquote(text) for name, text in pairs}
+
+    @contextmanager
+    def _opened(self, part: Path, codes: list[str] | None = None) -> Iterator[pq.ParquetFile]:
+        file = self._source.label(part)
+        try:
+            with part.open("rb") as stream:
+                is_parquet = stream.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
+        except OSError as error:
+            raise InputError([cannot_open(file, error)]) from None
+        if not is_parquet:
+            remedy = f"Point `inputs.{self._source.name}` at a file, or at a glob such as `*.csv`."
+            refuse(self.file, f"it is a folder, and {part.name} in it is not Parquet", remedy)
+        try:
+            with pq.ParquetFile(
+                part, read_dictionary=codes, page_checksum_verification=True
+            ) as parquet:
+                yield parquet
+        except (pa.ArrowException, OSError, UnicodeDecodeError):
+            refuse(file, "the Parquet file is damaged or cut short", "Copy or export it again.")

@@ -1,0 +1,46 @@
+"""What every format provides."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import NoReturn, Protocol
+
+import pyarrow as pa
+
+from econsurvey.arrays import Ints
+from econsurvey.errors import InputError, Problem
+from econsurvey.inputs.findings import Findings
+
+
+class Kind(Enum):
+    """What a column holds. To a format this is only a hint: it may hand over any Arrow type."""
+
+    ID = "id"  # text with many distinct values, never quoted in a message
+    CODE = "code"  # text with few distinct values
+    NUMBER = "number"
+
+
+@dataclass(frozen=True)
+class RawBlock:
+    """Consecutive records of one file, with the row number that a user would see for each."""
+
+    file: str
+    columns: pa.Table
+    rows: Ints
+
+
+class Table(Protocol):
+    """An opened file whose header has been read."""
+
+    file: str
+    names: list[str]
+
+    def estimated_rows(self) -> int: ...
+
+    def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
+        """Yield the named columns. Faulty records go to `findings`; a fatal fault is raised."""
+
+
+def refuse(file: str, fault: str, remedy: str, *, row: int | None = None) -> NoReturn:
+    rows = () if row is None else (row,)
+    raise InputError([Problem(file, fault, remedy, rows=rows, count=len(rows))]) from None

@@ -1,0 +1,150 @@
+"""Match the columns that an input needs to those that its files have."""
+
+import difflib
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from econsurvey.errors import InputError, Problem
+from econsurvey.inputs.formats.detect import open_table
+from econsurvey.inputs.formats.table import Kind, Table
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.values import word
+
+_SHOWN_COLUMNS = 40
+
+
+@dataclass(frozen=True)
+class Column:
+    """One of our columns. One that is not `read` may still be named in the settings."""
+
+    name: str
+    kind: Kind
+    required: bool = True
+    read: bool = True
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An opened file, its name for each of our columns, and the values its filters keep."""
+
+    table: Table
+    columns: dict[str, str]
+    filters: dict[str, tuple[str, ...]]
+
+
+def open_layouts(source: Source, columns: Sequence[Column]) -> tuple[list[Layout], list[Problem]]:
+    """Return the files whose rows can be read, and every problem that the headers show."""
+    problems = _unknown_settings(source, columns)
+    tables = []
+    for path in source.require():
+        try:
+            table = open_table(path, source)
+            _check_names(table)
+            tables.append(table)
+        except InputError as error:
+            problems += error.problems
+
+    wanted = [column for column in columns if column.read]
+    matches = [_match(table, source, wanted) for table in tables]
+    layouts = []
+    for table, found in zip(tables, matches, strict=True):
+        absent = [
+            column.name
+            for column in wanted
+            if column.name not in found
+            and (
+                column.required
+                or column.name in source.columns
+                or any(column.name in other for other in matches)
+            )
+        ]
+        if not found and any(name.strip().replace(".", "").isdigit() for name in table.names):
+            # The first line is probably data, which must not be listed as columns.
+            remedy = f"Start the file with the names of its columns: {', '.join(absent)}."
+            problems.append(Problem(table.file, "it has no header", remedy))
+            continue
+        problems += [_absent_column(table, source, name, found) for name in absent]
+        filters = {}
+        for name, values in source.rows.items():
+            if (theirs := _find(name, table.names)) is None:
+                remedy = f"{_nearest(name, table.names)}Correct `[rows.{source.name}]`."
+                problems.append(Problem(table.file, _no_column(name, table), remedy))
+            else:
+                filters[theirs] = values
+        if found and len(filters) == len(source.rows):
+            layouts.append(Layout(table, found, filters))
+    return layouts, problems
+
+
+def preflight(source: Source, columns: Sequence[Column]) -> None:
+    """Raise InputError if a file is absent, empty or short of a column; read no further."""
+    if problems := open_layouts(source, columns)[1]:
+        raise InputError(problems)
+
+
+def _match(table: Table, source: Source, columns: Sequence[Column]) -> dict[str, str]:
+    claimed = {_find(theirs, table.names) for theirs in source.columns.values()}
+    found = {}
+    for column in columns:
+        theirs = _find(source.columns.get(column.name, column.name), table.names)
+        # After `naics = "industry"`, that column is not also our optional `industry`.
+        taken = theirs in claimed and not column.required and column.name not in source.columns
+        if theirs is not None and not taken:
+            found[column.name] = theirs
+    return found
+
+
+def _find(name: str, names: Sequence[str]) -> str | None:
+    return next((theirs for theirs in names if word(theirs) == word(name)), None)
+
+
+def _check_names(table: Table) -> None:
+    counts = Counter(word(name) for name in table.names if word(name))
+    if repeated := [at for at, name in enumerate(table.names, 1) if counts[word(name)] > 1]:
+        fault = f"the header repeats a name, in columns {', '.join(map(str, repeated))}"
+        remedy = "Start the file with a header that gives each column its own name."
+        raise InputError([Problem(table.file, fault, remedy)])
+
+
+def _unknown_settings(source: Source, columns: Sequence[Column]) -> list[Problem]:
+    ours = [column.name for column in columns]
+    return [
+        Problem(
+            source.label(),
+            f"`[columns.{source.name}]` names {name!r}, which is not one of our columns",
+            f"{_nearest(name, ours)}To the left of `=` put one of: {', '.join(ours)}.",
+        )
+        for name in source.columns
+        if name not in ours
+    ]
+
+
+def _absent_column(table: Table, source: Source, name: str, found: dict[str, str]) -> Problem:
+    sought = source.columns.get(name, name)
+    free = [theirs for theirs in table.names if theirs not in found.values()]
+    guess = json.dumps(_closest(sought, free) or "ITS_NAME", ensure_ascii=False)
+    remedy = (
+        f"{_nearest(sought, free)}Add the column, or name it in survey.toml under "
+        f"`[columns.{source.name}]` with the line `{name} = {guess}`."
+    )
+    return Problem(table.file, _no_column(sought, table), remedy, column=sought)
+
+
+def _no_column(name: str, table: Table) -> str:
+    more = ", ..." if len(table.names) > _SHOWN_COLUMNS else ""
+    listed = ", ".join(repr(theirs[:60]) for theirs in table.names[:_SHOWN_COLUMNS])
+    return f"there is no column {name!r}; the columns found are {listed}{more}"
+
+
+def _closest(name: str, names: Sequence[str]) -> str | None:
+    folded = {word(other): other for other in names}
+    close = [other for other in folded if word(name) in other]
+    close += difflib.get_close_matches(word(name), folded, n=1)
+    return folded[close[0]] if close else None
+
+
+def _nearest(name: str, names: Sequence[str]) -> str:
+    closest = _closest(name, names)
+    return f"Did you mean {closest!r}? " if closest else ""

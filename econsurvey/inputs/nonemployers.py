@@ -1,0 +1,93 @@
+"""Businesses without employees, and the later administrative news of them."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import pyarrow as pa
+
+from econsurvey.arrays import Keys
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column, preflight
+from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
+from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.unique import KeyList, keys_of, refuse_repeats
+from econsurvey.inputs.values import missing, plain_code, recode, word
+from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
+
+_NONEMPLOYERS = (
+    Column("company_id", Kind.ID),
+    Column("category", Kind.CODE),
+    Column("receipts", Kind.NUMBER, required=False),
+)
+_UPDATES = (Column("company_id", Kind.ID), Column("poststratum", Kind.CODE))
+
+
+def preflight_nonemployers(source: Source) -> None:
+    """Raise InputError if the input is absent, empty or short of a column."""
+    preflight(source, _NONEMPLOYERS)
+
+
+def preflight_admin_updates(source: Source) -> None:
+    """Raise InputError if the input is absent, empty or short of a column."""
+    preflight(source, _UPDATES)
+
+
+def read_nonemployers(source: Source) -> Loaded:
+    """Return unique `company_id`, `category`, and `receipts` (NaN where blank or absent)."""
+    return _load(source, _NONEMPLOYERS, _checked_nonemployers)
+
+
+def partition_nonemployers(source: Source, *, into: str, partitions: int) -> Partitioned:
+    """Do as `read_nonemployers`, but write the rows to the folder `into`, split by company."""
+    with Spill(into, "nonemployers", partitions) as spill:
+        report = _read(source, _NONEMPLOYERS, _checked_nonemployers, spill.write)
+        return Partitioned(spill.parts, report)
+
+
+def read_admin_updates(source: Source) -> Loaded:
+    """Return unique `company_id` and `poststratum` (missing where blank)."""
+    return _load(source, _UPDATES, _checked_updates)
+
+
+def _checked_nonemployers(block: Block) -> dict[str, pd.Series]:
+    block.require("category")
+    category = block.translate(
+        "category",
+        lambda text: word(text) if word(text) in NONEMPLOYER_CATEGORIES else None,
+        "the category is unknown",
+        f"Use one of: {', '.join(NONEMPLOYER_CATEGORIES)}.",
+    )
+    block.note(block.blank("receipts"), "blank receipts")
+    block.note(block.negative("receipts"), "negative receipts")
+    return block.values | {"category": category}
+
+
+def _checked_updates(block: Block) -> dict[str, pd.Series]:
+    block.note(block.blank("poststratum"), "a blank poststratum")
+    return block.values | {"poststratum": recode(block["poststratum"], plain_code)}
+
+
+_Check = Callable[[Block], dict[str, pd.Series]]
+
+
+def _load(source: Source, columns: tuple[Column, ...], check: _Check) -> Loaded:
+    blocks: list[pa.Table] = []
+    report = _read(source, columns, check, lambda block, _: blocks.append(block))
+    return Loaded(to_frame(blocks), report)
+
+
+def _read(
+    source: Source,
+    columns: tuple[Column, ...],
+    check: _Check,
+    keep: Callable[[pa.Table, Keys], None],
+) -> ReadReport:
+    reading, seen = Reading(source, columns), KeyList()
+    for block in reading.blocks():
+        block.require("company_id")
+        keys = keys_of(block["company_id"])
+        seen.add(keys[~missing(block["company_id"])])
+        keep(to_arrow(check(block)), keys)
+    refuse_repeats(reading, columns, "company_id", seen)
+    return reading.finish()

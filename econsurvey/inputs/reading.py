@@ -1,0 +1,242 @@
+"""The one reader behind every input: it filters, types and counts rows, block by block."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from econsurvey.arrays import Bools
+from econsurvey.errors import InputError, Problem
+from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings, problem_at
+from econsurvey.inputs.formats.detect import open_table
+from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.inputs.header import Column, Layout, open_layouts
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.values import as_codes, as_ids, as_numbers, code_is, missing, recode
+
+
+@dataclass(frozen=True)
+class ReadReport:
+    """What the reader understood.
+
+    `rows` were kept and `filtered_out` were not. `columns` maps our names to the file's, and
+    `ignored` lists the file's other columns. `notes` are sentences for the user.
+    """
+
+    files: list[str]
+    rows: int
+    filtered_out: int
+    columns: dict[str, str]
+    ignored: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A checked input, in the order of its files and rows."""
+
+    table: pd.DataFrame
+    report: ReadReport
+
+
+def estimated_rows(source: Source) -> int:
+    """Guess the number of rows, before any filter, from sizes and metadata."""
+    return sum(open_table(path, source).estimated_rows() for path in source.require())
+
+
+class Block:
+    """Some rows of one file, typed and under our column names. Absent columns are missing."""
+
+    def __init__(self, raw: RawBlock, layout: Layout, reading: "Reading") -> None:
+        self.file, self.rows = raw.file, raw.rows
+        self._raw, self._theirs, self._reading = raw.columns, layout.columns, reading
+        self._faulty: dict[str, Bools] = {}
+        self.values = {name: self._typed(name, kind) for name, kind in reading.kinds.items()}
+
+    def __getitem__(self, name: str) -> pd.Series:
+        return self.values[name]
+
+    def blank(self, name: str) -> Bools:
+        """Say where the file has the column and nothing in it."""
+        if name not in self._theirs:
+            return np.zeros(len(self.rows), bool)
+        blank = missing(self[name])
+        return blank & ~self._faulty[name] if name in self._faulty else blank
+
+    def negative(self, name: str) -> Bools:
+        return self[name].to_numpy() < 0
+
+    def refuse(self, where: Bools, name: str, fault: str, remedy: str) -> None:
+        """Record a fault in one of our columns, quoting a few values unless they are ids."""
+        if not where.any():
+            return
+        theirs, examples = self._theirs[name], []
+        if Kind.ID not in {self._reading.kinds[o] for o, t in self._theirs.items() if t == theirs}:
+            found = as_codes(self._raw[theirs].filter(where)).dropna()
+            examples = found.drop_duplicates().head(SHOWN_EXAMPLES).tolist()
+        self._reading.findings.add(
+            self.file, self.rows[where], fault, remedy, column=theirs, examples=examples
+        )
+
+    def require(self, name: str) -> None:
+        self.refuse(self.blank(name), name, "it is blank", "Fill it in, or remove the row.")
+
+    def translate(
+        self, name: str, meaning: Callable[[str], str | None], fault: str, remedy: str
+    ) -> pd.Series:
+        """Return the meaning of each code, and record a fault where a code has none."""
+        meanings = recode(self[name], meaning)
+        self.refuse(missing(meanings) & ~missing(self[name]), name, fault, remedy)
+        return meanings
+
+    def note(self, where: Bools, what: str) -> None:
+        """Count rows for the report; `what` completes the sentence "3 rows with ..."."""
+        self._reading.notes[what] += int(np.count_nonzero(where))
+
+    def places(self) -> dict[str, pd.Series]:
+        """Return the columns `file` and `row`."""
+        file = pd.Categorical.from_codes(np.zeros(len(self.rows), np.int8), pd.Index([self.file]))
+        return {"file": pd.Series(file), "row": pd.Series(self.rows)}
+
+    def _typed(self, name: str, kind: Kind) -> pd.Series:
+        if name not in self._theirs:
+            return _all_missing(kind, len(self.rows))
+        column = self._raw[self._theirs[name]]
+        if kind is Kind.CODE:
+            return as_codes(column)
+        if kind is Kind.ID:
+            values, faulty = as_ids(column)
+            fault = "ids are stored as floating-point numbers that are not exact"
+            remedy = "Export the column as text."
+        else:
+            numbers, faulty = as_numbers(column)
+            values = pd.Series(numbers, copy=False)
+            fault = "it is not a number"
+            remedy = "Write plain numbers such as 1234.5, and leave a missing value blank."
+        self._faulty[name] = faulty
+        self.refuse(faulty, name, fault, remedy)
+        return values
+
+
+def _all_missing(kind: Kind, size: int) -> pd.Series:
+    if kind is Kind.NUMBER:
+        return pd.Series(np.full(size, np.nan), copy=False)
+    if kind is Kind.ID:
+        return pd.Series(pa.nulls(size, pa.large_string()), dtype="str")
+    return pd.Series(
+        pd.Categorical.from_codes(np.full(size, -1, np.int8), pd.Index([], dtype="str"))
+    )
+
+
+class Reading:
+    """One pass over an input: check its `blocks()`, then `finish()` to raise what was found."""
+
+    def __init__(self, source: Source, columns: Sequence[Column]) -> None:
+        self.source = source
+        self.kinds = {column.name: column.kind for column in columns}
+        self.findings = Findings()
+        self.notes: Counter[str] = Counter()
+        self._layouts, problems = open_layouts(source, columns)
+        self.findings.extend(problems)
+        if not self._layouts:
+            self.findings.raise_any()
+        self.columns = {
+            ours: theirs
+            for layout in self._layouts[::-1]
+            for ours, theirs in layout.columns.items()
+        }
+        self._rows = self._filtered_out = 0
+
+    def blocks(self) -> Iterator[Block]:
+        for layout in self._layouts:
+            # The parser runs ahead on another thread, so it gets findings of its own.
+            malformed, seen = Findings(), 0
+            try:
+                for raw in _read_ahead(layout.table.blocks(self._file_kinds(layout), malformed)):
+                    seen += len(raw.rows)
+                    _check_types(raw)
+                    kept = _filtered(raw, layout)
+                    self._rows += len(kept.rows)
+                    self._filtered_out += len(raw.rows) - len(kept.rows)
+                    if len(kept.rows):
+                        yield Block(kept, layout, self)
+                if not seen and not malformed.problems:
+                    refuse(layout.table.file, "it has a header but no rows", "Export it again.")
+            except InputError as error:
+                self.findings.extend(error.problems)
+            self.findings.extend(malformed.problems)
+        if not self._rows:
+            if self._filtered_out:
+                fault = f"none of its {self._filtered_out:,} rows passes the filter"
+                remedy = f"Correct the values under `[rows.{self.source.name}]`."
+                self.findings.extend([Problem(self.source.label(), fault, remedy)])
+            self.findings.raise_any()
+
+    def refuse(self, rows: pd.DataFrame, name: str, fault: str, remedy: str) -> None:
+        """Record a fault that spans blocks; `rows` has the columns `file` and `row`."""
+        column = self.columns.get(name)
+        self.findings.extend(problem_at(rows, column=column, fault=fault, remedy=remedy))
+
+    def finish(self, notes: Iterable[str] = ()) -> ReadReport:
+        """Raise every problem found, or return the report."""
+        self.findings.raise_any()
+        ignored = {
+            name: None
+            for layout in self._layouts
+            for name in layout.table.names
+            if name not in layout.columns.values() and name not in layout.filters
+        }
+        counted = [
+            f"{count:,} row{'s' * (count != 1)} with {what}."
+            for what, count in self.notes.items()
+            if count
+        ]
+        return ReadReport(
+            files=[layout.table.file for layout in self._layouts],
+            rows=self._rows,
+            filtered_out=self._filtered_out,
+            columns=self.columns,
+            ignored=[name or "(unnamed)" for name in ignored],
+            notes=[*notes, *counted],
+        )
+
+    def _file_kinds(self, layout: Layout) -> dict[str, Kind]:
+        kinds = dict.fromkeys(layout.filters, Kind.CODE)
+        for ours, theirs in layout.columns.items():
+            kind = self.kinds[ours]
+            # A column put to two uses is read as plain text, from which either can be made.
+            kinds[theirs] = kind if kinds.get(theirs, kind) is kind else Kind.ID
+        return kinds
+
+
+def _check_types(raw: RawBlock) -> None:
+    for name, column in zip(raw.columns.column_names, raw.columns.columns, strict=True):
+        try:
+            if pa.types.is_nested(column.type) or "binary" in str(column.type):
+                column.cast(pa.large_string())
+            column.slice(0, 1).cast(pa.large_string())
+        except pa.ArrowException:
+            fault = f"it holds values of type {column.type}"
+            problem = Problem(raw.file, fault, "Export it as text or numbers.", column=name)
+            raise InputError([problem]) from None
+
+
+def _filtered(raw: RawBlock, layout: Layout) -> RawBlock:
+    keep = np.ones(len(raw.rows), bool)
+    for name, values in layout.filters.items():
+        codes, wanted = as_codes(raw.columns[name]), {str(value).strip() for value in values}
+        keep &= code_is(codes, wanted.__contains__) | (missing(codes) & ("" in wanted))
+    return raw if keep.all() else RawBlock(raw.file, raw.columns.filter(keep), raw.rows[keep])
+
+
+def _read_ahead(blocks: Iterator[RawBlock]) -> Iterator[RawBlock]:
+    """Parse the next block while the caller checks this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(lambda: next(blocks, None))
+        while (block := coming.result()) is not None:
+            coming = pool.submit(lambda: next(blocks, None))
+            yield block

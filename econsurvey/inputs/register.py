@@ -1,0 +1,227 @@
+"""The business register: one row for each establishment."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+
+from econsurvey.arrays import Bools, Keys
+from econsurvey.errors import Problem, SettingsError
+from econsurvey.geography import is_united_states, postal_code, territory_code
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column, preflight
+from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
+from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
+from econsurvey.inputs.values import code_is, is_naics, missing, plain_code, recode, word
+
+GOVERNMENT = (
+    "government",
+    "federal",
+    "state",
+    "local",
+    "public",
+    "federal government",
+    "state government",
+    "local government",
+)
+PRIVATE = ("private",)
+
+
+@dataclass(frozen=True)
+class _Rules:
+    need_employment: bool
+    exclude_unknown_state: bool
+    exclude_invalid_payroll: bool
+    government: Sequence[str]
+    private: Sequence[str]
+
+
+def preflight_register(source: Source, *, need_employment: bool) -> None:
+    """Raise InputError if the register is absent, empty or short of a column."""
+    preflight(source, _columns(need_employment))
+
+
+def read_register(
+    source: Source,
+    *,
+    need_employment: bool,
+    exclude_unknown_state: bool = False,
+    exclude_invalid_payroll: bool = False,
+    government: Sequence[str] = GOVERNMENT,
+    private: Sequence[str] = PRIVATE,
+) -> Loaded:
+    """Read and check the register, raising every problem in one InputError.
+
+    The table has `establishment_id`, `company_id`, `naics`, `state`, `payroll`, `employment`,
+    `government` and `foreign`. No row is dropped here: under the two `exclude_` options an
+    unknown state is missing and a blank or negative payroll stays so, for the frame to count.
+    `government` and `private` are the words of the `ownership` column.
+    """
+    rules = _Rules(
+        need_employment, exclude_unknown_state, exclude_invalid_payroll, government, private
+    )
+    blocks: list[pa.Table] = []
+    report = _read(source, rules, lambda block, _: blocks.append(block))
+    return Loaded(to_frame(blocks), report)
+
+
+def partition_register(
+    source: Source,
+    *,
+    into: str,
+    partitions: int,
+    need_employment: bool,
+    exclude_unknown_state: bool = False,
+    exclude_invalid_payroll: bool = False,
+    government: Sequence[str] = GOVERNMENT,
+    private: Sequence[str] = PRIVATE,
+) -> Partitioned:
+    """Do as `read_register`, but write the rows to the folder `into`, split by company."""
+    rules = _Rules(
+        need_employment, exclude_unknown_state, exclude_invalid_payroll, government, private
+    )
+    with Spill(into, "register", partitions) as spill:
+        return Partitioned(spill.parts, _read(source, rules, spill.write))
+
+
+def _columns(need_employment: bool) -> list[Column]:
+    return [
+        Column("establishment_id", Kind.ID),
+        Column("company_id", Kind.ID, required=False),
+        Column("naics", Kind.CODE),
+        Column("state", Kind.CODE),
+        Column("payroll", Kind.NUMBER),
+        Column("employment", Kind.NUMBER, required=need_employment),
+        Column("receipts", Kind.NUMBER, required=False, read=False),
+        Column("ownership", Kind.CODE, required=False),
+        Column("country", Kind.CODE, required=False),
+    ]
+
+
+def _read(source: Source, rules: _Rules, keep: Callable[[pa.Table, Keys], None]) -> ReadReport:
+    owners = _owners(rules)
+    columns = _columns(rules.need_employment)
+    reading = Reading(source, columns)
+    establishments, single_units, companies = KeyList(), KeyList(), KeyList()
+    any_employment = False
+    for block in reading.blocks():
+        table = _checked(block, rules, owners)
+        keys = keys_of(table["company_id"])
+        single, identified = missing(block["company_id"]), ~missing(block["establishment_id"])
+        establishments.add(keys_of(block["establishment_id"])[identified])
+        single_units.add(keys[single & identified])
+        companies.add(keys[~single])
+        any_employment |= not block.blank("employment").all()
+        keep(to_arrow(table), keys)
+
+    refuse_repeats(reading, columns, "establishment_id", establishments)
+    _refuse_borrowed_ids(reading, columns, single_units, companies)
+    if rules.need_employment and not any_employment:
+        remedy = "Fill it in, or set `design.certainty` by payroll."
+        fault = "it is blank in every row, and the design needs employment"
+        column = reading.columns["employment"]
+        reading.findings.extend([Problem(source.label(), fault, remedy, column=column)])
+    if "company_id" in reading.columns:
+        return reading.finish()
+    return reading.finish(["There is no company_id, so each establishment is its own company."])
+
+
+def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, pd.Series]:
+    block.require("establishment_id")
+    block.note(block.blank("company_id"), "no company, each taken as a single-unit company")
+    company = block["company_id"]
+    if company.hasnans:
+        company = company.fillna(block["establishment_id"])
+
+    naics = recode(block["naics"], plain_code)
+    block.note(block.blank("naics"), "no NAICS code")
+    junk = code_is(naics, lambda code: not is_naics(code))
+    block.note(junk, "a NAICS code that is not two to six digits")
+
+    foreign = code_is(block["country"], lambda c: not (is_united_states(c) or territory_code(c)))
+    block.note(foreign, "a country other than the United States")
+    state = _state(block, foreign, rules)
+    _check_sizes(block, rules)
+
+    owner = block.translate(
+        "ownership",
+        lambda text: owners.get(word(plain_code(text))),
+        "the kind of ownership is unknown",
+        "List each word under the setting `frame.government` or `frame.private`.",
+    )
+    return {
+        "establishment_id": block["establishment_id"],
+        "company_id": company,
+        "naics": naics,
+        "state": state,
+        "payroll": block["payroll"],
+        "employment": block["employment"],
+        "government": pd.Series(code_is(owner, lambda kind: kind == "government")),
+        "foreign": pd.Series(foreign),
+    }
+
+
+def _state(block: Block, foreign: Bools, rules: _Rules) -> pd.Series:
+    state = recode(block["state"], postal_code)
+    if code_is(block["country"], territory_code).any():
+        territory = recode(block["country"], territory_code)
+        places = state.cat.categories.union(territory.cat.categories)
+        state = territory.cat.set_categories(places).fillna(state.cat.set_categories(places))
+    unknown = missing(state) & ~foreign
+    if rules.exclude_unknown_state:
+        block.note(unknown, "a blank or unknown state, to be left off the frame")
+    else:
+        remedy = (
+            "Give a postal code, a name or a FIPS number, or leave such rows off the frame with "
+            "the setting `frame.exclude_unknown_state = true`."
+        )
+        block.refuse(unknown & block.blank("state"), "state", "the state is blank", remedy)
+        block.refuse(unknown & ~missing(block["state"]), "state", "the state is unknown", remedy)
+    return state
+
+
+def _check_sizes(block: Block, rules: _Rules) -> None:
+    blank, negative = block.blank("payroll"), block.negative("payroll")
+    if rules.exclude_invalid_payroll:
+        block.note(blank | negative, "blank or negative payroll, to be left off the frame")
+    else:
+        remedy = (
+            "Correct it, or leave such rows off the frame with the setting "
+            "`frame.exclude_invalid_payroll = true`."
+        )
+        block.refuse(blank, "payroll", "payroll is blank", remedy)
+        block.refuse(negative, "payroll", "payroll is negative", remedy)
+    block.note(block.blank("employment"), "blank employment")
+    remedy = "Correct it, or leave it blank if it is unknown."
+    block.refuse(block.negative("employment"), "employment", "employment is negative", remedy)
+
+
+def _owners(rules: _Rules) -> dict[str, str]:
+    government, private = set(map(word, rules.government)), set(map(word, rules.private))
+    if both := sorted(government & private):
+        raise SettingsError(
+            f"`frame.government` and `frame.private` both list {', '.join(map(repr, both))}. "
+            "Set both, with each word in only one."
+        )
+    return dict.fromkeys([*PRIVATE, *private], "private") | dict.fromkeys(government, "government")
+
+
+def _refuse_borrowed_ids(
+    reading: Reading, columns: Sequence[Column], single_units: KeyList, companies: KeyList
+) -> None:
+    """A single unit takes its establishment's id, which must not merge it with another company."""
+    singles = single_units.take_sorted()
+    suspects = singles[among(singles, companies.take_sorted())] if len(singles) else singles
+    if len(suspects):
+        rows = rows_with_keys(reading, columns, ["establishment_id", "company_id"], suspects)
+        named = rows["company_id"].dropna()
+        clash = rows["company_id"].isna() & rows["establishment_id"].isin(named)
+        reading.refuse(
+            rows[clash],
+            "company_id",
+            "it is blank, and the establishment's id is already the id of a company in other rows",
+            "Fill in the company's id: that company's if it belongs there, or else a new one.",
+        )

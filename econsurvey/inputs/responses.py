@@ -1,0 +1,156 @@
+"""What sampled companies reported."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.errors import SettingsError
+from econsurvey.geography import postal_code
+from econsurvey.inputs.findings import problem_at
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column, preflight
+from econsurvey.inputs.partitions import to_arrow, to_frame
+from econsurvey.inputs.reading import Block, Loaded, Reading
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.unique import repeated
+from econsurvey.inputs.values import missing, plain_code, recode, word
+from econsurvey.vocabulary import RESPONSE_CLASSES
+
+__all__ = ["preflight_responses", "problem_at", "read_responses"]
+
+_KEY = ("company_id", "establishment_id", "naics", "industry", "state")
+_RESERVED = (*_KEY, "status", "file", "row")
+
+
+def preflight_responses(
+    source: Source,
+    *,
+    items: Sequence[str],
+    optional_items: Sequence[str] = (),
+    by_establishment: bool = False,
+) -> None:
+    """Raise InputError if the responses are absent, empty or short of a column."""
+    preflight(source, _columns(items, optional_items, by_establishment))
+
+
+def read_responses(
+    source: Source,
+    *,
+    items: Sequence[str],
+    statuses: Mapping[str, str] = MappingProxyType({}),
+    allow_negative: Sequence[str] = (),
+    optional_items: Sequence[str] = (),
+    by_establishment: bool = False,
+) -> Loaded:
+    """Read and check the responses, raising every problem in one InputError.
+
+    The table has `company_id`, `establishment_id`, `naics`, `industry`, `state`, `status`, the
+    items and optional items, and the `file` and `row` that `problem_at` needs. A column that the
+    file lacks is all missing and is not in `report.columns`. `statuses` maps an office's codes
+    to the response classes. With `by_establishment` the key is `establishment_id` alone, and
+    the company, industry and state are not read.
+    """
+    meaning = _status_meaning(statuses)
+    columns = _columns(items, optional_items, by_establishment)
+    numbers = [column.name for column in columns if column.kind is Kind.NUMBER]
+    unit = "establishment_id" if by_establishment else "company_id"
+    reading = Reading(source, columns)
+    blocks = []
+    for block in reading.blocks():
+        block.require(unit)
+        _check_items(block, numbers, allow_negative)
+        blocks.append(to_arrow(_coded(block, meaning) | block.places()))
+    table = to_frame(blocks)
+
+    # An unknown state is missing by now, and must not pass for a repeat of a blank one.
+    known_state = table.pop("state as given").isna() | table["state"].notna()
+    rows = table[table[unit].notna()]
+    key = [name for name in _KEY if name in reading.columns]
+    reading.refuse(
+        repeated(table[table[unit].notna() & known_state], key),
+        unit,
+        f"the key ({', '.join(reading.columns[name] for name in key)}) is repeated",
+        "Keep one row for each key: remove the older report, or add the parts together.",
+    )
+    classes = rows.groupby(unit, sort=False)["status"].transform("nunique")
+    reading.refuse(
+        rows[(classes > 1) & rows["status"].notna()],
+        "status",
+        "one company has different statuses",
+        "Give all its rows the same status, or give it in only one.",
+    )
+    return Loaded(table, reading.finish())
+
+
+def _columns(
+    items: Sequence[str], optional_items: Sequence[str], by_establishment: bool
+) -> list[Column]:
+    names = dict.fromkeys([*items, *optional_items])
+    if taken := [name for name in names if name in _RESERVED]:
+        raise SettingsError(
+            f"An item cannot be called {taken[0]!r}. Give it another name in `estimation.items`, "
+            "and map that to the file's column under `[columns.responses]`."
+        )
+    by_company = not by_establishment
+    return [
+        Column("company_id", Kind.ID, read=by_company),
+        Column("establishment_id", Kind.ID, required=by_establishment),
+        Column("naics", Kind.CODE, required=False, read=by_company),
+        Column("industry", Kind.CODE, required=False, read=by_company),
+        Column("state", Kind.CODE, required=False, read=by_company),
+        Column("status", Kind.CODE, required=False),
+        *(Column(name, Kind.NUMBER, required=name in items) for name in names),
+    ]
+
+
+def _coded(block: Block, status_meaning: Callable[[str], str | None]) -> dict[str, pd.Series]:
+    return block.values | {
+        "naics": recode(block["naics"], plain_code),
+        "industry": recode(block["industry"], plain_code),
+        "state as given": block["state"],
+        "state": block.translate(
+            "state",
+            postal_code,
+            "the state is unknown",
+            "Give a postal code, a name or a FIPS number.",
+        ),
+        "status": block.translate(
+            "status",
+            status_meaning,
+            "the status is unknown",
+            f"Use {', '.join(RESPONSE_CLASSES)}, or map your own codes to these with the setting "
+            "`responses.statuses`.",
+        ),
+    }
+
+
+def _check_items(block: Block, items: Sequence[str], allow_negative: Sequence[str]) -> None:
+    for item in items:
+        if item not in allow_negative:
+            remedy = f"Correct it, or list {item!r} in the setting `responses.allow_negative`."
+            block.refuse(block.negative(item), item, "the value is negative", remedy)
+    if items:
+        block.note(np.logical_and.reduce([missing(block[i]) for i in items]), "every item blank")
+    block.note(block.blank("status"), "a blank status")
+
+
+def _status_meaning(statuses: Mapping[str, str]) -> Callable[[str], str | None]:
+    if wrong := sorted(set(statuses.values()) - set(RESPONSE_CLASSES)):
+        raise SettingsError(
+            f"`responses.statuses` maps a code to {wrong[0]!r}. "
+            f"Use one of: {', '.join(RESPONSE_CLASSES)}."
+        )
+    folded: dict[str, str | None] = {}
+    for code, status in statuses.items():
+        # Codes that differ only in case, and in meaning, must be written exactly.
+        key = code.casefold()
+        folded[key] = status if folded.get(key, status) == status else None
+
+    def meaning(text: str) -> str | None:
+        code = plain_code(text)
+        ours = word(text) if word(text) in RESPONSE_CLASSES else None
+        return statuses.get(text) or statuses.get(code) or folded.get(code.casefold(), ours)
+
+    return meaning

@@ -1,0 +1,57 @@
+"""Small reference tables: an industry map and an official list of NAICS codes."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column
+from econsurvey.inputs.partitions import to_arrow, to_frame
+from econsurvey.inputs.reading import Loaded, Reading
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.values import code_is, is_naics, plain_code, recode
+
+_TITLE = "title"
+
+
+def read_industry_map(source: Source) -> Loaded:
+    """Return `naics` (unique), `industry` and `title` (missing where blank or absent) as text."""
+    columns = [
+        Column("naics", Kind.CODE),
+        Column("industry", Kind.CODE),
+        Column(_TITLE, Kind.CODE, required=False),
+    ]
+    return _read_lookup(source, columns, "one code is given two industries")
+
+
+def read_naics_list(source: Source) -> Loaded:
+    """Return `code` (unique) and `title` as text."""
+    columns = [Column("code", Kind.CODE), Column(_TITLE, Kind.CODE)]
+    return _read_lookup(source, columns, "one code is given two titles")
+
+
+def _read_lookup(source: Source, columns: Sequence[Column], conflict: str) -> Loaded:
+    """Read a table in which the first column, a NAICS code, settles the second."""
+    code, value = columns[0].name, columns[1].name
+    reading = Reading(source, columns)
+    blocks = []
+    for block in reading.blocks():
+        block.require(code)
+        block.require(value)
+        values: dict[str, pd.Series] = {
+            name: column if name == _TITLE else recode(column, plain_code)
+            for name, column in block.values.items()
+        }
+        block.refuse(
+            code_is(values[code], lambda text: not is_naics(text)),
+            code,
+            "it is not a NAICS code",
+            "Give two to six digits, or a sector such as 31-33.",
+        )
+        blocks.append(to_arrow(values | block.places()))
+    rows = to_frame(blocks)
+    meanings = rows.groupby(code, observed=True)[value].transform("nunique")
+    reading.refuse(rows[meanings > 1], code, conflict, "Keep one row for each code.")
+    table = rows.drop_duplicates(code, ignore_index=True)[list(reading.kinds)].astype("str")
+    reading.notes["a code already listed, read once"] = len(rows) - len(table)
+    return Loaded(table, reading.finish())

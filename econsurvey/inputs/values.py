@@ -1,0 +1,107 @@
+"""Turn a format's columns into ids, codes and numbers. Blank is missing in all three."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from econsurvey.arrays import Bools, Floats
+
+_NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+# Beyond these, a float of so many bits cannot hold every whole number.
+_EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
+
+
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return trimmed text, null where blank."""
+    text = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+    if pc.min(pc.binary_length(text)).as_py() == 0:
+        return pc.if_else(pc.equal(text, ""), None, text)
+    return text
+
+
+def as_ids(column: pa.ChunkedArray) -> tuple[pd.Series, Bools]:
+    """Return ids as text, and which were stored as floats that may have lost digits."""
+    inexact = np.zeros(len(column), bool)
+    if pa.types.is_floating(column.type):
+        numbers = column.to_numpy().astype(np.float64)
+        whole = (numbers == np.round(numbers)) & (
+            abs(numbers) < _EXACT_BELOW[column.type.bit_width]
+        )
+        inexact = ~whole & ~np.isnan(numbers)
+        column = pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole)
+    return pd.Series(as_text(column), dtype="str"), inexact
+
+
+def as_codes(column: pa.ChunkedArray) -> pd.Series:
+    """Return codes as a categorical of text, working on each distinct value once."""
+    if pa.types.is_null(column.type):
+        column = column.cast(pa.string())
+    encoded = column.dictionary_encode().combine_chunks()
+    return _categorical(
+        encoded.indices.fill_null(-1).to_numpy(), as_text(encoded.dictionary).tolist()
+    )
+
+
+def as_numbers(column: pa.ChunkedArray) -> tuple[Floats, Bools]:
+    """Return numbers (NaN where blank or faulty), and which values are not finite numbers."""
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        numbers = column.cast(pa.float64(), safe=False).to_numpy()
+    else:
+        column = as_text(column)
+        readable = pc.if_else(pc.match_substring_regex(column, _NUMBER), column, None)
+        numbers = readable.cast(pa.float64()).to_numpy()
+    faulty = ~np.isfinite(numbers)
+    if faulty.any():
+        faulty &= column.is_valid().to_numpy()
+        numbers = np.where(faulty, np.nan, numbers)
+    return numbers, faulty
+
+
+def recode(codes: pd.Series, translate: Callable[[str], str | None]) -> pd.Series:
+    """Translate each distinct code; None makes it missing."""
+    labels = [translate(code) for code in codes.cat.categories.tolist()]
+    return _categorical(codes.cat.codes.to_numpy(), labels)
+
+
+def code_is(codes: pd.Series, test: Callable[[str], object]) -> Bools:
+    """Apply a test to each distinct code; missing fails it."""
+    passed = np.array([*(bool(test(code)) for code in codes.cat.categories.tolist()), False])
+    return passed[codes.cat.codes.to_numpy()] if passed.any() else np.zeros(len(codes), bool)
+
+
+def missing(values: pd.Series) -> Bools:
+    return values.isna().to_numpy()
+
+
+def word(text: str) -> str:
+    """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
+    return "_".join(text.casefold().replace("-", " ").split())
+
+
+def plain_code(text: str) -> str:
+    """Undo what a spreadsheet does to a numeric code: `541110.0` is `541110`."""
+    whole, _, fraction = text.partition(".")
+    return whole if whole.isdigit() and not fraction.strip("0") else text
+
+
+def is_naics(code: str) -> bool:
+    """Say whether text has the form of a NAICS code, whole or partial."""
+    return _NAICS.fullmatch(code) is not None
+
+
+def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:
+    """Return `labels[indices]` (-1 is missing), with the labels in use as sorted categories."""
+    used = np.zeros(len(labels) + 1, bool)
+    used[indices] = True
+    kept = [label if use else None for label, use in zip(labels, used[:-1].tolist(), strict=True)]
+    positions, categories = pd.factorize(pd.Index([*kept, None], dtype="str"), sort=True)
+    positions = positions.astype(np.int16 if len(categories) < 2**15 - 1 else np.int32)
+    dtype = pd.CategoricalDtype(categories)
+    return pd.Series(pd.Categorical.from_codes(positions[indices], dtype=dtype, validate=False))
