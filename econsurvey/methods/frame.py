@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from econsurvey.arrays import Floats, Ints
 from econsurvey.errors import MethodError
@@ -211,10 +212,11 @@ def _recode(column: pd.Series, clean: Callable[[str], str | None]) -> tuple[Code
     return np.array(ranks, dtype=np.int32)[positions], codes
 
 
-def _categorical(positions: Codes | Ints, codes: Sequence[str]) -> pd.Series:
+def _categorical(positions: NDArray[np.integer], codes: Sequence[str]) -> pd.Series:
     """Return the codes at `positions`; missing for a position before or after them."""
+    categories = pd.Index(list(codes), dtype="str")
     known = np.where(positions < len(codes), positions, -1)
-    return pd.Series(pd.Categorical.from_codes(known, pd.Index(codes, dtype="str"), validate=False))
+    return pd.Series(pd.Categorical.from_codes(known, categories, validate=False))
 
 
 def _numbers(table: pd.DataFrame, column: str) -> Floats:
