@@ -11,6 +11,8 @@ from econsurvey.errors import MethodError
 from econsurvey.vocabulary import UNCLASSIFIED
 
 FULL_LENGTH = 6
+# Every partition asks about the same few thousand codes.
+_CACHED_CODES = 8192
 
 SECTOR_TITLES = {
     "11": "Agriculture, forestry, fishing and hunting",
@@ -70,6 +72,7 @@ def sector_of(code: str) -> str:
     return _SECTOR_BY_DIGITS[code[:2]]
 
 
+@lru_cache(maxsize=_CACHED_CODES)
 def digit_prefixes(code: str) -> tuple[str, ...]:
     """Return the prefixes that `code` stands for: several for a range sector, else itself.
 
@@ -84,6 +87,7 @@ def digit_prefixes(code: str) -> tuple[str, ...]:
     return (code if padding < 0 else code[:padding],)
 
 
+@lru_cache(maxsize=_CACHED_CODES)
 def lineage(code: str) -> tuple[str, ...]:
     """Return a usable code's sector and longer prefixes, down to the code itself."""
     if code in SECTOR_TITLES:
