@@ -36,7 +36,7 @@ class Weights:
         start, stop = (0, self._width) if within is None else within.T
         low, high = self._edges[first + start], self._edges[first + stop]
         found = self._edges.searchsorted(low + rng.random(len(row)) * (high - low), side="right")
-        return np.clip(found - 1 - first, start, stop - 1).astype(np.int64)
+        return np.asarray(np.clip(found - 1 - first, start, stop - 1), dtype=np.int64)
 
 
 @dataclass(frozen=True)

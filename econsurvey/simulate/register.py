@@ -207,7 +207,7 @@ def _block_table(
 def _draw_growth(rng: np.random.Generator, units: Establishments, size: Floats) -> Floats:
     """Return each establishment's real growth factor; small companies move the most."""
     sigma = 0.06 + 0.2 / (1 + np.sqrt(size / 1e6))
-    shared = rng.lognormal(0.005 - sigma**2 / 2, sigma)
+    shared: Floats = rng.lognormal(0.005 - sigma**2 / 2, sigma)
     return shared[units.company] * rng.lognormal(0, 0.04, len(units.company))
 
 

@@ -102,5 +102,6 @@ def _forms(
     for column in ("naics", "state", *items):
         forms[column] = forms[column].where(reports)
     statuses = pd.array(list(RESPONSE_CLASSES), dtype="str").take(status[company])
-    forms.insert(len(KEYS), "status", statuses)
-    return forms[reports | (first_row & heard_of[company])]
+    forms.insert(len(KEYS), "status", pd.Series(statuses))
+    returned: Bools = reports | (first_row & heard_of[company])
+    return forms[returned]
