@@ -151,6 +151,6 @@ def _deal(sets: Ints, included: Bools, keys: Keys, groups: int, seed: int, purpo
 def _check_request(table: pd.DataFrame, weights: pd.DataFrame, groups: int) -> None:
     if groups < 2:
         raise MethodError("The jackknife needs at least 2 groups. Raise variance.replicates.")
-    own, other = (t["company_id"].astype("str").array for t in (table, weights))
+    own, other = (pd.Index(t["company_id"], dtype="str") for t in (table, weights))
     if not own.equals(other):
         raise MethodError("The weights must list the sample's companies, in the same order.")
