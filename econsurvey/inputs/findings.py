@@ -39,7 +39,9 @@ class Findings:
     def extend(self, problems: Iterable[Problem]) -> None:
         for new in problems:
             key = (new.file, new.column, new.fault)
-            old = self._problems.get(key, replace(new, rows=(), count=0))
+            if (old := self._problems.get(key)) is None:
+                self._problems[key] = new
+                continue
             self._problems[key] = replace(
                 old,
                 rows=tuple(sorted(old.rows + new.rows)[:SHOWN_ROWS]),

@@ -13,6 +13,7 @@ from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import word
 
 _SHOWN_COLUMNS = 40
+_SHOWN_LENGTH = 60
 
 
 @dataclass(frozen=True)
@@ -129,12 +130,17 @@ def _absent_column(table: Table, source: Source, name: str, found: dict[str, str
         f"{_nearest(sought, free)}Add the column, or name it in survey.toml under "
         f"`[columns.{source.name}]` with the line `{name} = {guess}`."
     )
-    return Problem(table.file, _no_column(sought, table), remedy, column=sought)
+    if found:
+        return Problem(table.file, _no_column(sought, table), remedy, column=sought)
+    # With no column recognised the first line may be data, so it is kept out of the logs.
+    names = tuple(theirs[:_SHOWN_LENGTH] for theirs in table.names[:_SHOWN_COLUMNS])
+    fault = f"there is no column {sought!r}"
+    return Problem(table.file, fault, remedy, column=sought, examples=names)
 
 
 def _no_column(name: str, table: Table) -> str:
     more = ", ..." if len(table.names) > _SHOWN_COLUMNS else ""
-    listed = ", ".join(repr(theirs[:60]) for theirs in table.names[:_SHOWN_COLUMNS])
+    listed = ", ".join(repr(theirs[:_SHOWN_LENGTH]) for theirs in table.names[:_SHOWN_COLUMNS])
     return f"there is no column {name!r}; the columns found are {listed}{more}"
 
 

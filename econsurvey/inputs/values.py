@@ -66,8 +66,9 @@ def as_numbers(column: pa.ChunkedArray) -> tuple[Floats, Bools]:
 
 def recode(codes: pd.Series, translate: Callable[[str], str | None]) -> pd.Series:
     """Translate each distinct code; None makes it missing."""
-    labels = [translate(code) for code in codes.cat.categories.tolist()]
-    return _categorical(codes.cat.codes.to_numpy(), labels)
+    given = codes.cat.categories.tolist()
+    labels = [translate(code) for code in given]
+    return codes if labels == given else _categorical(codes.cat.codes.to_numpy(), labels)
 
 
 def code_is(codes: pd.Series, test: Callable[[str], object]) -> Bools:
@@ -98,6 +99,7 @@ def is_naics(code: str) -> bool:
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:
     """Return `labels[indices]` (-1 is missing), with the labels in use as sorted categories."""
+    indices = indices.astype(np.intp)
     used = np.zeros(len(labels) + 1, bool)
     used[indices] = True
     kept = [label if use else None for label, use in zip(labels, used[:-1].tolist(), strict=True)]

@@ -30,3 +30,9 @@ def test_a_blank_poststratum_is_missing(source):
     assert table["poststratum"].isna().tolist() == [False, True]
     with pytest.raises(InputError, match=r"rows 2, 3.*repeated"):
         read_admin_updates(source("company_id,poststratum\n1,a\n1,b\n"))
+
+
+def test_a_first_line_that_may_be_data_stays_out_of_the_logs(source):
+    with pytest.raises(InputError) as caught:
+        read_nonemployers(source("SECRET,new_ein\nB,new_ein\n"))
+    assert "SECRET" not in str(caught.value)
