@@ -7,7 +7,7 @@ from typing import Any
 import dask
 from distributed import Client, Nanny, Scheduler, Security, SpecCluster, Worker
 from distributed.comm.inproc import global_manager
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from econsurvey.errors import EconsurveyError
 
@@ -22,6 +22,8 @@ _LOCAL_CONFIG: dict[str, Any] = {
     "distributed.scheduler.worker-ttl": None,
     "distributed.worker.profile.enabled": False,
 }
+# Ctrl-C reaches every process of the command; only the flow should act on it.
+_IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 def dask_runner(*, workers: int, processes: bool, scheduler: str | None) -> DaskTaskRunner:
@@ -52,9 +54,12 @@ def local_cluster(*, workers: int, processes: bool) -> Iterator[SpecCluster]:
         node |= {"protocol": "inproc"}
         # Only a label, but Dask would look for a route to the internet to choose it.
         global_manager._ip = _LOOPBACK
+    options = (
+        {"nthreads": 1, "preload": [_IGNORE_INTERRUPTS]} if processes else {"nthreads": workers}
+    )
     worker = {
         "cls": Nanny if processes else Worker,
-        "options": node | {"nthreads": 1 if processes else workers, "memory_limit": 0},
+        "options": node | options | {"memory_limit": 0},
     }
     with (
         dask.config.set(_LOCAL_CONFIG),

@@ -107,7 +107,7 @@ def _may_configure_prefect(path: Path) -> bool:
 
 
 def _loopback_without_proxy() -> dict[str, str]:
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     if exempt != "*":
         exempt = ",".join(filter(None, (exempt, "127.0.0.1", "localhost")))
     return {"no_proxy": exempt, "NO_PROXY": exempt}

@@ -74,7 +74,7 @@ def run_suite(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> list[
 
 
 def _batch(table: pd.DataFrame) -> Any:
-    from great_expectations.data_context import EphemeralDataContext
+    from great_expectations import get_context
     from great_expectations.data_context.types import base
 
     config = base.DataContextConfig(
@@ -82,7 +82,8 @@ def _batch(table: pd.DataFrame) -> Any:
         progress_bars=base.ProgressBarsConfig(globally=False),
         analytics_enabled=False,
     )
-    source = EphemeralDataContext(config).data_sources.add_pandas("tables")
+    context = get_context(project_config=config, mode="ephemeral")
+    source = context.data_sources.add_pandas("tables")
     definition = source.add_dataframe_asset("table").add_batch_definition_whole_dataframe("all")
     return definition.get_batch({"dataframe": table.copy(deep=False)})
 

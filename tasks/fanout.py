@@ -3,7 +3,6 @@
 Workers import this module, so Prefect is imported only where it is used.
 """
 
-import pickle
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,8 +11,8 @@ from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
 
-import cloudpickle
 from distributed import Client, Future
+from distributed.protocol import pickle
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -76,7 +75,7 @@ def fan_out(
 
 def _flow_client() -> Client:
     from prefect.context import FlowRunContext
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     context = FlowRunContext.get()
     if context is None or not isinstance(context.task_runner, DaskTaskRunner):
@@ -99,7 +98,7 @@ class _Failure:
 
     def __reduce__(self) -> tuple[type["_Failure"], tuple[Exception]]:
         try:
-            error = pickle.loads(cloudpickle.dumps(self.error))
+            error = pickle.loads(pickle.dumps(self.error))
         except Exception:
             error = RuntimeError(f"A worker raised {type(self.error).__name__}.")
         if frames := traceback.format_tb(self.error.__traceback__):
