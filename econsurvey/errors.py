@@ -75,3 +75,17 @@ class InputError(EconsurveyError):
 
     def details(self) -> str:
         return "\n".join(problem.describe(quote=True) for problem in self.problems)
+
+
+class UnexpectedError(EconsurveyError):
+    """A fault in econsurvey itself. Only `details` has the traceback, which may quote data."""
+
+    def __init__(self, summary: str, trace: str) -> None:
+        super().__init__(summary, trace)
+        self.summary, self.trace = summary, trace
+
+    def __str__(self) -> str:
+        return f"An unexpected {self.summary} stopped the run. Please report it as a fault."
+
+    def details(self) -> str:
+        return f"{self.trace}{self}"

@@ -11,6 +11,8 @@ STAGES = (
     "variance",
 )
 SELECTION_STAGES = STAGES[:3]
+SELECTION_INPUTS = ("register", "nonemployers", "naics", "industries")
+ESTIMATION_INPUTS = ("responses", "admin_updates")
 
 EMPLOYER = "employer"
 NONEMPLOYER = "nonemployer"

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Keys
+from econsurvey.errors import InputError
+from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
 from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.unique import KeyList, keys_of, refuse_repeats
+from econsurvey.inputs.unique import KeyList, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import missing, plain_code, recode, word
 from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
 
@@ -48,6 +51,21 @@ def partition_nonemployers(source: Source, *, into: str, partitions: int) -> Par
 def read_admin_updates(source: Source) -> Loaded:
     """Return unique `company_id` and `poststratum` (missing where blank)."""
     return _load(source, _UPDATES, _checked_updates)
+
+
+def refuse_employers(source: Source, ids: pd.Series) -> None:
+    """Raise InputError naming the rows of `ids`, which are on the employer frame as well."""
+    rows = rows_with_keys(
+        Reading(source, _NONEMPLOYERS), _NONEMPLOYERS, ["company_id"], np.sort(keys_of(ids))
+    )
+    raise InputError(
+        problem_at(
+            rows[rows["company_id"].isin(ids)],
+            column=source.columns.get("company_id", "company_id"),
+            fault="the id is also that of a company with payroll in the register",
+            remedy="Keep each business in one of the two files, or give it an id of its own.",
+        )
+    )
 
 
 def _checked_nonemployers(block: Block) -> dict[str, pd.Series]:

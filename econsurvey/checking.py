@@ -1,0 +1,85 @@
+"""Reading every input that exists, so as to report all problems at once."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from econsurvey.errors import EconsurveyError
+from econsurvey.inputs.nonemployers import refuse_employers
+from econsurvey.inputs.reading import ReadReport
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.stages.frame import split_nonemployers
+from econsurvey.stages.responses import process_responses
+from econsurvey.store.classification import read_classification
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from econsurvey.survey_inputs import SurveyInputs
+from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
+
+
+@dataclass
+class Findings:
+    """`absent` gives the path at which each missing input was looked for."""
+
+    understood: dict[str, ReadReport] = field(default_factory=dict)
+    absent: dict[str, str] = field(default_factory=dict)
+    errors: list[EconsurveyError] = field(default_factory=list)
+
+
+def check_inputs(inputs: SurveyInputs) -> Findings:
+    findings, tables = Findings(), {}
+    for name in (*SELECTION_INPUTS, *ESTIMATION_INPUTS):
+        source = inputs.source(name)
+        if source and not source.exists():
+            findings.absent[name] = source.label()
+        elif source:
+            try:
+                loaded = inputs.read(name)
+                tables[name], findings.understood[name] = loaded.table, loaded.report
+            except EconsurveyError as error:
+                findings.errors.append(error)
+    for check in (_check_codes, _check_segments, _check_against_sample):
+        try:
+            check(inputs, tables)
+        except EconsurveyError as error:
+            findings.errors.append(error)
+    return findings
+
+
+def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    if any(inputs.source(name) and name not in tables for name in ("naics", "industries")):
+        return
+    industries = inputs.industry_map()
+    if "register" in tables:
+        industries.require_codes(_in_scope(tables["register"])["naics"].dropna().unique())
+
+
+def _check_segments(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    if "register" not in tables or "nonemployers" not in tables:
+        return
+
+    register = _in_scope(tables["register"])
+    ids = split_nonemployers(tables["nonemployers"], inputs.survey.settings)[0]["company_id"]
+    if len(in_both := ids[is_among(ids, register.loc[register["payroll"] > 0, "company_id"])]):
+        refuse_employers(inputs.survey.required_source("nonemployers", inputs.year), in_both)
+
+
+def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    store = Store(inputs.survey.store_url)
+    if "responses" not in tables or not (frozen := store.latest_good(inputs.year)):
+        return
+
+    frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
+    process_responses(
+        sample["sample"].read(),
+        tables["responses"],
+        inputs.survey.settings,
+        classification=read_classification(frame),
+        establishments=sample["sample_establishments"].read(),
+    )
+
+
+def _in_scope(register: pd.DataFrame) -> pd.DataFrame:
+
+    return register[exclusion_reasons(register).isna()]

@@ -1,0 +1,142 @@
+"""A survey year on tables in memory, for notebooks and simulations.
+
+These calls run the stages that the flows run and give the same tables, but store nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.errors import SettingsError
+from econsurvey.industry_maps import shipped_map
+from econsurvey.methods.frame import build_frame, coded_payroll
+from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.rates import response_rates
+from econsurvey.methods.scope import count_exclusions
+from econsurvey.settings import Settings
+from econsurvey.stages import sample as sampling
+from econsurvey.stages.domains import tabulate_amounts
+from econsurvey.stages.estimates import estimate_totals
+from econsurvey.stages.frame import (
+    Classification,
+    company_codes,
+    establishment_codes,
+    merge_codes,
+    split_nonemployers,
+)
+from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.responses import Responses, key_values, process_responses
+from econsurvey.stages.strata import design_strata
+from econsurvey.stages.variance import deviations, plan_replicates, with_standard_errors
+from econsurvey.stages.weights import count_labels, weight_sample
+
+
+@dataclass(frozen=True)
+class Design:
+    """The frame and its strata: all that is settled before any random draw."""
+
+    frame: pd.DataFrame
+    establishments: pd.DataFrame
+    nonemployers: pd.DataFrame | None
+    exclusions: pd.DataFrame
+    classification: Classification
+    strata: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Results:
+    responses: Responses
+    weights: pd.DataFrame
+    outliers: pd.DataFrame
+    estimates: pd.DataFrame
+    quality: pd.DataFrame
+    notes: list[str]
+
+
+def design(
+    register: pd.DataFrame,
+    settings: Settings,
+    *,
+    nonemployers: pd.DataFrame | None = None,
+    industries: IndustryMap | None = None,
+) -> Design:
+    """Build the frame and strata from tables like those that `econsurvey.inputs` reads."""
+    if unread := [name for name in ("ownership", "country") if name in register]:
+        raise SettingsError(
+            f"The register's {' and '.join(unread)} would be ignored. Read it with "
+            "econsurvey.inputs.register.read_register, or give boolean columns `government` and "
+            "`foreign` in their place."
+        )
+    industries = industries or shipped_map(settings.design.industries)
+    built = build_frame(register, industries)
+    counts = None
+    if nonemployers is not None:
+        nonemployers, _ = split_nonemployers(nonemployers, settings)
+        counts = {str(name): n for name, n in nonemployers["category"].value_counts().items()}
+    codes = merge_codes(
+        [company_codes(built.companies), establishment_codes(built.establishments, industries)]
+    )
+    return Design(
+        frame=built.companies,
+        establishments=built.establishments,
+        nonemployers=nonemployers,
+        exclusions=count_exclusions(built.excluded),
+        classification=Classification(industries, coded_payroll(built.companies), codes),
+        strata=design_strata(built.companies, settings, nonemployers=counts),
+    )
+
+
+def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
+    """Draw the sample that `settings.seed` gives for `year`."""
+    strata = design.strata
+    candidates = [sampling.employer_candidates(design.frame, strata, settings, year=year)]
+    if design.nonemployers is not None:
+        candidates.append(
+            sampling.nonemployer_candidates(design.nonemployers, strata, settings, year=year)
+        )
+    return sampling.select_sample(candidates, strata, settings, year=year)
+
+
+def estimate(
+    design: Design,
+    sample: pd.DataFrame,
+    responses: pd.DataFrame,
+    settings: Settings,
+    *,
+    year: int,
+    admin_updates: pd.DataFrame | None = None,
+) -> Results:
+    """Run every stage from response classes to standard errors."""
+    reported = process_responses(
+        sample,
+        responses,
+        settings,
+        classification=design.classification,
+        establishments=design.establishments,
+    )
+    counts = None
+    if admin_updates is not None and design.nonemployers is not None:
+        counts = count_labels(design.nonemployers, admin_updates)
+    weighting = weight_sample(
+        sample, reported.classes, settings, updates=admin_updates, frame_counts=counts
+    )
+    values = key_values(sample, reported.amounts, settings)
+    outliers = reduce_outliers(weighting.adjustment.weights, values, settings)
+    weights = outliers.weights
+
+    tabulation = tabulate_amounts(sample, reported.amounts, design.classification.codes, settings)
+    plan = plan_replicates(sample, weights, settings, year=year)
+    blocks = [
+        deviations(tabulation, weights, plan.reweight(weights, columns).weights)
+        for columns in plan.blocks
+    ]
+    totals = estimate_totals(tabulation, weights).totals
+    return Results(
+        responses=reported,
+        weights=weights,
+        outliers=outliers.treated,
+        estimates=with_standard_errors(totals, plan.scheme.variance(np.hstack(blocks)), settings),
+        quality=response_rates(weights, values),
+        notes=[*reported.notes, *weighting.notes],
+    )

@@ -1,0 +1,166 @@
+"""Every setting of `survey.toml`, with its type, its range and the default that presets share."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from econsurvey.settings.names import INPUT_COLUMNS, RESERVED_COLUMNS, require_known
+from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
+
+Positive = Annotated[float, Field(gt=0)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Count = Annotated[int, Field(ge=1)]
+Text = Annotated[str, Field(min_length=1)]
+ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
+
+_POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class FrameSettings(Section):
+    exclude_unknown_state: bool = False
+    exclude_invalid_payroll: bool = False
+    government: list[str] | None = None
+    private: list[str] | None = None
+
+
+class Certainty(Section):
+    """A company at or above either threshold is always selected."""
+
+    employment: Positive | None = None
+    payroll: Positive | None = None
+
+
+class DesignSettings(Section):
+    industries: Text
+    certainty: Certainty = Certainty()
+    target_rse: Positive | dict[str, Positive]
+    strata: Annotated[int, Field(ge=1, le=8)] = 4
+    collapse: bool = False
+    max_weight: Annotated[float, Field(ge=1)] | None = None
+    kappa: Annotated[float, Field(ge=0)] = 0
+
+    def target_for(self, industry: str) -> float:
+        if isinstance(self.target_rse, dict):
+            return self.target_rse.get(industry, self.target_rse["default"])
+        return self.target_rse
+
+
+class NonemployerSettings(Section):
+    sample_size: Count | dict[str, Annotated[int, Field(ge=2)]] = 15000
+    receipts_floor: Annotated[float, Field(ge=0)] = 1000
+    poststrata: Literal[7, 8] | dict[str, Count] = 8
+    poststratum_counts: Literal["auto", "frame", "sample"] = "auto"
+    closed_pass_weight: bool = False
+
+    @field_validator("sample_size", "poststrata")
+    @classmethod
+    def _keys_are_categories(cls, value: int | dict[str, int]) -> int | dict[str, int]:
+        if isinstance(value, dict):
+            require_known(value, NONEMPLOYER_CATEGORIES, "category")
+        return value
+
+    @property
+    def poststratum_limits(self) -> dict[str, int]:
+        if isinstance(self.poststrata, dict):
+            return dict.fromkeys(NONEMPLOYER_CATEGORIES, 1) | self.poststrata
+        return dict(zip(NONEMPLOYER_CATEGORIES, _POSTSTRATA[self.poststrata], strict=True))
+
+
+class ResponseSettings(Section):
+    statuses: dict[str, ResponseClass] = {}
+    sufficient: list[Text] = []
+    blank_item: Literal["zero", "nonrespondent", "error"] = "zero"
+    allow_negative: list[Text] = []
+    link: Literal["company", "establishment"] = "company"
+    absent: Literal["nonrespondent", "zero"] = "nonrespondent"
+
+
+class EstimationSettings(Section):
+    items: Annotated[list[Text], Field(min_length=1)]
+    totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    key_item: Text | None = None
+    outliers: Literal["mse", "none"] = "mse"
+    outlier_years: list[int] = []
+    min_respondents: Count = 2
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        names = self.published_items
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"{repeated[0]!r} is named twice among the items and totals")
+        if reserved := sorted(RESERVED_COLUMNS.intersection(names)):
+            raise ValueError(
+                f"an item cannot be called {reserved[0]!r}; choose another name, and map it to "
+                "the file's column under [columns.responses]"
+            )
+        defined = list(self.items)
+        for total, parts in self.totals.items():
+            require_known(parts, defined, f"part of {total}")
+            if len(set(parts)) < len(parts):
+                raise ValueError(f"the total {total!r} lists a part twice")
+            defined.append(total)
+        require_known([self.key], names, "key_item")
+        return self
+
+    @property
+    def key(self) -> str:
+        """The item that outliers and the coverage rate are judged on."""
+        return self.key_item or self.items[0]
+
+    @property
+    def published_items(self) -> list[str]:
+        return [*self.items, *self.totals]
+
+
+class VarianceSettings(Section):
+    method: Literal["jackknife"] = "jackknife"
+    replicates: Annotated[int, Field(ge=2, le=5000)] = 50
+    nonresponse: bool = True
+    multiplier: Positive = 1.6
+
+
+class GateSettings(Section):
+    min_response_rate: Percent = 50
+    max_rse: Positive = 15
+
+
+class ComputeSettings(Section):
+    workers: Count | None = None
+    processes: bool = False
+    scheduler: Text | None = None
+
+
+class Settings(Section):
+    preset: str
+    title: str
+    seed: Annotated[int, Field(ge=0)] = 20070312
+    store: Text = "store"
+    inputs: dict[str, Text] = {}
+    columns: dict[str, dict[str, Text]] = {}
+    rows: dict[str, dict[str, str | int | list[str | int]]] = {}
+    frame: FrameSettings = FrameSettings()
+    design: DesignSettings
+    nonemployers: NonemployerSettings = NonemployerSettings()
+    responses: ResponseSettings = ResponseSettings()
+    estimation: EstimationSettings
+    variance: VarianceSettings = VarianceSettings()
+    gates: GateSettings = GateSettings()
+    compute: ComputeSettings = ComputeSettings()
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        for section in ("inputs", "columns", "rows"):
+            require_known(getattr(self, section), INPUT_COLUMNS, f"input under [{section}]")
+        items = self.estimation.items
+        for name, mapping in self.columns.items():
+            known = [*INPUT_COLUMNS[name], *(items if name == "responses" else ())]
+            require_known(mapping, known, f"column under [columns.{name}]")
+        require_known(self.responses.sufficient, items, "item in responses.sufficient")
+        require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
+        if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
+            raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
+        return self

@@ -1,0 +1,97 @@
+"""Laying a survey's own settings over its preset."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from econsurvey.errors import SettingsError
+from econsurvey.resources import CONFIG, PRESETS
+from econsurvey.settings.model import Settings
+from econsurvey.settings.names import suggest
+
+_DEFAULT_INPUTS = {"register": "register_{prior_year}.csv", "responses": "responses_{year}.csv"}
+# These describe the preset's own items, so they go when a survey names other items.
+_ITEM_SETTINGS = {"estimation": ("totals", "key_item"), "responses": ("sufficient",)}
+
+
+def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Settings:
+    """Return the settings that `chosen`, laid out like `survey.toml`, makes of its preset.
+
+    A chosen setting replaces the preset's whole, even when it is a table such as
+    `design.certainty`. Raises SettingsError listing every wrong setting, each led by `origin`.
+    """
+    name = chosen.get("preset")
+    if name not in PRESETS:
+        fault = "no preset is named" if name is None else f"{name!r} is not a preset"
+        raise SettingsError(f'{origin}: {fault}. Write preset = "..."; {suggest("", PRESETS)}.')
+    merged = tomllib.loads((CONFIG / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
+    merged["inputs"] = _DEFAULT_INPUTS
+    default_target = merged["design"]["target_rse"]
+
+    if isinstance(estimation := chosen.get("estimation"), dict) and "items" in estimation:
+        for section, keys in _ITEM_SETTINGS.items():
+            for key in keys:
+                merged.get(section, {}).pop(key, None)
+    for key, value in chosen.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = merged[key] | value if both_tables else value
+    if isinstance(design := merged["design"], dict) and isinstance(design["target_rse"], dict):
+        design["target_rse"] = {"default": default_target} | design["target_rse"]
+
+    try:
+        return Settings.model_validate(merged)
+    except ValidationError as error:
+        raise SettingsError("\n".join(f"{origin}: {line}" for line in _explain(error))) from None
+
+
+def _explain(error: ValidationError) -> Iterator[str]:
+    """Give one sentence for each wrong setting."""
+    faults: dict[str, list[str]] = {}
+    for item in error.errors():
+        path, siblings = _locate(item["loc"])
+        if item["type"] == "extra_forbidden":
+            fault = f"not a setting; {_place_of(path[-1]) or suggest(path[-1], siblings)}"
+        elif item["type"] == "value_error":
+            fault = str(item["ctx"]["error"])
+        elif item["type"] in ("model_type", "dict_type"):
+            fault = "should be a table"
+        else:
+            fault = item["msg"].removeprefix("Input ")
+        faults.setdefault(".".join(path), []).append(fault)
+    for setting, found in faults.items():
+        sentence = ", or ".join(dict.fromkeys(found))
+        yield f"{setting}{': ' * bool(setting)}{sentence}{'.' * (not sentence.endswith('?'))}"
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[list[str], list[str]]:
+    """Return the setting's path, less pydantic's names for union members, and its siblings."""
+    section: type[BaseModel] | None = Settings
+    path: list[str] = []
+    siblings: list[str] = []
+    for part in map(str, location):
+        if section is None:
+            if not any(mark in part for mark in ("[", "constrained-")):
+                path.append(part)
+            continue
+        path.append(part)
+        siblings = list(section.model_fields)
+        section = _section_named(section, part)
+    return path, siblings
+
+
+def _section_named(parent: type[BaseModel], name: str) -> type[BaseModel] | None:
+    field = parent.model_fields.get(name)
+    kinds = (field.annotation, *get_args(field.annotation)) if field else ()
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
+
+
+def _place_of(key: str) -> str | None:
+    """Say where a key belongs when it is a real setting under the wrong heading."""
+    if key in Settings.model_fields:
+        return "it belongs at the top of the file, before any [heading]"
+    for name in Settings.model_fields:
+        if (section := _section_named(Settings, name)) and key in section.model_fields:
+            return f"it belongs under [{name}]"
+    return None

@@ -1,0 +1,86 @@
+"""A survey on disk: its `survey.toml`, and the paths that the file names."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from econsurvey.errors import SettingsError
+from econsurvey.inputs.source import Source
+from econsurvey.settings.model import Settings
+from econsurvey.settings.presets import make_settings
+
+SETTINGS_FILE = "survey.toml"
+
+
+@dataclass(frozen=True)
+class Survey:
+    path: Path
+    settings: Settings
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def store_url(self) -> str:
+        store = self.settings.store
+        return store if "://" in store else str(self.folder / Path(store).expanduser())
+
+    def source(self, name: str, year: int) -> Source | None:
+        """Return where the input `name` is for a survey year, or None if the survey has none."""
+        if name == "industries":
+            pattern = self.settings.design.industries
+            if not Path(pattern).suffix:
+                return None
+        elif name in self.settings.inputs:
+            pattern = self.settings.inputs[name]
+        else:
+            return None
+        rows = {
+            column: tuple(
+                fill_years(str(value), year)
+                for value in (wanted if isinstance(wanted, list) else [wanted])
+            )
+            for column, wanted in self.settings.rows.get(name, {}).items()
+        }
+        columns = self.settings.columns.get(name, {})
+        return Source(
+            name,
+            str(self.folder / Path(fill_years(pattern, year)).expanduser()),
+            columns={ours: fill_years(theirs, year) for ours, theirs in columns.items()},
+            rows=rows,
+            base=str(self.folder),
+        )
+
+    def required_source(self, name: str, year: int) -> Source:
+        if (source := self.source(name, year)) is None:
+            raise SettingsError(f"{self.path.name}: set {name} under [inputs].")
+        return source
+
+
+def fill_years(text: str, year: int) -> str:
+    return text.replace("{year}", str(year)).replace("{prior_year}", str(year - 1))
+
+
+def load_survey(location: str | Path) -> Survey:
+    """Read a `survey.toml`, given the file or its folder."""
+    path = Path(location).absolute()
+    if path.is_dir():
+        path /= SETTINGS_FILE
+    try:
+        chosen = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise SettingsError(
+            f"{path} does not exist. Name a {SETTINGS_FILE} or its folder, or start a survey "
+            "with `econsurvey init`."
+        ) from None
+    except OSError as error:
+        raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{path.name} is not valid TOML: {error}. Text needs quotes, and a Windows path "
+            "needs single quotes or forward slashes."
+        ) from None
+    return Survey(path, make_settings(chosen, origin=path.name))

@@ -1,0 +1,55 @@
+"""The commented `survey.toml` that a new survey starts from."""
+
+import json
+from collections.abc import Mapping
+
+from econsurvey.settings.presets import make_settings
+
+_TEMPLATE = """\
+# {title}. The preset gives every default; a line behind "#" shows
+# a setting that you may want to change. docs/settings.md describes them all.
+preset = "{preset}"
+seed = {seed}  # with the ids, it reproduces the sample: keep it confidential
+store = "store"
+
+# Paths are relative to this file, and may hold {{year}}, {{prior_year}} and globs.
+[inputs]
+register = "register_{{prior_year}}.csv"
+responses = "responses_{{year}}.csv"
+{optional_inputs}
+
+# Our name = your file's name, where they differ. Likewise for each input.
+[columns.register]
+# payroll = "annual_payroll"
+
+[design]
+# industries = "{design.industries}"  # or naics2, naics3, naics4, or a CSV of naics,industry
+# certainty = {{ employment = 500 }}  # or {{ payroll = 5e6 }}; at or above
+# target_rse = {design.target_rse}  # percent, or by industry: {{ default = 2.0, "2211" = 1.0 }}
+
+[estimation]
+# items = {items}
+# outliers = "{estimation.outliers}"  # or "none"
+
+[variance]
+# method = "{variance.method}"
+# replicates = {variance.replicates}
+
+[compute]
+# workers = 2  # by default, one for each core
+"""
+_OPTIONAL_INPUTS = {
+    "nonemployers": "nonemployers_{prior_year}.csv",
+    "admin_updates": "admin_updates_{year}.csv",
+}
+
+
+def survey_template(preset: str, *, seed: int, inputs: Mapping[str, str] | None = None) -> str:
+    """Return the text of a `survey.toml`, with the optional `inputs` switched on."""
+    settings, inputs = make_settings({"preset": preset}), inputs or {}
+    lines = [
+        f"{'# ' * (name not in inputs)}{name} = {json.dumps(path)}"
+        for name, path in (_OPTIONAL_INPUTS | dict(inputs)).items()
+    ]
+    fields = dict(settings) | {"seed": seed, "items": json.dumps(settings.estimation.items)}
+    return _TEMPLATE.format(optional_inputs="\n".join(lines), **fields)

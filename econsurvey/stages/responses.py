@@ -1,0 +1,226 @@
+"""From the rows of a response file to each sampled company's class and amounts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Floats, Ints
+from econsurvey.errors import InputError
+from econsurvey.inputs.findings import problem_at
+from econsurvey.methods.matching import positions_in
+from econsurvey.methods.placement import place_rows
+from econsurvey.methods.responses import classify
+from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.settings import Settings
+from econsurvey.stages.frame import Classification
+from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT
+
+PLACE = ["sector", "industry", "naics", "state"]
+OUTSIDE_SAMPLE = "outside_sample"
+_TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Every row of the response file is summed into `amounts` or listed in `set_aside`.
+
+    classes: company_id, response and basis, in the sample's order.
+    amounts: company_id, segment, the PLACE, and each item and derived total. Every respondent
+        has a row, and nobody else.
+    set_aside: file, row, company_id, establishment_id and reason.
+    """
+
+    classes: pd.DataFrame
+    amounts: pd.DataFrame
+    set_aside: pd.DataFrame
+    notes: list[str]
+
+
+def process_responses(
+    sample: pd.DataFrame,
+    rows: pd.DataFrame,
+    settings: Settings,
+    *,
+    classification: Classification,
+    establishments: pd.DataFrame | None = None,
+) -> Responses:
+    """Classify the `sample` by the response `rows`, and place what its respondents reported.
+
+    `establishments`, those of the sampled companies, is needed when rows are linked by them.
+    """
+    rules, items = settings.responses, settings.estimation.items
+    rows = _complete(rows, items)
+    if rules.link == "establishment":
+        rows = _linked(rows, establishments)
+    company = positions_in(rows["company_id"], sample["company_id"])
+    outside = _listed(rows[company < 0], OUTSIDE_SAMPLE)
+    if len(outside) == len(rows):
+        remedy = "Check that this is the right year's file, and that its ids are the register's."
+        fault = "no row belongs to a sampled company"
+        column = _column(f"{rules.link}_id", settings)
+        raise InputError(problem_at(rows, column=column, fault=fault, remedy=remedy))
+    rows = rows[company >= 0].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
+    company = company[company >= 0]
+    _refuse_mixed_statuses(rows, settings)
+
+    classes = classify(
+        rows,
+        company,
+        companies=len(sample),
+        sufficient=rules.sufficient or items,
+        required=items if rules.blank_item == "nonrespondent" else (),
+        absent_is_zero=rules.absent == "zero",
+    )
+    classes.insert(0, "company_id", sample["company_id"].array)
+    response = pd.Series(classes["response"].array.take(company))
+    reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
+    used = reason.isna().to_numpy()
+    _check_rows(rows[used], sample["segment"].array.take(company[used]), settings, classification)
+
+    amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
+    set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
+    notes = list(_notes(rows, response, reason, settings, classification))
+    return Responses(classes, amounts, set_aside, notes)
+
+
+def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
+    """Return each sampled company's key item, summed over all that it reported."""
+    company = positions_in(amounts["company_id"], sample["company_id"])
+    values = amounts[settings.estimation.key].fillna(0).to_numpy()
+    return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+
+
+def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
+    """Give a table from a notebook the optional columns that the reader always supplies."""
+    rows = rows.reset_index(drop=True)
+    blank = pd.Series(index=rows.index, dtype="str")
+    defaults = {**dict.fromkeys(_TEXT, blank), "file": "responses", "row": rows.index + 2}
+    filled = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
+    return filled[[*_TEXT, "file", "row", *items]]
+
+
+def _linked(rows: pd.DataFrame, establishments: pd.DataFrame | None) -> pd.DataFrame:
+    if establishments is None:
+        raise TypeError("Responses linked by establishment need the sample's establishments.")
+    found = positions_in(rows["establishment_id"], establishments["establishment_id"])
+    known = establishments[["company_id", "naics", "state"]].astype("str")
+    return rows.assign(**{c: known[c].array.take(found, allow_fill=True) for c in known.columns})
+
+
+def _column(name: str, settings: Settings) -> str:
+    return settings.columns.get("responses", {}).get(name, name)
+
+
+def _refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
+    """The reader cannot see this when rows name their establishment but not their company."""
+    stated = rows[rows["status"].notna()]
+    mixed = stated[stated.groupby("company_id")["status"].transform("nunique") > 1]
+    if len(mixed):
+        fault = "one company has different statuses"
+        remedy = "A status is the whole company's: give all its rows the same, or only one."
+        column = _column("status", settings)
+        raise InputError(problem_at(mixed, column=column, fault=fault, remedy=remedy))
+
+
+def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
+    listed = rows[["file", "row", "company_id", "establishment_id"]].assign(reason=reason)
+    return listed.astype(dict.fromkeys(["file", "company_id", "establishment_id", "reason"], "str"))
+
+
+def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Series[str]":
+    # An industry that the map lacks may be a NAICS code out of scope, such as 92.
+    unknown = [
+        c for c in rows["industry"].dropna().unique() if not classification.industries.knows(c)
+    ]
+    code = rows["naics"].fillna(rows["industry"].where(rows["industry"].isin(unknown)))
+    places = pd.DataFrame({"naics": code, "state": rows["state"]})
+    return exclusion_reasons(places, require_state=False).astype("str")
+
+
+def _check_rows(
+    rows: pd.DataFrame,
+    segment: pd.api.extensions.ExtensionArray,
+    settings: Settings,
+    classification: Classification,
+) -> None:
+    industries = classification.industries
+    unknown = [code for code in rows["industry"].dropna().unique() if not industries.knows(code)]
+    problems = problem_at(
+        rows[rows["industry"].isin(unknown) & (segment == EMPLOYER)],
+        column=_column("industry", settings),
+        fault=f"not an industry of the map {industries.name!r}",
+        remedy="Use the codes of `econsurvey export ... industry_map`, or a `naics` column.",
+    )
+    if settings.responses.blank_item == "error":
+        for item in settings.estimation.items:
+            remedy = 'Fill it in, or set responses.blank_item to "zero" or "nonrespondent".'
+            blank = rows[rows[item].isna()]
+            problems += problem_at(
+                blank, column=_column(item, settings), fault="blank for a respondent", remedy=remedy
+            )
+    if problems:
+        raise InputError(problems)
+
+
+def _amounts(
+    sample: pd.DataFrame,
+    classes: pd.DataFrame,
+    rows: pd.DataFrame,
+    company: Ints,
+    settings: Settings,
+    classification: Classification,
+) -> pd.DataFrame:
+    items = settings.estimation.items
+    # A respondent with nothing in scope to report is a zero in its own industry.
+    silent = np.setdiff1d(np.flatnonzero(classes["response"] == RESPONDENT), company)
+    company = np.concatenate([company, silent])
+    rows = rows.reset_index(drop=True).reindex(range(len(company)))
+    sampled = sample[["company_id", "segment", *PLACE]].take(company).reset_index(drop=True)
+
+    employer = sampled["segment"] == EMPLOYER
+    placed = place_rows(
+        rows[employer], sampled[employer], classification.industries, classification.coded_payroll
+    )
+    records = pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
+    # Sorting on the amounts too fixes the order of every sum, whatever the order of the file.
+    keys = ["company_id", "segment", *PLACE]
+    records = records.sort_values([*keys, *items])
+    amounts = records.groupby(keys, dropna=False, sort=False, as_index=False).sum()
+    for total, parts in settings.estimation.totals.items():
+        amounts[total] = amounts[parts].sum(axis=1)
+    return amounts.astype(dict.fromkeys(keys, "str"))
+
+
+def _notes(
+    rows: pd.DataFrame,
+    response: "pd.Series[str]",
+    reason: "pd.Series[str]",
+    settings: Settings,
+    classification: Classification,
+) -> Iterator[str]:
+    values = rows[settings.estimation.items]
+    used, has_amount = reason.isna(), values.fillna(0).ne(0).any(axis=1)
+    codes = rows["naics"].dropna().unique()
+    unusable = [code for code in codes if classification.industries.usable(code) is None]
+    counts = {
+        "Blank items of respondents taken as zero": int(values[used].isna().to_numpy().sum()),
+        "Rows with no usable NAICS code placed in their company's industry": int(
+            (used & rows["naics"].isin(unusable)).sum()
+        ),
+        "Rows of respondents set aside as out of scope": int(
+            (~used & (response == RESPONDENT)).sum()
+        ),
+        "Companies marked respondent whose data are not sufficient, so nonrespondents": rows.loc[
+            (rows["status"] == RESPONDENT) & (response != RESPONDENT), "company_id"
+        ].nunique(),
+        "Companies marked not in business whose amounts were set aside (one that closed during "
+        "the year is a respondent)": rows.loc[
+            has_amount & (response == NOT_IN_BUSINESS), "company_id"
+        ].nunique(),
+        "Nonrespondents and duplicates whose amounts were set aside": rows.loc[
+            has_amount & ~response.isin([RESPONDENT, NOT_IN_BUSINESS]), "company_id"
+        ].nunique(),
+    }
+    return (f"{what}: {count:,}." for what, count in counts.items() if count)

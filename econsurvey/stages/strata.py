@@ -1,0 +1,81 @@
+"""The strata of both segments, with their sample sizes."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools, Floats
+from econsurvey.errors import MethodError, SettingsError
+from econsurvey.methods.allocation import allocate_by_root
+from econsurvey.methods.strata import design_industry
+from econsurvey.settings import Settings
+from econsurvey.settings.model import DesignSettings
+from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES
+
+
+def is_certain(frame: pd.DataFrame, settings: Settings) -> Bools:
+    """Return which companies reach a certainty threshold. Unknown employment reaches none."""
+    certain = np.zeros(len(frame), dtype=bool)
+    for column, threshold in settings.design.certainty:
+        if threshold is not None:
+            certain |= frame[column].to_numpy() >= threshold
+    return certain
+
+
+def design_strata(
+    frame: pd.DataFrame,
+    settings: Settings,
+    *,
+    nonemployers: Mapping[str, int] | None = None,
+    mapper: Mapper = in_turn,
+) -> pd.DataFrame:
+    """Return one row per stratum. `nonemployers` is that frame's count in each category."""
+    if frame.empty:
+        raise MethodError("No company is in scope, so there is nothing to sample.")
+    payroll, certain = frame["payroll"].to_numpy(), is_certain(frame, settings)
+    members = frame.groupby("industry", observed=True).indices
+    industries = [(str(name), payroll[rows], certain[rows]) for name, rows in members.items()]
+    industries.sort(key=lambda industry: industry[0])
+    tables = mapper(partial(_design_one, design=settings.design), industries)
+    if nonemployers:
+        tables.append(_nonemployer_strata(nonemployers, settings))
+    return pd.concat(tables, ignore_index=True).astype({"industry": "str"})
+
+
+def _design_one(industry: tuple[str, Floats, Bools], *, design: DesignSettings) -> pd.DataFrame:
+    name, payroll, certain = industry
+    return design_industry(
+        payroll,
+        certain,
+        industry=name,
+        target_rse=design.target_for(name),
+        strata=design.strata,
+        collapse=design.collapse,
+        max_weight=design.max_weight,
+        kappa=design.kappa,
+    )
+
+
+def _nonemployer_strata(counts: Mapping[str, int], settings: Settings) -> pd.DataFrame:
+    categories = [category for category in NONEMPLOYER_CATEGORIES if counts.get(category)]
+    populations = np.array([counts[category] for category in categories], dtype=np.int64)
+    wanted = settings.nonemployers.sample_size
+    if isinstance(wanted, int):
+        sizes = allocate_by_root(populations, total=wanted)
+    elif lacking := [category for category in categories if category not in wanted]:
+        raise SettingsError(f"nonemployers.sample_size gives no size for {', '.join(lacking)}.")
+    else:
+        sizes = np.minimum([wanted[category] for category in categories], populations)
+    return pd.DataFrame(
+        {
+            "stratum": categories,
+            "segment": NONEMPLOYER,
+            "size_class": [NONEMPLOYER_CATEGORIES.index(name) + 1 for name in categories],
+            "population": populations,
+            "sample_size": sizes,
+            "certainty": False,
+        }
+    )

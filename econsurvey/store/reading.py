@@ -1,0 +1,76 @@
+"""A stored table as a user asks for it: by name, from the right revision, whole and in order."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from econsurvey.errors import StoreError
+from econsurvey.settings.names import suggest
+from econsurvey.store.manifest import Manifest
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from econsurvey.vocabulary import SELECTION_STAGES
+
+# Stored in the order of their ids' hashes, which means nothing to a reader.
+_SORTED_BY_COMPANY = (
+    "frame",
+    "establishments",
+    "activity",
+    "excluded",
+    "nonemployer_frame",
+    "excluded_nonemployers",
+    "sample_establishments",
+)
+_DERIVED_FROM = {"activity": "establishments"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`companion` describes the replicates; it is None for every other table."""
+
+    data: pd.DataFrame
+    revision: int
+    companion: dict[str, Any] | None = None
+
+
+def read_table(store: Store, year: int, name: str, *, revision: int | None = None) -> Table:
+    """Read a table of the current revision; one of the selection comes from the frozen sample's."""
+    source = _DERIVED_FROM.get(name, name)
+    manifest = _manifest(store, year, source, revision)
+    record = manifest.stage_with(source)
+    if record is None:
+        known = [*(table for s in manifest.stages.values() for table in s.tables), *_DERIVED_FROM]
+        stage = "It has no estimates yet. " * (manifest.status == "selected")
+        raise StoreError(
+            f"Revision {manifest.revision} of {year} has no table {name!r}. {stage}"
+            f"Its tables are {', '.join(known)}"
+            + (f"; {hint}" if (hint := suggest(name, known)).endswith("?") else ".")
+        )
+    output = StageOutput(store.root, record)
+    if name == "replicates":
+        weights = read_table(store, year, "weights", revision=manifest.revision).data
+        blocks = [part.read() for part in output[name].parts]
+        data = pd.concat([weights[["company_id", "final_weight"]], *blocks], axis=1)
+        return Table(data, manifest.revision, record.facts["replicates"])
+
+    data = output[source].read()
+    if name == "activity":
+        from econsurvey.methods.frame import activity  # slow to import
+
+        data = activity(data)
+    data = data.astype(dict.fromkeys(data.select_dtypes("category").columns, "str"))
+    if name in _SORTED_BY_COMPANY:
+        data = data.sort_values("company_id", kind="stable", ignore_index=True)
+    return Table(data, manifest.revision)
+
+
+def _manifest(store: Store, year: int, table: str, revision: int | None) -> Manifest:
+    if revision is not None:
+        return store.revision(year, revision)
+    latest = store.latest_good(year)
+    if latest is None:
+        raise StoreError(f"The store has no finished run for {year}. See `econsurvey status`.")
+    if (record := latest.stage_with(table)) and record.stage in SELECTION_STAGES:
+        return latest
+    return store.current(year) or latest

@@ -1,0 +1,104 @@
+"""A survey's inputs for one year, read as its settings say."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from econsurvey.errors import InputError, Problem, SettingsError
+from econsurvey.industry_maps import custom_map, shipped_map
+from econsurvey.inputs import nonemployers, register, responses, tables
+from econsurvey.inputs.partitions import Partitioned
+from econsurvey.inputs.reading import Loaded
+from econsurvey.inputs.source import Source
+from econsurvey.methods.industries import IndustryMap
+from econsurvey.settings import Survey
+from econsurvey.settings.names import suggest
+from econsurvey.vocabulary import UNCLASSIFIED
+
+
+@dataclass(frozen=True)
+class SurveyInputs:
+    survey: Survey
+    year: int
+
+    def source(self, name: str) -> Source | None:
+        return self.survey.source(name, self.year)
+
+    def read(self, name: str) -> Loaded:
+        """Read and check a whole input."""
+        readers: dict[str, Callable[..., Loaded]] = {
+            "register": register.read_register,
+            "nonemployers": nonemployers.read_nonemployers,
+            "admin_updates": nonemployers.read_admin_updates,
+            "responses": responses.read_responses,
+            "naics": tables.read_naics_list,
+            "industries": tables.read_industry_map,
+        }
+        return readers[name](self.survey.required_source(name, self.year), **self._options(name))
+
+    def partition(self, name: str, *, into: str, partitions: int) -> Partitioned:
+        """Read and check the register or the nonemployers, spilling them to a folder."""
+        spillers: dict[str, Callable[..., Partitioned]] = {
+            "register": register.partition_register,
+            "nonemployers": nonemployers.partition_nonemployers,
+        }
+        source = self.survey.required_source(name, self.year)
+        return spillers[name](source, into=into, partitions=partitions, **self._options(name))
+
+    def preflight(self, names: tuple[str, ...]) -> None:
+        """Refuse, before any long work, inputs that are absent, empty or short of a column."""
+        settings = self.survey.settings
+        checks: dict[str, Callable[[Source], object]] = {
+            "register": lambda source: register.preflight_register(
+                source, need_employment=self._options("register")["need_employment"]
+            ),
+            "nonemployers": nonemployers.preflight_nonemployers,
+            "admin_updates": nonemployers.preflight_admin_updates,
+            "responses": lambda source: responses.preflight_responses(
+                source,
+                items=settings.estimation.items,
+                by_establishment=settings.responses.link == "establishment",
+            ),
+        }
+        problems: list[Problem] = []
+        for name in names:
+            try:
+                if source := self.source(name):
+                    checks.get(name, Source.require)(source)
+            except InputError as error:
+                problems += error.problems
+        if problems:
+            raise InputError(problems)
+
+    def industry_map(self) -> IndustryMap:
+        design = self.survey.settings.design
+        valid = frozenset(self.read("naics").table["code"]) if self.source("naics") else None
+        if self.source("industries"):
+            found = custom_map(self.read("industries").table, name=design.industries, valid=valid)
+        else:
+            found = shipped_map(design.industries, valid=valid)
+        known = [*found.titles, UNCLASSIFIED, "default"]
+        for industry in design.target_rse if isinstance(design.target_rse, dict) else ():
+            if industry not in known:
+                raise SettingsError(
+                    f"{self.survey.path.name}: design.target_rse names {industry!r}, which is "
+                    f"not an industry of {found.name!r}; {suggest(industry, known)}"
+                )
+        return found
+
+    def _options(self, name: str) -> dict[str, Any]:
+        settings = self.survey.settings
+        if name == "register":
+            need_employment = settings.design.certainty.employment is not None
+            return {
+                "need_employment": need_employment,
+                **settings.frame.model_dump(exclude_none=True),
+            }
+        if name == "responses":
+            return {
+                "items": settings.estimation.items,
+                "statuses": settings.responses.statuses,
+                "allow_negative": settings.responses.allow_negative,
+                "by_establishment": settings.responses.link == "establishment",
+            }
+        return {}

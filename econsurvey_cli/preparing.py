@@ -1,0 +1,59 @@
+"""`init` and `check`: getting a survey ready to run."""
+
+import secrets
+import shlex
+from pathlib import Path
+
+import click
+
+from econsurvey.errors import EconsurveyError
+from econsurvey_cli import options
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@options.preset
+def init(folder: Path, preset: str) -> None:
+    """Write a commented survey.toml."""
+    from econsurvey.settings.survey import SETTINGS_FILE
+    from econsurvey.settings.template import survey_template
+
+    path = folder / SETTINGS_FILE
+    if path.exists():
+        raise EconsurveyError(f"{path} already exists. Edit it, or choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(survey_template(preset, seed=secrets.randbits(53)), encoding="utf-8")
+    click.echo(f"Wrote {path}. Point its [inputs] at your files, then:")
+    click.echo(f"  econsurvey check {shlex.quote(str(folder))} --year YEAR")
+
+
+@click.command()
+@options.survey
+@options.year
+def check(survey: Path, year: int) -> None:
+    """Read the inputs, and report every problem at once."""
+    from econsurvey.checking import check_inputs
+    from econsurvey.settings import load_survey
+    from econsurvey.survey_inputs import SurveyInputs
+
+    findings = check_inputs(SurveyInputs(load_survey(survey), year))
+    for name, report in findings.understood.items():
+        left = f", and {report.filtered_out:,} left out by [rows.{name}]" * bool(
+            report.filtered_out
+        )
+        click.echo(f"{name}: {report.rows:,} rows from {', '.join(report.files)}{left}")
+        columns = (c if c == theirs else f"{c} = {theirs}" for c, theirs in report.columns.items())
+        click.echo(f"  columns: {', '.join(columns)}")
+        if report.ignored:
+            click.echo(f"  not used: {', '.join(report.ignored)}")
+        for note in report.notes:
+            click.echo(f"  {note}")
+    for name, path in findings.absent.items():
+        click.echo(f"{name}: not there yet ({path})")
+    if findings.errors:
+        raise EconsurveyError("\n".join(error.details() for error in findings.errors))
+    if not findings.understood:
+        raise EconsurveyError(
+            f"No input of {year} exists. Check --year, and [inputs] in the settings."
+        )
+    click.echo("No problems found.")

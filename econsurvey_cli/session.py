@@ -1,0 +1,37 @@
+"""Running flows from the console, on one Prefect server for the whole command."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from econsurvey.settings import Survey
+from flows.runtime import prefect_api
+
+
+class RunFlow(Protocol):
+    def __call__(self, name: str, survey: Survey, year: int, **parameters: Any) -> Any: ...
+
+
+@contextlib.contextmanager
+def flow_session() -> Iterator[RunFlow]:
+    """Start Prefect at once, so that it comes up while the block does its own first work."""
+    with prefect_api() as wait_until_ready:
+        yield _runner(wait_until_ready)
+
+
+def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
+    def run_flow(name: str, survey: Survey, year: int, **parameters: Any) -> Any:
+        from econsurvey_cli.console import showing_progress
+
+        with showing_progress():
+            from flows import cycle
+            from flows.launch import launch
+            from tasks.gates import preload_gates
+
+            if name != "select":
+                threading.Thread(target=preload_gates, daemon=True).start()
+            wait_until_ready()
+            return launch(getattr(cycle, name), survey, year, **parameters)
+
+    return run_flow

@@ -1,0 +1,73 @@
+"""The flows of a survey year. Each makes one revision and returns its number."""
+
+from prefect import flow
+
+from econsurvey.vocabulary import SELECTION_STAGES
+from tasks.estimates import compute_estimates
+from tasks.frame import build_frame
+from tasks.frozen import Selection, frozen_selection, refuse_redraw
+from tasks.gates import pass_gates
+from tasks.outliers import earlier_cycles, treat_outliers
+from tasks.responses import classify_responses
+from tasks.run import Run, open_run
+from tasks.sample import draw_sample
+from tasks.strata import build_strata
+from tasks.variance import compute_variance
+from tasks.weights import adjust_weights
+
+
+@flow(name="select", persist_result=False)
+def select(survey: str, year: int, reason: str = "") -> int:
+    """From last year's register to the sample."""
+    with open_run(survey, year, command="select", reason=reason) as run:
+        _select(run)
+        return run.commit("selected")
+
+
+@flow(name="estimate", persist_result=False)
+def estimate(survey: str, year: int, reason: str = "") -> int:
+    """From the responses of the frozen sample to estimates with standard errors."""
+    with open_run(survey, year, command="estimate", reason=reason) as run:
+        return _estimate(run, frozen_selection(run))
+
+
+@flow(name="cycle", persist_result=False)
+def cycle(survey: str, year: int, reason: str = "") -> int:
+    """The whole year: select, then estimate."""
+    with open_run(survey, year, command="run", reason=reason) as run:
+        return _estimate(run, _select(run))
+
+
+@flow(name="rerun", persist_result=False)
+def rerun(survey: str, year: int, from_stage: str, reason: str, redraw: bool = False) -> int:
+    """A new revision from one stage on."""
+    with open_run(survey, year, command=f"rerun from {from_stage}", reason=reason) as run:
+        run.first_stage = from_stage
+        if from_stage not in SELECTION_STAGES:
+            return _estimate(run, frozen_selection(run))
+        selection = _select(run, redraw=redraw)
+        if run.store.current(year) is None:
+            return run.commit("selected")
+        return _estimate(run, selection)
+
+
+def _select(run: Run, *, redraw: bool = False) -> Selection:
+    frame = build_frame(run)
+    strata = build_strata(run, frame=frame)
+    sample = draw_sample(run, frame=frame, strata=strata)
+    selection = Selection(frame, strata, sample)
+    if not redraw:
+        refuse_redraw(run, selection)
+    return selection
+
+
+def _estimate(run: Run, selection: Selection) -> int:
+    frame, sample = selection.frame, selection.sample
+    responses = classify_responses(run, frame=frame, sample=sample)
+    weights = adjust_weights(run, frame=frame, sample=sample, responses=responses)
+    outliers = treat_outliers(run, responses=responses, weights=weights, **earlier_cycles(run))
+    estimates = compute_estimates(run, frame=frame, responses=responses, outliers=outliers)
+    variance = compute_variance(
+        run, frame=frame, sample=sample, responses=responses, outliers=outliers, estimates=estimates
+    )
+    return pass_gates(run, estimates=estimates, variance=variance)

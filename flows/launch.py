@@ -1,0 +1,23 @@
+"""Starting a flow on the Dask cluster that a survey's settings describe."""
+
+from typing import Any
+
+from dask.system import CPU_COUNT
+from prefect import Flow
+
+from econsurvey.settings import Survey
+from flows.cluster import dask_runner
+
+
+def launch(flow: Flow[..., Any], survey: Survey, year: int, **parameters: Any) -> Any:
+    """Run `flow` for a survey year and return its result."""
+    compute = survey.settings.compute
+    runner = dask_runner(
+        workers=compute.workers or CPU_COUNT,
+        processes=compute.processes,
+        scheduler=compute.scheduler,
+    )
+    # Prefect fills in braces of a run's name.
+    folder = survey.folder.name.replace("{", "{{").replace("}", "}}")
+    named = flow.with_options(task_runner=runner, flow_run_name=f"{folder} {year} {flow.name}")
+    return named(str(survey.path), year, **parameters)

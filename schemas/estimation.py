@@ -1,0 +1,151 @@
+"""The handoffs from `responses` to `variance`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from econsurvey.arrays import Floats
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.stages.responses import Responses
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION, RESPONDENT, RESPONSE_CLASSES
+from schemas.base import Handoff, amount, require_balance, text
+from schemas.selection import SEGMENTS, Companies
+
+
+class ResponseClasses(Companies):
+    response: pd.StringDtype = text(isin=RESPONSE_CLASSES)
+
+
+class Amounts(Handoff):
+    company_id: pd.StringDtype = text()
+    segment: pd.StringDtype = text(isin=SEGMENTS)
+    sector: pd.StringDtype = text(nullable=True)
+    industry: pd.StringDtype = text(nullable=True)
+
+    @pa.dataframe_check
+    @classmethod
+    def only_employers_have_industries(cls, amounts: pd.DataFrame) -> pd.Series:
+        placed = amounts["sector"].notna() & amounts["industry"].notna()
+        return placed == (amounts["segment"] == EMPLOYER)
+
+    @pa.dataframe_check
+    @classmethod
+    def items_are_finite(cls, amounts: pd.DataFrame) -> bool:
+        return bool(np.isfinite(amounts.select_dtypes("number").to_numpy()).all())
+
+
+class AdjustedWeights(ResponseClasses):
+    stratum: pd.StringDtype = text()
+    cell: pd.StringDtype = text()
+    weight: float = amount(ge=1)
+    adjusted_weight: float = amount(ge=0)
+
+    @pa.dataframe_check
+    @classmethod
+    def only_respondents_carry_weight(cls, weights: pd.DataFrame) -> pd.Series:
+        return (weights["adjusted_weight"] > 0) == (weights["response"] == RESPONDENT)
+
+
+class FinalWeights(AdjustedWeights):
+    final_weight: float = amount(ge=0)
+
+    @pa.dataframe_check
+    @classmethod
+    def treatment_only_lowers_and_not_below_one(cls, weights: pd.DataFrame) -> pd.Series:
+        adjusted = weights["adjusted_weight"]
+        return weights["final_weight"].between(adjusted.clip(upper=1), adjusted)
+
+    @pa.dataframe_check
+    @classmethod
+    def certainty_is_never_treated(cls, weights: pd.DataFrame) -> pd.Series:
+        return ~weights["certainty"] | (weights["final_weight"] == weights["adjusted_weight"])
+
+
+class Totals(Handoff):
+    segment: pd.StringDtype = text(isin=[*SEGMENTS, ALL])
+    level: pd.StringDtype = text()
+    code: pd.StringDtype = text()
+    geography: pd.StringDtype = text()
+    item: pd.StringDtype = text()
+    estimate: float = amount(gt=-np.inf)
+    respondents: int = pa.Field(ge=0)
+    flag: pd.StringDtype = text()
+
+    class Config:
+        unique = CELL_KEYS
+
+
+class Estimates(Totals):
+    se: float = amount(ge=0, nullable=True)
+    rse: float = pa.Field(ge=0, nullable=True)
+    lower: float = pa.Field(nullable=True)
+    upper: float = pa.Field(nullable=True)
+
+
+class Quality(Handoff):
+    measure: pd.StringDtype = text()
+    segment: pd.StringDtype = text(isin=[*SEGMENTS, ALL])
+    code: pd.StringDtype = text()
+    value: float = pa.Field(nullable=True)
+
+
+def check_responses(responses: Responses, sample: pd.DataFrame) -> None:
+    classes, amounts = (
+        ResponseClasses.checked(responses.classes),
+        Amounts.checked(responses.amounts),
+    )
+    respondents = classes.loc[classes["response"] == RESPONDENT, "company_id"]
+    require_balance(
+        "each sampled company has a class, and the respondents alone have amounts",
+        expected=[len(sample), len(respondents), len(amounts)],
+        found=[
+            (classes["company_id"] == sample["company_id"]).sum(),
+            amounts["company_id"].nunique(),
+            is_among(amounts["company_id"], respondents).sum(),
+        ],
+    )
+
+
+def check_adjusted_weights(weights: pd.DataFrame, sample: pd.DataFrame) -> None:
+    AdjustedWeights.checked(weights)
+    require_balance(
+        "post-stratification keeps each stratum's weight",
+        expected=sample.groupby("stratum")["weight"].sum(),
+        found=weights.groupby("stratum")["base_weight"].sum(),
+    )
+    size = weights["adjustment_size"]
+    owed = weights["base_weight"] * size * weights["represented"]
+    require_balance(
+        "respondents carry all the weighted payroll of their cell",
+        expected=owed.groupby(weights["cell"]).sum(),
+        found=(weights["adjusted_weight"] * size).groupby(weights["cell"]).sum(),
+    )
+
+
+def check_totals(
+    totals: pd.DataFrame, amounts: pd.DataFrame, weights: pd.DataFrame, *, items: Sequence[str]
+) -> None:
+    """Each level must add up to a weighted sum worked out apart from the tabulation."""
+    Totals.checked(totals)
+    weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
+    weighted = amounts[list(items)].mul(weight, axis=0)
+    # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
+    size = weighted.abs().sum()
+    national = totals[totals["geography"] == NATION]
+    for (segment, level), cells in national.groupby(["segment", "level"]):
+        members = weighted if segment == ALL else weighted[amounts["segment"] == segment]
+        require_balance(
+            f"the {level} estimates of segment {segment} add up to the weighted responses",
+            expected=members.sum() + 2 * size,
+            found=cells.groupby("item")["estimate"].sum().reindex(items) + 2 * size,
+        )
+
+
+def check_replicates(replicates: Floats, weights: pd.DataFrame) -> None:
+    idle = weights["final_weight"].to_numpy() == 0
+    sound = np.isfinite(replicates).all() and replicates.min() >= 0 and not replicates[idle].any()
+    rule = "replicate weights are finite, not negative, and only respondents have them"
+    require_balance(rule, expected=[len(weights), 1], found=[len(replicates), sound])

@@ -1,0 +1,127 @@
+"""The handoffs of `frame`, `strata` and `sample`."""
+
+import pandas as pd
+import pandera.pandas as pa
+
+from econsurvey.methods.frame import Consolidated
+from econsurvey.methods.scope import REASONS
+from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
+from schemas.base import Handoff, amount, distinct_ids, require_balance, text
+
+SEGMENTS = (EMPLOYER, NONEMPLOYER)
+
+
+class Companies(Handoff):
+    company_id: pd.StringDtype = text()
+
+    @pa.check("company_id")
+    @classmethod
+    def no_company_twice(cls, ids: pd.Series) -> bool:
+        return distinct_ids(ids)
+
+
+class Frame(Companies):
+    segment: pd.CategoricalDtype = pa.Field(isin=[EMPLOYER])
+    sector: pd.CategoricalDtype
+    industry: pd.CategoricalDtype
+    payroll: float = amount(gt=0)
+    employment: float = amount(ge=0, nullable=True)
+    establishments: int = pa.Field(ge=1)
+
+
+class Establishments(Handoff):
+    company_id: pd.StringDtype = text()
+    establishment_id: pd.StringDtype = text()
+    naics: pd.CategoricalDtype = pa.Field(nullable=True)
+    state: pd.CategoricalDtype
+    payroll: float = amount(ge=0)
+
+
+class Excluded(Handoff):
+    establishment_id: pd.StringDtype = text()
+    reason: pd.CategoricalDtype = pa.Field(isin=REASONS)
+
+
+class NonemployerFrame(Companies):
+    category: pd.CategoricalDtype = pa.Field(isin=NONEMPLOYER_CATEGORIES)
+
+
+class Strata(Handoff):
+    stratum: pd.StringDtype = text(unique=True)
+    segment: pd.StringDtype = text(isin=SEGMENTS)
+    industry: pd.StringDtype = text(nullable=True)
+    population: int = pa.Field(ge=1)
+    sample_size: int = pa.Field(ge=1)
+    certainty: bool
+
+    @pa.dataframe_check
+    @classmethod
+    def sample_fits_population(cls, strata: pd.DataFrame) -> pd.Series:
+        return strata["sample_size"] <= strata["population"]
+
+    @pa.dataframe_check
+    @classmethod
+    def certainty_is_taken_whole(cls, strata: pd.DataFrame) -> pd.Series:
+        return ~strata["certainty"] | (strata["sample_size"] == strata["population"])
+
+
+class Sample(Companies):
+    segment: pd.StringDtype = text(isin=SEGMENTS)
+    industry: pd.StringDtype = text(nullable=True)
+    stratum: pd.StringDtype = text()
+    payroll: float = amount(ge=0, nullable=True)
+    probability: float = pa.Field(gt=0, le=1)
+    weight: float = amount(ge=1)
+    certainty: bool
+
+    @pa.dataframe_check
+    @classmethod
+    def weight_inverts_probability(cls, sample: pd.DataFrame) -> pd.Series:
+        return (sample["weight"] * sample["probability"] - 1).abs() < 1e-9
+
+    @pa.dataframe_check
+    @classmethod
+    def certainty_has_weight_one(cls, sample: pd.DataFrame) -> pd.Series:
+        return ~sample["certainty"] | (sample["weight"] == 1)
+
+    @pa.dataframe_check
+    @classmethod
+    def employers_have_industry_and_payroll(cls, sample: pd.DataFrame) -> pd.Series:
+        known = sample["industry"].notna() & sample["payroll"].notna()
+        return known | (sample["segment"] != EMPLOYER)
+
+
+def check_consolidation(register: pd.DataFrame, frame: Consolidated) -> None:
+    Establishments.checked(frame.establishments)
+    Excluded.checked(frame.excluded)
+    left_off = frame.excluded["payroll"].abs().sum()
+    require_balance(
+        "every establishment and all payroll is on the frame or excluded",
+        expected=[len(register), len(frame.establishments), register["payroll"].abs().sum()],
+        found=[
+            len(frame.establishments) + len(frame.excluded),
+            frame.companies["establishments"].sum(),
+            frame.companies["payroll"].sum() + left_off,
+        ],
+    )
+
+
+def check_strata(strata: pd.DataFrame, frame: pd.DataFrame, *, nonemployers: int) -> None:
+    Strata.checked(strata)
+    require_balance(
+        "the strata hold every business and all payroll",
+        expected=[len(frame) + nonemployers, frame["payroll"].sum()],
+        found=[strata["population"].sum(), strata["payroll"].sum()],
+    )
+
+
+def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -> None:
+    """`on_frame` is how many of the sampled ids a search of the stored frame found."""
+    Sample.checked(sample)
+    require_balance("the sample lies within the frame", expected=len(sample), found=on_frame)
+    drawn = sample.groupby("stratum")["weight"].agg(["size", "sum"]).reindex(strata["stratum"])
+    require_balance(
+        "each stratum has its sample size, and weights that sum to its population",
+        expected=strata[["sample_size", "population"]],
+        found=drawn,
+    )

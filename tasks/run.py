@@ -1,0 +1,101 @@
+"""One run on one survey year, from taking the lock to committing its revision."""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.runtime import flow_run
+
+from econsurvey.errors import EconsurveyError, StoreError, UnexpectedError
+from econsurvey.settings import Survey, load_survey
+from econsurvey.store import provenance
+from econsurvey.store.draft import Draft, new_revision
+from econsurvey.store.manifest import Manifest, StageRecord, Status
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from econsurvey.survey_inputs import SurveyInputs
+from tasks.progress import watcher
+
+
+class Run:
+    """What the tasks of a run share: its survey, its draft, and the stages done so far."""
+
+    def __init__(self, survey: Survey, draft: Draft, *, command: str, reason: str) -> None:
+        self.survey, self.settings = survey, survey.settings
+        self.draft, self.store, self.year = draft, draft.store, draft.year
+        self.inputs = SurveyInputs(survey, self.year)
+        self.command, self.reason = command, reason
+        self.earlier = self.store.revisions(self.year)
+        self.frozen = self.store.latest_good(self.year)
+        self.first_stage: str | None = None
+        self.records: dict[str, StageRecord] = {}
+
+    def adopt(self, record: StageRecord) -> StageOutput:
+        """Make a stage's output, new or from an earlier revision, part of this one."""
+        self.records[record.stage] = record
+        reused = record.made_in != self.draft.revision
+        origin = f" (reused from revision {record.made_in})" * reused
+        get_run_logger().info("%s: %s%s", record.stage, record.summary, origin)
+        for note in record.notes:
+            get_run_logger().info(note)
+        watcher().finished(record, reused=reused)
+        return StageOutput(self.store.root, record)
+
+    def warn(self, message: str) -> None:
+        get_run_logger().warning(message)
+        watcher().warned(message)
+
+    def commit(self, status: Status, gates: list[dict[str, Any]] | None = None) -> int:
+        revision = self.draft.revision
+        self.draft.commit(
+            Manifest(
+                year=self.year,
+                revision=revision,
+                status=status,
+                command=self.command,
+                reason=self.reason,
+                who=provenance.who(),
+                when=datetime.now(UTC).isoformat(timespec="seconds"),
+                seed=self.settings.seed,
+                settings=self.settings.model_dump(mode="json"),
+                software=provenance.software(),
+                flow_run=flow_run.id,
+                stages=self.records,
+                reused=[name for name, r in self.records.items() if r.made_in != revision],
+                gates=gates or [],
+            )
+        )
+        return revision
+
+
+@contextlib.contextmanager
+def open_run(survey: str, year: int, *, command: str, reason: str) -> Iterator[Run]:
+    with discreet_errors():
+        loaded = load_survey(survey)
+        with new_revision(Store(loaded.store_url), year) as draft:
+            yield Run(loaded, draft, command=command, reason=reason)
+
+
+@contextlib.contextmanager
+def discreet_errors() -> Iterator[None]:
+    """Let only our own errors reach Prefect, since a library's message may quote the data."""
+    try:
+        yield
+    except EconsurveyError as error:
+        raise error from None
+    except OSError as error:
+        raise StoreError(
+            f"A file could not be read or written ({error.strerror or type(error).__name__}"
+            f"{f': {error.filename}' if error.filename else ''}). Check the store's free space "
+            "and permissions, then run the same command again."
+        ) from None
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise UnexpectedError(
+            f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}",
+            "".join(traceback.format_exception(error)),
+        ) from None
