@@ -7,7 +7,7 @@ import pandas as pd
 import pandera.pandas as pa
 from numpy.typing import ArrayLike
 from pandera.config import ValidationDepth, config_context
-from pandera.errors import SchemaErrors
+from pandera.errors import SchemaError, SchemaErrors
 
 from econsurvey.errors import HandoffError
 from econsurvey.methods.draws import id_keys
@@ -20,7 +20,7 @@ def text(**options: Any) -> Any:
 
 def amount(**options: Any) -> Any:
     """Return the field of a finite number."""
-    return pa.Field(**{"lt": np.inf} | options)
+    return pa.Field(lt=np.inf, **options)
 
 
 def distinct_ids(ids: pd.Series) -> bool:
@@ -40,10 +40,7 @@ class Handoff(pa.DataFrameModel):
             ):
                 cls.validate(table, lazy=True, inplace=True)
         except SchemaErrors as errors:
-            rules = {
-                f"{error.column_name or error.schema.name}: {getattr(error.check, 'name', error.check)}"
-                for error in errors.schema_errors
-            }
+            rules = {_rule(error) for error in errors.schema_errors}
             raise HandoffError(_broken(cls.__name__, ", ".join(sorted(rules)))) from None
         return table
 
@@ -70,6 +67,11 @@ def require_balance(rule: str, *, expected: ArrayLike, found: ArrayLike) -> None
         Balance.checked(pd.DataFrame(columns))
     except HandoffError:
         raise HandoffError(_broken("A handoff", rule)) from None
+
+
+def _rule(error: SchemaError) -> str:
+    check = getattr(error.check, "name", error.check)
+    return f"{error.column_name or error.schema.name}: {check}"
 
 
 def _broken(what: str, rules: str) -> str:

@@ -140,7 +140,7 @@ def check_totals(
         require_balance(
             f"the {level} estimates of segment {segment} add up to the weighted responses",
             expected=members.sum() + 2 * size,
-            found=cells.groupby("item")["estimate"].sum().reindex(items) + 2 * size,
+            found=cells.groupby("item")["estimate"].sum().reindex(list(items)) + 2 * size,
         )
 
 
@@ -148,4 +148,4 @@ def check_replicates(replicates: Floats, weights: pd.DataFrame) -> None:
     idle = weights["final_weight"].to_numpy() == 0
     sound = np.isfinite(replicates).all() and replicates.min() >= 0 and not replicates[idle].any()
     rule = "replicate weights are finite, not negative, and only respondents have them"
-    require_balance(rule, expected=[len(weights), 1], found=[len(replicates), sound])
+    require_balance(rule, expected=[len(weights), 1], found=[len(replicates), int(sound)])

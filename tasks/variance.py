@@ -56,9 +56,7 @@ def compute_variance(
             plan.groups["flag"] != ""
         ).sum(),
         "Times that a cell was empty in a replicate and kept its weights": sum(empty_cells),
-        "Cells that outlier treatment moved by over half their standard error (flag outlier_bias)": len(
-            biased
-        ),
+        "Cells that outlier treatment moved by over half an SE (flag outlier_bias)": len(biased),
     }
     work.notes += [f"{what}: {count:,}." for what, count in noted.items() if count]
     return f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"

@@ -40,8 +40,9 @@ def write_table(table: pd.DataFrame, path: Path) -> int:
 
 def write_csv(table: pd.DataFrame, file: BinaryIO) -> int:
     """Write at full precision, with an apostrophe before text that could run as a formula."""
-    escaped, count = {}, 0
-    for name in table.select_dtypes("str").columns:
+    escaped: dict[str, pd.Series] = {}
+    count = 0
+    for name in (name for name in table.columns if table[name].dtype == "str"):
         if (risky := _could_run(table[name])).any():
             escaped[name] = table[name].mask(risky, "'" + table[name])
             count += int(risky.sum())

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import InputError
 from econsurvey.inputs.findings import problem_at
 from econsurvey.methods.matching import positions_in
@@ -77,7 +78,12 @@ def process_responses(
     response = pd.Series(classes["response"].array.take(company))
     reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
     used = reason.isna().to_numpy()
-    _check_rows(rows[used], sample["segment"].array.take(company[used]), settings, classification)
+    _check_rows(
+        rows[used],
+        (sample["segment"] == EMPLOYER).to_numpy()[company[used]],
+        settings,
+        classification,
+    )
 
     amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
     set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
@@ -96,7 +102,8 @@ def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
     """Give a table from a notebook the optional columns that the reader always supplies."""
     rows = rows.reset_index(drop=True)
     blank = pd.Series(index=rows.index, dtype="str")
-    defaults = {**dict.fromkeys(_TEXT, blank), "file": "responses", "row": rows.index + 2}
+    defaults: dict[str, Any] = dict.fromkeys(_TEXT, blank)
+    defaults |= {"file": "responses", "row": rows.index + 2}
     filled = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
     return filled[[*_TEXT, "file", "row", *items]]
 
@@ -141,14 +148,14 @@ def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Se
 
 def _check_rows(
     rows: pd.DataFrame,
-    segment: pd.api.extensions.ExtensionArray,
+    employer: Bools,
     settings: Settings,
     classification: Classification,
 ) -> None:
     industries = classification.industries
     unknown = [code for code in rows["industry"].dropna().unique() if not industries.knows(code)]
     problems = problem_at(
-        rows[rows["industry"].isin(unknown) & (segment == EMPLOYER)],
+        rows[rows["industry"].isin(unknown) & employer],
         column=_column("industry", settings),
         fault=f"not an industry of the map {industries.name!r}",
         remedy="Use the codes of `econsurvey export ... industry_map`, or a `naics` column.",

@@ -41,7 +41,7 @@ def select_sample(
     pool = pd.concat(candidates, ignore_index=True)
     drawn = _draw(pool, pool["place"].to_numpy(), strata, year_seed(settings.seed, year))
     drawn = drawn.sort_values("company_id", ignore_index=True)
-    stratum = strata.take(drawn["place"]).reset_index(drop=True)
+    stratum = strata.take(drawn["place"].to_numpy()).reset_index(drop=True)
     return pd.DataFrame(
         {
             "company_id": drawn["company_id"],
