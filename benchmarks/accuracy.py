@@ -1,0 +1,132 @@
+"""Measure bias, variance estimates and coverage by repeated sampling; see docs/accuracy.md."""
+
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import click
+import numpy as np
+
+# Run as a script, Python looks for modules in this folder and not in the checkout.
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from benchmarks.monte_carlo import Trials
+from benchmarks.populations import FACILITIES_FILE, YEAR, Population, Scenario, economy, facilities
+from econsurvey import notebook
+from econsurvey.arrays import Floats
+
+FULL_RESPONSE, NONRESPONSE, TREATED = Scenario(), Scenario(0.2), Scenario(outliers="mse")
+MAX_BIAS = 0.005
+VARIANCE_RATIO_BOUNDS = {FULL_RESPONSE: (0.9, 1.1), NONRESPONSE: (0.85, 1.3)}
+
+
+def repeat(
+    population: Population, scenarios: Sequence[Scenario], *, samples: int, processes: int = 1
+) -> dict[Scenario, dict[str, Trials]]:
+    """Survey `population` under seeds 0, 1, …; return the trials by scenario and level."""
+    survey = partial(population.survey, scenarios=scenarios)
+    results: Floats
+    if processes == 1:
+        results = np.array([survey(seed) for seed in range(samples)])
+    else:
+        with ProcessPoolExecutor(processes, mp_context=get_context("spawn")) as pool:
+            results = np.array(list(pool.map(survey, range(samples), chunksize=25)))
+    levels, truth = population.truth.index.get_level_values(0), population.truth.to_numpy()
+
+    def trials(place: int, level: str) -> Trials:
+        estimate, se, lower, upper = results[:, place][:, :, levels == level].swapaxes(0, 1)
+        return Trials(estimate, se, lower, upper, truth[levels == level])
+
+    return {
+        scenario: {level: trials(place, level) for level in levels.unique()}
+        for place, scenario in enumerate(scenarios)
+    }
+
+
+def report_errors(population: Population, *, samples: int, processes: int) -> list[str]:
+    """Print how honest the national total's standard error is; return the bounds missed."""
+    _introduce("Facilities", population, samples)
+    found = repeat(population, list(VARIANCE_RATIO_BOUNDS), samples=samples, processes=processes)
+    _header("Nonresponse", "Bias", "RMSE", "Variance ratio", "Coverage", "Truth above interval")
+    missed = []
+    for scenario, (low, high) in VARIANCE_RATIO_BOUNDS.items():
+        trials, name = found[scenario]["total"], f"{scenario.nonresponse:.0%}"
+        bias, ratio = trials.relative_bias(), trials.variance_ratio()
+        _row(
+            name,
+            f"{bias:+.2%}",
+            f"{trials.relative_rmse():.2%}",
+            f"{ratio:.2f}",
+            f"{trials.coverage():.1%}",
+            f"{trials.truth_above():.1%}",
+        )
+        if not abs(bias.value) < MAX_BIAS:
+            missed.append(f"With {name} nonresponse the bias is not under {MAX_BIAS:.1%}.")
+        if not low <= ratio.value <= high:
+            missed.append(f"With {name} nonresponse the variance ratio is not in {low}–{high}.")
+    return missed
+
+
+def report_outliers(population: Population, *, samples: int, processes: int) -> list[str]:
+    """Print what outlier treatment gains and costs; return the bounds missed."""
+    _introduce("Synthetic economy", population, samples)
+    found = repeat(population, [FULL_RESPONSE, TREATED], samples=samples, processes=processes)
+    untreated, treated = found[FULL_RESPONSE], found[TREATED]
+    _header("Level", "MSE, treated over untreated", "Coverage untreated", "Coverage treated")
+    missed = []
+    for level, trials in treated.items():
+        base = untreated[level]
+        ratio = trials.mse_ratio(base)
+        _row(level, f"{ratio:.2f}", f"{base.coverage():.1%}", f"{trials.coverage():.1%}")
+        if not ratio.value < 1:
+            missed.append(f"Outlier treatment does not lower the MSE at level {level}.")
+    _header("National total", "Bias", "RMSE", "Variance ratio")
+    for name, trials in {"untreated": untreated["total"], "treated": treated["total"]}.items():
+        bias, rmse, ratio = trials.relative_bias(), trials.relative_rmse(), trials.variance_ratio()
+        _row(name, f"{bias:+.2%}", f"{rmse:.2%}", f"{ratio:.2f}")
+    return missed
+
+
+def _introduce(name: str, population: Population, samples: int) -> None:
+    design = population.design
+    size = len(notebook.select(design, population.settings, year=YEAR))
+    click.echo(f"\n{name}: {samples:,} samples of {size:,} from {len(design.frame):,} companies")
+
+
+def _header(*names: str) -> None:
+    click.echo()
+    _row(*names)
+    click.echo("|---" * len(names) + "|")
+
+
+def _row(*cells: str) -> None:
+    click.echo(f"| {' | '.join(cells)} |")
+
+
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help=f"A folder with {FACILITIES_FILE} in it or below it. Without it, only the synthetic "
+    "economy is studied.",
+)
+@click.option("--seeds", type=click.IntRange(20), default=2000, help="Samples of the facilities.")
+@click.option("--economy-seeds", type=click.IntRange(20), default=400)
+@click.option("--companies", type=click.IntRange(1000), default=100_000)
+@click.option("--processes", type=click.IntRange(1), default=2)
+def main(data: Path | None, seeds: int, economy_seeds: int, companies: int, processes: int) -> None:
+    missed = []
+    if data is not None:
+        if (file := min(data.rglob(FACILITIES_FILE), default=None)) is None:
+            raise click.BadParameter(f"{data} holds no {FACILITIES_FILE}.", param_hint="--data")
+        missed += report_errors(facilities(file.parent), samples=seeds, processes=processes)
+    missed += report_outliers(economy(companies), samples=economy_seeds, processes=processes)
+    if missed:
+        raise click.ClickException("\n".join(missed))
+
+
+if __name__ == "__main__":
+    main()
