@@ -81,5 +81,4 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
 
 
 def _in_scope(register: pd.DataFrame) -> pd.DataFrame:
-
     return register[exclusion_reasons(register).isna()]

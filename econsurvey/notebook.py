@@ -3,6 +3,7 @@
 These calls run the stages that the flows run and give the same tables, but store nothing.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,7 @@ class Results:
     responses: Responses
     weights: pd.DataFrame
     outliers: pd.DataFrame
+    outlier_excesses: pd.DataFrame
     estimates: pd.DataFrame
     quality: pd.DataFrame
     notes: list[str]
@@ -67,6 +69,11 @@ def design(
             f"The register's {' and '.join(unread)} would be ignored. Read it with "
             "econsurvey.inputs.register.read_register, or give boolean columns `government` and "
             "`foreign` in their place."
+        )
+    if settings.design.certainty.employment is not None and "employment" not in register:
+        raise SettingsError(
+            "design.certainty needs employment, which the register lacks. Add the column, or set "
+            "a payroll threshold."
         )
     industries = industries or shipped_map(settings.design.industries)
     built = build_frame(register, industries)
@@ -106,8 +113,18 @@ def estimate(
     *,
     year: int,
     admin_updates: pd.DataFrame | None = None,
+    earlier: Mapping[int, Results] | None = None,
 ) -> Results:
-    """Run every stage from response classes to standard errors."""
+    """Run every stage from response classes to standard errors.
+
+    `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
+    """
+    earlier = earlier or {}
+    years = dict.fromkeys(y for y in settings.estimation.outlier_years if y < year)
+    if lacking := [y for y in years if y not in earlier]:
+        raise SettingsError(
+            f"estimation.outlier_years names {lacking[0]}. Pass its results in `earlier`."
+        )
     reported = process_responses(
         sample,
         responses,
@@ -122,7 +139,8 @@ def estimate(
         sample, reported.classes, settings, updates=admin_updates, frame_counts=counts
     )
     values = key_values(sample, reported.amounts, settings)
-    outliers = reduce_outliers(weighting.adjustment.weights, values, settings)
+    excesses = [earlier[y].outlier_excesses for y in years]
+    outliers = reduce_outliers(weighting.adjustment.weights, values, settings, earlier=excesses)
     weights = outliers.weights
 
     tabulation = tabulate_amounts(sample, reported.amounts, design.classification.codes, settings)
@@ -136,6 +154,7 @@ def estimate(
         responses=reported,
         weights=weights,
         outliers=outliers.treated,
+        outlier_excesses=outliers.excesses,
         estimates=with_standard_errors(totals, plan.scheme.variance(np.hstack(blocks)), settings),
         quality=response_rates(weights, values),
         notes=[*reported.notes, *weighting.notes],

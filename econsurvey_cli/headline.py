@@ -1,5 +1,7 @@
 """The results that a run ends with."""
 
+import math
+
 import click
 import pandas as pd
 
@@ -8,6 +10,11 @@ from econsurvey.store.reading import read_table
 from econsurvey.store.revisions import Store
 from econsurvey.vocabulary import ALL, NATION
 from econsurvey_cli.layout import echo_table, figure
+
+
+def _confidence(multiplier: float) -> str:
+    # The Census Bureau rounds the 1.645 of a 90% interval to 1.6.
+    return "90%" if multiplier == 1.6 else f"{100 * math.erf(multiplier / math.sqrt(2)):.3g}%"
 
 
 def echo_results(
@@ -19,7 +26,13 @@ def echo_results(
         return
     estimates = read_table(store, year, "estimates", revision=revision).data
     national = estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
-    header = ["item", "estimate", "RSE %", "90% from", "to"]
+    header = [
+        "item",
+        "estimate",
+        "RSE %",
+        f"{_confidence(survey.settings.variance.multiplier)} from",
+        "to",
+    ]
     rows = [
         [
             cell["item"],

@@ -1,6 +1,6 @@
 """The entry point. Commands import what they need when they run, so that `--help` is quick."""
 
-import sys
+from typing import Any
 
 import click
 
@@ -9,7 +9,22 @@ from econsurvey.errors import EconsurveyError
 from econsurvey_cli import demo, export, preparing, running, simulate, status
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+class _Commands(click.Group):
+    """Shows a refusal as a message with exit status 1."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EconsurveyError as error:
+            raise click.ClickException(error.details()) from None
+        except BrokenPipeError:
+            raise  # click ends quietly when a reader such as `head` has had enough
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}.") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="econsurvey")
 def cli() -> None:
     """Annual business surveys, from the register to estimates with standard errors.
@@ -34,12 +49,4 @@ for command in (
 
 
 def main() -> None:
-    try:
-        cli(prog_name="econsurvey")
-    except EconsurveyError as error:
-        click.echo(f"Error: {error.details()}", err=True)
-        sys.exit(1)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        click.echo(f"Error: {place}{error.strerror or error}.", err=True)
-        sys.exit(1)
+    cli(prog_name="econsurvey")

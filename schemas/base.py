@@ -48,7 +48,7 @@ class Handoff(pa.DataFrameModel):
 class Balance(Handoff):
     """Figures from two tables that must agree."""
 
-    expected: float
+    expected: float = amount(gt=-np.inf)
     found: float
 
     @pa.dataframe_check

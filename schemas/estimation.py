@@ -10,9 +10,11 @@ from econsurvey.arrays import Floats
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.stages.responses import Responses
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, RESPONDENT, RESPONSE_CLASSES
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONRESPONDENT, RESPONDENT, RESPONSE_CLASSES
 from schemas.base import Handoff, amount, require_balance, text
 from schemas.selection import SEGMENTS, Companies
+
+QUALITY_KEYS = ["measure", "segment", "code"]
 
 
 class ResponseClasses(Companies):
@@ -47,6 +49,11 @@ class AdjustedWeights(ResponseClasses):
     @classmethod
     def only_respondents_carry_weight(cls, weights: pd.DataFrame) -> pd.Series:
         return (weights["adjusted_weight"] > 0) == (weights["response"] == RESPONDENT)
+
+    @pa.dataframe_check
+    @classmethod
+    def every_eligible_company_is_represented(cls, weights: pd.DataFrame) -> pd.Series:
+        return weights["represented"] | ~weights["response"].isin([RESPONDENT, NONRESPONDENT])
 
 
 class FinalWeights(AdjustedWeights):
@@ -91,26 +98,42 @@ class Quality(Handoff):
     code: pd.StringDtype = text()
     value: float = pa.Field(nullable=True)
 
+    class Config:
+        unique = QUALITY_KEYS
 
-def check_responses(responses: Responses, sample: pd.DataFrame) -> None:
+
+def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: int) -> None:
     classes, amounts = (
         ResponseClasses.checked(responses.classes),
         Amounts.checked(responses.amounts),
     )
+    _require_sample_order(classes, sample)
     respondents = classes.loc[classes["response"] == RESPONDENT, "company_id"]
     require_balance(
-        "each sampled company has a class, and the respondents alone have amounts",
-        expected=[len(sample), len(respondents), len(amounts)],
+        "the respondents alone have amounts",
+        expected=[len(respondents), len(amounts)],
         found=[
-            (classes["company_id"] == sample["company_id"]).sum(),
             amounts["company_id"].nunique(),
             is_among(amounts["company_id"], respondents).sum(),
         ],
+    )
+    counted = responses.counted
+    require_balance(
+        "every row read is counted or set aside",
+        expected=rows_read,
+        found=len(counted) + len(responses.set_aside),
+    )
+    lift = 2 * counted.abs().sum()
+    require_balance(
+        "the amounts add up to the rows counted",
+        expected=counted.sum() + lift,
+        found=amounts[counted.columns].sum() + lift,
     )
 
 
 def check_adjusted_weights(weights: pd.DataFrame, sample: pd.DataFrame) -> None:
     AdjustedWeights.checked(weights)
+    _require_sample_order(weights, sample)
     require_balance(
         "post-stratification keeps each stratum's weight",
         expected=sample.groupby("stratum")["weight"].sum(),
@@ -144,8 +167,19 @@ def check_totals(
         )
 
 
+def check_same_cells(totals: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """Standard errors join their estimates by position."""
+    same = totals[CELL_KEYS].equals(cells[CELL_KEYS].astype("str"))
+    require_balance("estimates and replicates have the same cells", expected=1, found=same)
+
+
 def check_replicates(replicates: Floats, weights: pd.DataFrame) -> None:
     idle = weights["final_weight"].to_numpy() == 0
     sound = np.isfinite(replicates).all() and replicates.min() >= 0 and not replicates[idle].any()
     rule = "replicate weights are finite, not negative, and only respondents have them"
     require_balance(rule, expected=[len(weights), 1], found=[len(replicates), int(sound)])
+
+
+def _require_sample_order(table: pd.DataFrame, sample: pd.DataFrame) -> None:
+    same = table["company_id"].array.equals(sample["company_id"].array)
+    require_balance("each sampled company has one row, in order", expected=1, found=same)

@@ -119,6 +119,11 @@ def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -
     """`on_frame` is how many of the sampled ids a search of the stored frame found."""
     Sample.checked(sample)
     require_balance("the sample lies within the frame", expected=len(sample), found=on_frame)
+    require_balance(
+        "the sample has the size that its strata give",
+        expected=strata["sample_size"].sum(),
+        found=len(sample),
+    )
     drawn = sample.groupby("stratum")["weight"].agg(["size", "sum"]).reindex(strata["stratum"])
     require_balance(
         "each stratum has its sample size, and weights that sum to its population",

@@ -8,7 +8,7 @@ from econsurvey.store.tables import StageOutput
 from schemas.estimation import Quality, check_totals
 from tasks.stage import Reads, Work, stage
 
-READS = Reads(settings=("estimation.key_item",))
+READS = Reads(settings=("estimation.key_item", "estimation.order"))
 
 
 @stage("estimates", READS)

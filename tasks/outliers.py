@@ -46,4 +46,5 @@ def treat_outliers(
     )
     if settings.estimation.outliers == "none":
         return "not treated, by setting"
-    return f"{len(outliers.treated):,} weights reduced"
+    count = len(outliers.treated)
+    return f"{count:,} weight{'s' * (count != 1)} reduced"

@@ -25,7 +25,7 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
         classification=read_classification(frame),
         establishments=sample["sample_establishments"].read() if linked else None,
     )
-    check_responses(responses, companies)
+    check_responses(responses, companies, rows_read=len(loaded.table))
     work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)
     work.report("responses", loaded.report)
     if outside := int((responses.set_aside["reason"] == OUTSIDE_SAMPLE).sum()):

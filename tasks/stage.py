@@ -68,6 +68,12 @@ class Reads:
 
     def setting_values(self, run: Run) -> dict[str, Any]:
         everything = run.settings.model_dump(mode="json")
+        # Tables compare equal in any order, yet the order of the totals is that of the cells.
+        estimation = run.settings.estimation
+        everything["estimation"] |= {
+            "key_item": estimation.key,
+            "order": estimation.published_items,
+        }
         names = [*self.settings, *(f"{s}.{n}" for n in self.inputs for s in ("columns", "rows"))]
         values = {}
         for name in names:
@@ -118,10 +124,10 @@ def _reuse_or_compute(
 ) -> StageRecord:
     started, stamps = time.perf_counter(), _stamps(reads, run)
     settings, inputs = reads.setting_values(run), reads.input_files(run)
-    if run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage):
-        return _kept(name, run, settings, inputs)
-
     contents = {role: output.record.content for role, output in upstream.items()}
+    if run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage):
+        return _kept(name, run, settings, inputs, contents)
+
     for manifest in reversed(run.earlier):
         record = manifest.stages.get(name)
         if (
@@ -153,16 +159,25 @@ def _reuse_or_compute(
 
 
 def _kept(
-    name: str, run: Run, settings: dict[str, Any], inputs: dict[str, list[InputFile]]
+    name: str,
+    run: Run,
+    settings: dict[str, Any],
+    inputs: dict[str, list[InputFile]],
+    contents: dict[str, str],
 ) -> StageRecord:
     """Return a stage that comes before the start of a rerun, provided that it still holds."""
     record = run.frozen.stages.get(name) if run.frozen else None
     if record is None:
         raise StoreError(f"{run.year} has no {name} to keep. Rerun from {name}.")
-    if changed := _changes(record, settings, inputs):
+    revised = [
+        role for role, content in contents.items() if content not in record.upstream.values()
+    ]
+    if changed := _changes(record, settings, inputs) or revised:
         raise StoreError(
             f"The stage {name} is out of date, as {', '.join(changed)} changed. Rerun from {name}."
         )
+    if not StageOutput(run.store.root, record).is_intact():
+        raise StoreError(f"A stored file of {name} is damaged or missing. Rerun from {name}.")
     return record
 
 

@@ -17,10 +17,10 @@ from econsurvey.stages.variance import (
 )
 from econsurvey.store.manifest import StoredFile
 from econsurvey.store.tables import Folder, StageOutput
-from schemas.estimation import Estimates, check_replicates
+from schemas.estimation import Estimates, check_replicates, check_same_cells
 from tasks.stage import Reads, Work, stage
 
-READS = Reads(settings=("seed", "variance"))
+READS = Reads(settings=("seed", "variance", "estimation.order"))
 
 
 @stage("variance", READS)
@@ -37,6 +37,8 @@ def compute_variance(
     settings, weights = work.run.settings, outliers["weights"].read()
     amounts, codes = responses["amounts"].read(), frame["codes"].read()
     tabulation = tabulate_amounts(weights, amounts, codes, settings)
+    totals = estimates["totals"].read()
+    check_same_cells(totals, tabulation.cells)
     plan = plan_replicates(sample["sample"].read(), weights, settings, year=work.run.year)
     blocks = work.map(
         partial(_block, plan=plan, weights=weights, tabulation=tabulation, folder=work.folder),
@@ -45,18 +47,18 @@ def compute_variance(
     )
     stored, spread, empty_cells = zip(*blocks, strict=True)
     variance = plan.scheme.variance(np.hstack(spread))
-    table = with_standard_errors(estimates["totals"].read(), variance, settings)
+    table = with_standard_errors(totals, variance, settings)
     work.save(estimates=Estimates.checked(table), replicate_groups=plan.groups)
     work.tables["replicates"] = list(stored)
     work.facts["replicates"] = asdict(plan.scheme)
 
-    biased = table[table["flag"].str.contains("outlier_bias")]
+    biased = table["flag"].str.contains("outlier_bias").sum()
     noted = {
         "Companies in one-unit strata, whose variance is approximate": (
             plan.groups["flag"] != ""
         ).sum(),
         "Times that a cell was empty in a replicate and kept its weights": sum(empty_cells),
-        "Cells that outlier treatment moved by over half an SE (flag outlier_bias)": len(biased),
+        "Cells that outlier treatment moved by over half an SE (flag outlier_bias)": biased,
     }
     work.notes += [f"{what}: {count:,}." for what, count in noted.items() if count]
     return f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"

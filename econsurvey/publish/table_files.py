@@ -1,6 +1,7 @@
 """Writing one table as CSV, Parquet or Excel. A spreadsheet never takes its text for a formula."""
 
 import contextlib
+import math
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -83,7 +84,8 @@ def _write_excel(table: pd.DataFrame, file: BinaryIO) -> None:
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
         sheet.write_row(0, 0, list(table.columns), book.add_format({"bold": True}))
         for position, name in enumerate(table.columns):
-            column = table[name].astype(object)
+            # Excel has no infinite number.
+            column = table[name].astype(object).replace({math.inf: "inf", -math.inf: "-inf"})
             sheet.write_column(1, position, column.where(column.notna(), None).tolist())
             sheet.set_column(position, position, max(14, len(name) + 2))
         sheet.freeze_panes(1, 0)

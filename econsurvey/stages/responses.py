@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.errors import InputError
+from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.findings import problem_at
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.placement import place_rows
@@ -16,7 +16,7 @@ from econsurvey.methods.responses import classify
 from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings import Settings
 from econsurvey.stages.frame import Classification
-from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT
+from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT, RESPONSE_CLASSES
 
 PLACE = ["sector", "industry", "naics", "state"]
 OUTSIDE_SAMPLE = "outside_sample"
@@ -31,11 +31,13 @@ class Responses:
     amounts: company_id, segment, the PLACE, and each item and derived total. Every respondent
         has a row, and nobody else.
     set_aside: file, row, company_id, establishment_id and reason.
+    counted: the items of the other rows, as they were reported.
     """
 
     classes: pd.DataFrame
     amounts: pd.DataFrame
     set_aside: pd.DataFrame
+    counted: pd.DataFrame
     notes: list[str]
 
 
@@ -52,6 +54,7 @@ def process_responses(
     `establishments`, those of the sampled companies, is needed when rows are linked by them.
     """
     rules, items = settings.responses, settings.estimation.items
+    _require_table(rows, [f"{rules.link}_id", *items])
     rows = _complete(rows, items)
     if rules.link == "establishment":
         rows = _linked(rows, establishments)
@@ -64,6 +67,7 @@ def process_responses(
         raise InputError(problem_at(rows, column=column, fault=fault, remedy=remedy))
     rows = rows[company >= 0].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
     company = company[company >= 0]
+    _refuse_unknown_statuses(rows, settings)
     _refuse_mixed_statuses(rows, settings)
 
     classes = classify(
@@ -88,7 +92,7 @@ def process_responses(
     amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
     set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
     notes = list(_notes(rows, response, reason, settings, classification))
-    return Responses(classes, amounts, set_aside, notes)
+    return Responses(classes, amounts, set_aside, rows.loc[used, items], notes)
 
 
 def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
@@ -96,6 +100,16 @@ def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) 
     company = positions_in(amounts["company_id"], sample["company_id"])
     values = amounts[settings.estimation.key].fillna(0).to_numpy()
     return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+
+
+def _require_table(rows: pd.DataFrame, columns: list[str]) -> None:
+    """A table from a notebook has not been through the reader's checks."""
+    if lacking := [column for column in columns if column not in rows]:
+        raise InputError(
+            Problem("responses", "the column is missing", "Add it.", column) for column in lacking
+        )
+    if rows.empty:
+        raise InputError([Problem("responses", "there are no rows", "Give at least one.")])
 
 
 def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
@@ -118,6 +132,14 @@ def _linked(rows: pd.DataFrame, establishments: pd.DataFrame | None) -> pd.DataF
 
 def _column(name: str, settings: Settings) -> str:
     return settings.columns.get("responses", {}).get(name, name)
+
+
+def _refuse_unknown_statuses(rows: pd.DataFrame, settings: Settings) -> None:
+    unknown = rows[rows["status"].notna() & ~rows["status"].isin(RESPONSE_CLASSES)]
+    if len(unknown):
+        fault, remedy = "the status is unknown", f"Use {', '.join(RESPONSE_CLASSES)}."
+        column = _column("status", settings)
+        raise InputError(problem_at(unknown, column=column, fault=fault, remedy=remedy))
 
 
 def _refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:

@@ -9,10 +9,14 @@ from pathlib import Path
 from econsurvey.store import files
 from econsurvey.store.lock import year_lock
 from econsurvey.store.manifest import Manifest
-from econsurvey.store.revisions import FORMAT, FORMAT_FILE, MANIFEST_FILE, Store, revision_path
-
-# Only a folder with this mark is ever removed: one that has merely lost its manifest is kept.
-_UNFINISHED = "UNFINISHED"
+from econsurvey.store.revisions import (
+    FORMAT,
+    FORMAT_FILE,
+    MANIFEST_FILE,
+    UNFINISHED,
+    Store,
+    revision_path,
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Draft:
         if not files.exists(format_url := f"{self.store.root}/{FORMAT_FILE}"):
             files.write(format_url, json.dumps({"format": FORMAT}).encode())
         files.write(f"{self.url}/{MANIFEST_FILE}", manifest.model_dump_json(indent=1).encode())
-        files.remove(f"{self.url}/{_UNFINISHED}")
+        files.remove(f"{self.url}/{UNFINISHED}")
 
 
 @contextlib.contextmanager
@@ -52,7 +56,7 @@ def new_revision(store: Store, year: int) -> Iterator[Draft]:
             _discard_unfinished(store, year)
             draft = Draft(store, year, max(store.folders(year), default=0) + 1)
             try:
-                files.write(f"{draft.url}/{_UNFINISHED}", b"")
+                files.write(f"{draft.url}/{UNFINISHED}", b"")
                 yield draft
             finally:
                 _discard_unfinished(store, year)
@@ -67,13 +71,13 @@ def _discard_unfinished(store: Store, year: int) -> None:
     for number in store.folders(year):
         url = f"{store.root}/{revision_path(year, number)}"
         names = files.names_in(url)
-        if _UNFINISHED not in names:
+        if UNFINISHED not in names:
             continue
         if MANIFEST_FILE not in names:
             # The mark goes last, so that a crash here still leaves the folder marked.
-            for name in set(names) - {_UNFINISHED}:
+            for name in set(names) - {UNFINISHED}:
                 files.remove(f"{url}/{name}")
-        files.remove(f"{url}/{_UNFINISHED}")
+        files.remove(f"{url}/{UNFINISHED}")
         _remove_if_empty(url)
 
 

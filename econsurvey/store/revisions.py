@@ -17,6 +17,8 @@ from econsurvey.store.manifest import Manifest
 FORMAT = 1
 FORMAT_FILE = "store.json"
 MANIFEST_FILE = "manifest.json"
+# Only a folder with this mark is ever removed: one that has merely lost its manifest is kept.
+UNFINISHED = "UNFINISHED"
 
 
 def revision_path(year: int, revision: int) -> str:
@@ -76,6 +78,13 @@ class Store:
         try:
             return Manifest.model_validate_json(files.read(f"{self.root}/{path}"))
         except FileNotFoundError:
+            listed = files.names_in(f"{self.root}/{revision_path(year, number)}")
+            names = {name for name in listed if not name.startswith(".")}
+            # Passing over it would quietly make older estimates current, or unfreeze the sample.
+            if names and not names & {UNFINISHED, MANIFEST_FILE}:
+                raise StoreError(
+                    f"{path} is missing from the store. Restore it from a backup."
+                ) from None
             return None
         except ValidationError:
             raise StoreError(f"{path} in the store is damaged. Restore it from a backup.") from None
