@@ -1,0 +1,108 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from econsurvey.errors import StoreError
+from econsurvey.store.draft import new_revision
+from econsurvey.store.manifest import Manifest
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import Folder, StoredTable
+
+CRASH = """
+import os, sys
+from econsurvey.store import draft, files, revisions
+with draft.new_revision(revisions.Store(sys.argv[1]), 2024) as new:
+    files.write(new.url + "/frame/half.parquet", b"half")
+    os._exit(9)
+"""
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(str(tmp_path / "store"))
+
+
+def commit(store, status):
+    with new_revision(store, 2024) as draft:
+        Folder(store.root, draft.path).write("table", pd.DataFrame({"x": [1]}))
+        draft.commit(
+            Manifest(
+                year=2024,
+                revision=draft.revision,
+                status=status,
+                seed=1,
+                **dict.fromkeys(["command", "reason", "who", "when", "flow_run"], ""),
+                **{name: {} for name in ("settings", "software", "stages")},
+                reused=[],
+                gates=[],
+            )
+        )
+
+
+def test_current_is_the_newest_estimate_and_a_stopped_run_freezes_nothing(store):
+    for status in ("estimated", "estimated", "selected", "stopped"):
+        commit(store, status)
+    assert (store.current(2024).revision, store.latest_good(2024).revision) == (2, 3)
+    assert store.years() == [2024]
+
+
+def test_a_draft_is_unseen_and_leaves_nothing_unless_committed(store, tmp_path):
+    with new_revision(store, 2024) as draft:
+        Folder(store.root, draft.path).write("table", pd.DataFrame({"x": [1]}))
+        assert store.years() == []
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_killed_run_frees_its_lock_and_is_cleared_away(store, tmp_path):
+    commit(store, "estimated")
+    assert subprocess.run([sys.executable, "-c", CRASH, store.root], check=False).returncode == 9
+    assert store.current(2024).revision == 1
+    commit(store, "estimated")
+    assert store.current(2024).revision == 2
+    assert not list(tmp_path.rglob("half.parquet"))
+
+
+def test_the_lock_holds_one_year_and_spares_the_holders_draft(store, tmp_path):
+    with new_revision(store, 2024):
+        with pytest.raises(StoreError, match="Another run"), new_revision(store, 2024):
+            pass
+        assert store.folders(2024) == [1]
+        with new_revision(store, 2025) as other:
+            assert other.revision == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [
+        ("2024/0002/manifest.json", None, "manifest.json is missing"),
+        ("2024/0002/manifest.json", "{", "manifest.json in the store is damaged"),
+        ("store.json", "[]", "store.json is damaged"),
+        ("store.json", '{"format": 99}', "Upgrade econsurvey"),
+    ],
+)
+def test_damage_never_makes_an_older_revision_current(store, tmp_path, file, content, message):
+    commit(store, "estimated")
+    commit(store, "estimated")
+    (path := tmp_path / "store" / file).unlink()
+    if content:
+        path.write_text(content)
+    with pytest.raises(StoreError, match=message):
+        store.current(2024)
+
+
+def test_parts_read_back_whole_unless_one_is_altered_or_lost(tmp_path):
+    table = pd.DataFrame({"id": ["007", "b", None], "x": [0.1, 1e300, None]})
+    folder = Folder(str(tmp_path), "stage")
+    parts = [table[:0], table[:2], table[2:]]
+    stored = StoredTable(
+        folder.root, tuple(folder.write("t", part, part=n) for n, part in enumerate(parts))
+    )
+    assert stored.read().equals(table)
+    folder.write("t", table, part=1)
+    with pytest.raises(StoreError, match="was altered"):
+        stored.read()
+    (tmp_path / stored.files[0].path).unlink()
+    with pytest.raises(StoreError, match="is missing"):
+        stored.read()
