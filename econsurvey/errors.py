@@ -14,6 +14,10 @@ class EconsurveyError(Exception):
         """Return the message for the person at the console, which may quote their data."""
         return str(self)
 
+    def __repr__(self) -> str:
+        # Prefect logs this, and the arguments may quote the data.
+        return f"{type(self).__name__}({str(self)!r})"
+
 
 class SettingsError(EconsurveyError):
     """The survey's settings are wrong or do not fit its data."""

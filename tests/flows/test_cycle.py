@@ -147,7 +147,6 @@ def test_exported_replicates_give_the_standard_error(finished):
     assert cell["se"] ** 2 == pytest.approx(49 / 50 * sum((x - estimate) ** 2 for x in others))
 
 
-@pytest.mark.xfail(reason="Prefect logs repr(error), which quotes the file", strict=True)
 def test_prefects_logs_never_quote_the_data(ran, run_flow, caplog):
     ran.edit("responses", lambda table: table.assign(new_equipment="SECRET"))
     with pytest.raises(InputError) as caught:
