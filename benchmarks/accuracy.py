@@ -34,7 +34,8 @@ def repeat(
     else:
         with ProcessPoolExecutor(processes, mp_context=get_context("spawn")) as pool:
             results = np.array(list(pool.map(survey, range(samples), chunksize=25)))
-    levels, truth = population.truth.index.get_level_values(0), population.truth.to_numpy()
+    levels = population.truth.index.get_level_values(0)
+    truth = np.asarray(population.truth, dtype=np.float64)
 
     def trials(place: int, level: str) -> Trials:
         estimate, se, lower, upper = results[:, place][:, :, levels == level].swapaxes(0, 1)
