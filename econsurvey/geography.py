@@ -1,5 +1,7 @@
 """States, territories and Census regions, by postal code."""
 
+from collections.abc import Collection
+
 _STATES = (
     ("AL", 1, "Alabama", "South"),
     ("AK", 2, "Alaska", "West"),
@@ -62,6 +64,14 @@ _TERRITORIES = (
     ("VI", 78, "U.S. Virgin Islands"),
 )
 
+# The states that the Annual Integrated Economic Survey publishes by themselves.
+DIRECT_USE_STATES = (
+    *("MA", "NJ", "NY", "PA"),
+    *("IL", "IN", "MI", "MN", "MO", "OH", "WI"),
+    *("FL", "GA", "MD", "NC", "TN", "TX", "VA"),
+    *("AZ", "CA", "CO", "OR", "WA"),
+)
+
 STATES = tuple(state[0] for state in _STATES)
 TERRITORIES = tuple(territory[0] for territory in _TERRITORIES)
 FIPS = {place[0]: place[1] for place in (*_STATES, *_TERRITORIES)}
@@ -110,3 +120,11 @@ def territory_code(country: str) -> str | None:
     word = _letters(country)
     code = _TERRITORY_BY_ISO.get(word) or _BY_WORD.get(word)
     return code if code in TERRITORIES else None
+
+
+def areas(direct_states: Collection[str]) -> dict[str, str]:
+    """Return each state's area: itself if it is of direct use, else the balance of its region."""
+    return {
+        state: state if state in direct_states else f"balance_{region.lower()}"
+        for state, region in REGION_OF.items()
+    }

@@ -4,7 +4,7 @@ import pandas as pd
 
 from econsurvey.methods.frame import default_industry
 from econsurvey.methods.industries import IndustryMap
-from econsurvey.methods.naics import sector_of
+from econsurvey.methods.naics import lineage, sector_of
 
 
 def place_rows(
@@ -15,7 +15,7 @@ def place_rows(
     `sampled` gives the same four for each row's company, as the frame has them. A row's own
     `industry` comes first, then its `naics`; with neither, it takes the company's. A code too
     short to fix an industry takes the company's if that lies beneath it, and otherwise the
-    frame's rule for partial codes. Both tables hold text, and share their index.
+    frame's rule for partial codes. A code that is the start of the company's own becomes that. Both tables hold text, and share their index.
     """
     given = rows["naics"].dropna().unique()
     industries.require_codes(given)
@@ -26,6 +26,7 @@ def place_rows(
             "reported": rows["industry"],
             "home": sampled["industry"],
             "home_sector": sampled["sector"],
+            "home_code": sampled["naics"],
         }
     ).fillna("")
     groups = keys.groupby(list(keys.columns), sort=False)
@@ -36,8 +37,6 @@ def place_rows(
     placed = pd.DataFrame(cases, columns=["sector", "industry", "naics"], dtype="str")
     placed = placed.take(groups.ngroup().to_numpy()).set_axis(rows.index)
 
-    at_home = placed["naics"].isna() & (placed["industry"] == sampled["industry"])
-    placed["naics"] = placed["naics"].mask(at_home, sampled["naics"])
     placed["state"] = rows["state"].fillna(sampled["state"])
     return placed
 
@@ -47,6 +46,7 @@ def _settle(
     reported: str,
     home: str,
     home_sector: str,
+    home_code: str,
     *,
     industries: IndustryMap,
     coded_payroll: pd.DataFrame,
@@ -61,6 +61,8 @@ def _settle(
     else:
         industry = default_industry(code, coded_payroll, industries)
 
+    if industry == home and home_code and (not code or code in lineage(home_code)):
+        return home_sector, industry, home_code
     if industry in candidates:
         return sector_of(code), industry, code
     # Only a user's own industry can span sectors.

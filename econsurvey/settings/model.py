@@ -4,13 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from econsurvey.geography import DIRECT_USE_STATES, STATES
 from econsurvey.settings.names import INPUT_COLUMNS, RESERVED_COLUMNS, require_known
-from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
+from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES, SECTORS
 
 Positive = Annotated[float, Field(gt=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
+Level = Literal["total", "sector", "industry", "naics3", "naics4", "naics6"]
 ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
 
 _POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
@@ -35,6 +37,7 @@ class Certainty(Section):
 
 
 class DesignSettings(Section):
+    method: Literal["stratified", "chromy"] = "stratified"
     industries: Text
     certainty: Certainty = Certainty()
     target_rse: Positive | dict[str, Positive]
@@ -42,6 +45,18 @@ class DesignSettings(Section):
     collapse: bool = False
     max_weight: Annotated[float, Field(ge=1)] | None = None
     kappa: Annotated[float, Field(ge=0)] = 0
+    direct_states: list[str] = list(DIRECT_USE_STATES)
+    subnational_rse: Positive = 15
+    complex_certainty: bool = True
+    take_all: Annotated[int, Field(ge=0)] = 15
+    min_sample: Annotated[int, Field(ge=2)] = 3
+
+    @model_validator(mode="after")
+    def _fits_method(self) -> Self:
+        require_known(self.direct_states, STATES, "state in direct_states")
+        if self.method == "chromy" and not self.kappa:
+            raise ValueError("the chromy method needs a kappa above 0, such as 1")
+        return self
 
     def target_for(self, industry: str) -> float:
         if isinstance(self.target_rse, dict):
@@ -83,6 +98,10 @@ class EstimationSettings(Section):
     items: Annotated[list[Text], Field(min_length=1)]
     totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
     key_item: Text | None = None
+    item_sectors: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    estimator: Literal["ht", "ratio"] = "ht"
+    levels: list[Level] = ["sector", "industry"]
+    geography_levels: list[Level] = []
     outliers: Literal["mse", "none"] = "mse"
     outlier_years: list[int] = []
     min_respondents: Count = 2
@@ -104,6 +123,15 @@ class EstimationSettings(Section):
                 raise ValueError(f"the total {total!r} lists a part twice")
             defined.append(total)
         require_known([self.key], names, "key_item")
+        require_known(self.item_sectors, self.items, "item in item_sectors")
+        for sectors in self.item_sectors.values():
+            require_known(sectors, SECTORS, "sector")
+        general = {self.key, *(part for parts in self.totals.values() for part in parts)}
+        if limited := sorted(general.intersection(self.item_sectors)):
+            raise ValueError(
+                f"only some sectors report {limited[0]!r}, so it cannot be the key item or part "
+                "of a total"
+            )
         return self
 
     @property
@@ -117,7 +145,9 @@ class EstimationSettings(Section):
 
 
 class VarianceSettings(Section):
-    method: Literal["jackknife"] = "jackknife"
+    method: Literal["jackknife", "doubled_half", "antal_tille", "syg"] = "jackknife"
+    approximation: Literal["simple", "hajek", "joint"] = "simple"
+    exact_joint_up_to: Annotated[int, Field(ge=2)] = 3000
     replicates: Annotated[int, Field(ge=2, le=5000)] = 50
     nonresponse: bool = True
     multiplier: Positive = 1.6
@@ -163,4 +193,26 @@ class Settings(Section):
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
+        if self.design.method == "chromy" and "nonemployers" in self.inputs:
+            raise ValueError("the chromy design covers employers only; remove inputs.nonemployers")
+        if reason := unsuitable(
+            self.variance.method, self.design.method, self.variance.approximation
+        ):
+            raise ValueError(f"variance.method: {reason}")
         return self
+
+
+def unsuitable(variance: str, design: str, approximation: str = "simple") -> str | None:
+    """Return why a variance method does not suit a design method, or None if it does."""
+    if variance == "jackknife" and design == "chromy":
+        return (
+            "the delete-a-group jackknife is built for simple random samples within strata, and "
+            "a Chromy sample has unequal probabilities; use doubled_half, antal_tille or syg"
+        )
+    needs_pairs = variance == "syg" or (variance, approximation) == ("antal_tille", "joint")
+    if needs_pairs and design != "chromy":
+        return (
+            f"{variance} here rests on the joint probabilities of Chromy's method, which this "
+            "design does not use; use jackknife or doubled_half"
+        )
+    return None

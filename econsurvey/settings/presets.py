@@ -13,7 +13,10 @@ from econsurvey.settings.names import suggest
 
 _DEFAULT_INPUTS = {"register": "register_{prior_year}.csv", "responses": "responses_{year}.csv"}
 # These describe the preset's own items, so they go when a survey names other items.
-_ITEM_SETTINGS = {"estimation": ("totals", "key_item"), "responses": ("sufficient",)}
+_ITEM_SETTINGS = {
+    "estimation": ("totals", "key_item", "item_sectors"),
+    "responses": ("sufficient",),
+}
 
 
 def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Settings:
