@@ -20,16 +20,37 @@ def simulate() -> None:
     """Write synthetic inputs. Use one seed for one economy."""
 
 
+def _counts(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, int]:
+    counts = {}
+    for code, _sign, count in (pair.partition("=") for pair in pairs):
+        if not count.isdecimal() or code in counts:
+            raise click.BadParameter("name each subsector once, as in 312=3000.")
+        counts[code] = int(count)
+    return counts
+
+
 @simulate.command()
-@click.option("--companies", type=click.IntRange(min=1), required=True)
+@click.option("--companies", type=click.IntRange(min=1), help="The size of a whole economy.")
+@click.option(
+    "--industry",
+    "industries",
+    multiple=True,
+    callback=_counts,
+    metavar="NAICS3=COMPANIES",
+    help="Make only this subsector; may be repeated.",
+)
 @options.seed
 @_years_on
 @_to
-def register(companies: int, seed: int, years_on: int, to: Path) -> None:
+def register(
+    companies: int | None, industries: dict[str, int], seed: int, years_on: int, to: Path
+) -> None:
     """A register of establishments."""
+    if companies is None and not industries:
+        raise click.UsageError("Give --companies or --industry.")
     from econsurvey.simulate.register import write_register
 
-    rows = write_register(to, companies, seed=seed, years_on=years_on)
+    rows = write_register(to, companies, seed=seed, years_on=years_on, industries=industries)
     click.echo(f"Wrote {rows:,} establishments to {to}")
 
 

@@ -18,7 +18,6 @@ from econsurvey.simulate.scope import company_ids, in_scope, nonemployers_in_sco
 KEYS = ["company_id", "naics", "state"]
 _TYPICAL_PAYROLL = 1e6
 _ODDS_PER_TENFOLD_PAYROLL = 1.5
-_PLACE_SIGMA = 0.3
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Outcomes:
 def true_activity(
     establishments: pd.DataFrame, *, items: Sequence[str], seed: int, year: int
 ) -> pd.DataFrame:
-    """Return in-scope activity in whole dollars, by `company_id`, `naics` and `state`.
+    """Return in-scope activity in whole dollars or persons, by `company_id`, `naics` and `state`.
 
     Duplicate records and companies closed before the year have zeros; those closing during it
     have part of a year. Any subset of whole companies gets the values it has in the whole.
@@ -81,13 +80,13 @@ def employer_outcomes(
 
     # Noise by industry and state keeps a company's parts from being proportional to payroll.
     places = id_keys(codes)[code] ^ id_keys("in " + states)[state] ^ keys[company]
-    local = _PLACE_SIGMA * chance.persistent_normal(places, seed, "place", year)
-    exposure = payroll * (open_share * ~duplicate)[company]
-    exposure *= np.exp(local - _PLACE_SIGMA**2 / 2)
+    local = chance.persistent_normal(places, seed, "place", year)
+    active_payroll = payroll * (open_share * ~duplicate)[company]
     sectors = [sector_of(label) for label in codes]
     splurge = splurge_per_payroll(keys, size, seed=seed, year=year)[company]
     for item in items:
         model = model_of(item)
+        exposure = active_payroll * np.exp(model.place_sigma * local - model.place_sigma**2 / 2)
         intensity = model.intensities(sectors)[code]
         rate = value_per_payroll(item, keys, size, seed=seed, year=year)[company] * intensity
         values = np.rint(exposure * (rate + model.splurge * splurge * (intensity > 0)))

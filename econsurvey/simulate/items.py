@@ -22,6 +22,7 @@ class ItemModel:
     halfway at `midpoint`. Such values are lognormal: `sigma` for the smallest companies, half of
     it for the largest. `splurge` is the item's share of a small company's rare, huge outlay.
     Sectors absent from `intensity` have `elsewhere`; 0 makes an item specific to some sectors.
+    `place_sigma` keeps a company's industries and states from being proportional to payroll.
     """
 
     rate: float
@@ -32,6 +33,7 @@ class ItemModel:
     splurge: float = 0.0
     intensity: Mapping[str, float] = field(default_factory=dict)
     elsewhere: float = 1.0
+    place_sigma: float = 0.3
 
     def intensities(self, sectors: Sequence[str]) -> Floats:
         return np.array([self.intensity.get(sector, self.elsewhere) for sector in sectors], float)
@@ -61,11 +63,56 @@ _CAPITAL_INTENSITY = {  # sector: (structures, equipment)
 _STRUCTURES = {sector: pair[0] for sector, pair in _CAPITAL_INTENSITY.items()}
 _EQUIPMENT = {sector: pair[1] for sector, pair in _CAPITAL_INTENSITY.items()}
 
+_OPERATIONS = {  # sector: (receipts per dollar of payroll, pay per employee)
+    "11": (5.0, 50_000),
+    "21": (12.0, 100_000),
+    "22": (9.0, 120_000),
+    "23": (5.5, 73_000),
+    "31-33": (8.5, 70_000),
+    "42": (23.0, 83_000),
+    "44-45": (12.0, 36_000),
+    "48-49": (4.0, 56_000),
+    "51": (4.5, 130_000),
+    "52": (7.0, 120_000),
+    "53": (6.0, 67_000),
+    "54": (2.5, 105_000),
+    "55": (0.5, 125_000),
+    "56": (2.2, 50_000),
+    "61": (3.0, 46_000),
+    "62": (2.6, 59_000),
+    "71": (3.3, 42_000),
+    "72": (3.4, 25_000),
+    "81": (4.0, 40_000),
+}
+_RECEIPTS = {sector: pair[0] for sector, pair in _OPERATIONS.items()}
+_EMPLOYEES = {sector: 1 / pair[1] for sector, pair in _OPERATIONS.items()}
+_INVENTORIES = {"31-33": 1.1, "42": 2.0, "44-45": 1.3}
+_ECOMMERCE = {"42": 7.0, "44-45": 1.7}
+
+
+def _of_every_business(
+    rate: float,
+    sigma: float,
+    intensity: Mapping[str, float] | None = None,
+    *,
+    elsewhere: float = 1.0,
+) -> ItemModel:
+    """Model an item that no working business is without."""
+    return ItemModel(rate, 1, 1, 1e6, sigma, 0, intensity or {}, elsewhere, place_sigma=sigma / 2)
+
+
 ITEM_MODELS = {
     "new_structures": ItemModel(0.085, 0.06, 0.9, 8e6, 1.2, 0.55, _STRUCTURES),
     "used_structures": ItemModel(0.007, 0.015, 0.3, 3e7, 1.2, 0.05, _STRUCTURES),
     "new_equipment": ItemModel(0.15, 0.2, 0.99, 6e5, 1.1, 0.35, _EQUIPMENT),
     "used_equipment": ItemModel(0.008, 0.07, 0.5, 5e6, 1.2, 0.05, _EQUIPMENT),
+    "receipts": _of_every_business(1, 0.55, _RECEIPTS, elsewhere=5),
+    "annual_payroll": _of_every_business(1, 0.12),
+    "first_quarter_payroll": _of_every_business(0.245, 0.18),
+    "employment": _of_every_business(1, 0.35, _EMPLOYEES, elsewhere=1 / 66_000),
+    "inventories": ItemModel(1, 0.7, 1, 3e5, 0.8, intensity=_INVENTORIES, elsewhere=0),
+    "ecommerce_sales": ItemModel(1, 0.15, 0.9, 3e6, 1.0, intensity=_ECOMMERCE, elsewhere=0),
+    "cost_of_materials": _of_every_business(1, 0.7, {"31-33": 4.5}, elsewhere=0),
 }
 GENERIC_MODEL = ItemModel(0.1, 0.5, 1.0, 3e5, 0.9, 0.2)
 
