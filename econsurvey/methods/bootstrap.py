@@ -19,6 +19,7 @@ from econsurvey.methods.collapsing import decode, encode
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.jackknife import JOINED_STRATUM, LONE_UNIT
 from econsurvey.methods.replicates import ReplicateScheme
+from econsurvey.methods.syg import pair_single_units
 from econsurvey.vocabulary import RESPONDENT
 
 Method = Literal["doubled_half", "antal_tille"]
@@ -149,15 +150,14 @@ def _variance_strata(sample: pd.DataFrame, sampled: Bools) -> tuple[pd.Series, p
     stratum = np.where(sampled, stratum, -1)
     rows = np.flatnonzero(sampled)
     rows = rows[np.bincount(stratum[rows])[stratum[rows]] == 1]
-    rows = rows[np.argsort(stratum[rows])]
-    industry = encode(sample["industry"])[0][rows]
+    singles = [labels[h] for h in stratum[rows]]
+    # Nonemployers have no industry; their one-unit strata pair with each other.
+    industries = sample["industry"].iloc[rows].astype("str").fillna("").tolist()
     flag = np.zeros(len(sample), dtype=np.int64)
-    for code in np.unique(industry):
-        singles = rows[industry == code]
-        flag[singles] = 1 if len(singles) > 1 else 2
-        for group in np.split(singles, range(2, len(singles) - 1, 2)):
-            labels.append(" + ".join(labels[h] for h in stratum[group]))
-            stratum[group] = len(labels) - 1
+    for group in pair_single_units(singles, industries):
+        flag[rows[group]] = 1 if len(group) > 1 else 2
+        stratum[rows[group]] = len(labels)
+        labels.append(" + ".join(singles[i] for i in group))
     flags = decode(flag, ["", JOINED_STRATUM, LONE_UNIT])
     return pd.Series(decode(stratum, labels)), pd.Series(flags)
 
