@@ -16,6 +16,7 @@ from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.rates import response_rates
 from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
+from econsurvey.stages import pps_sample
 from econsurvey.stages import sample as sampling
 from econsurvey.stages.domains import tabulate_amounts
 from econsurvey.stages.estimates import estimate_totals
@@ -27,6 +28,7 @@ from econsurvey.stages.frame import (
     split_nonemployers,
 )
 from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.pps_strata import design_pps
 from econsurvey.stages.responses import Responses, key_values, process_responses
 from econsurvey.stages.strata import design_strata
 from econsurvey.stages.variance import deviations, plan_replicates, with_standard_errors
@@ -35,7 +37,10 @@ from econsurvey.stages.weights import count_labels, weight_sample
 
 @dataclass(frozen=True)
 class Design:
-    """The frame and its strata: all that is settled before any random draw."""
+    """The frame and its strata: all that is settled before any random draw.
+
+    Only a design for Chromy's method has `probabilities` and `targets`.
+    """
 
     frame: pd.DataFrame
     establishments: pd.DataFrame
@@ -43,6 +48,8 @@ class Design:
     exclusions: pd.DataFrame
     classification: Classification
     strata: pd.DataFrame
+    probabilities: pd.DataFrame | None = None
+    targets: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -84,19 +91,37 @@ def design(
     codes = merge_codes(
         [company_codes(built.companies), establishment_codes(built.establishments, industries)]
     )
+    classification = Classification(industries, coded_payroll(built.companies), codes)
+    probabilities = targets = None
+    if settings.design.method == "chromy":
+        if nonemployers is not None:
+            raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
+        pps = design_pps(built.companies, built.establishments, classification, settings)
+        strata, targets = pps.strata, pps.targets
+        probabilities = pd.concat(pps.probabilities, ignore_index=True)
+    else:
+        strata = design_strata(built.companies, settings, nonemployers=counts)
     return Design(
         frame=built.companies,
         establishments=built.establishments,
         nonemployers=nonemployers,
         exclusions=count_exclusions(built.excluded),
-        classification=Classification(industries, coded_payroll(built.companies), codes),
-        strata=design_strata(built.companies, settings, nonemployers=counts),
+        classification=classification,
+        strata=strata,
+        probabilities=probabilities,
+        targets=targets,
     )
 
 
 def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
     """Draw the sample that `settings.seed` gives for `year`."""
     strata = design.strata
+    if (design.probabilities is not None) != (settings.design.method == "chromy"):
+        raise SettingsError("The design was made under another design.method; make it again.")
+    if design.probabilities is not None:
+        selected, _ = pps_sample.select_rows(design.probabilities, seed=settings.seed, year=year)
+        companies = pps_sample.companies_of(selected, design.frame)
+        return pps_sample.assemble_sample(selected, companies, strata)
     candidates = [sampling.employer_candidates(design.frame, strata, settings, year=year)]
     if design.nonemployers is not None:
         candidates.append(

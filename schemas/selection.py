@@ -5,6 +5,7 @@ import pandera.pandas as pa
 
 from econsurvey.methods.frame import Consolidated
 from econsurvey.methods.scope import REASONS
+from econsurvey.stages.strata import CERTAINTY_REASONS
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
 from schemas.base import Handoff, amount, distinct_ids, require_balance, text
 
@@ -65,6 +66,36 @@ class Strata(Handoff):
         return ~strata["certainty"] | (strata["sample_size"] == strata["population"])
 
 
+class Probabilities(Companies):
+    stratum: pd.StringDtype = text()
+    probability: float = pa.Field(gt=0, le=1)
+    certainty_reason: pd.StringDtype = text(isin=CERTAINTY_REASONS, nullable=True)
+    list_position: int = pa.Field(ge=-1)
+
+    @pa.dataframe_check
+    @classmethod
+    def certainties_alone_have_a_reason_and_no_position(cls, table: pd.DataFrame) -> pd.Series:
+        certain, unlisted = table["probability"] == 1, table["list_position"] < 0
+        return (certain == table["certainty_reason"].notna()) & (certain == unlisted)
+
+
+class Targets(Handoff):
+    level: pd.StringDtype = text()
+    code: pd.StringDtype = text()
+    geography: pd.StringDtype = text()
+    target_rse: float = amount(gt=0)
+    expected_rse: float = amount(ge=0)
+    missed: bool
+
+
+class PlacedPayroll(Handoff):
+    sector: pd.StringDtype = text()
+    industry: pd.StringDtype = text()
+    naics: pd.StringDtype = text(nullable=True)
+    state: pd.StringDtype = text()
+    payroll: float = amount(gt=0)
+
+
 class Sample(Companies):
     segment: pd.StringDtype = text(isin=SEGMENTS)
     industry: pd.StringDtype = text(nullable=True)
@@ -73,6 +104,12 @@ class Sample(Companies):
     probability: float = pa.Field(gt=0, le=1)
     weight: float = amount(ge=1)
     certainty: bool
+    certainty_reason: pd.StringDtype = text(isin=CERTAINTY_REASONS, nullable=True)
+
+    @pa.dataframe_check
+    @classmethod
+    def certainties_alone_have_a_reason(cls, sample: pd.DataFrame) -> pd.Series:
+        return sample["certainty"] == sample["certainty_reason"].notna()
 
     @pa.dataframe_check
     @classmethod
@@ -115,6 +152,30 @@ def check_strata(strata: pd.DataFrame, frame: pd.DataFrame, *, nonemployers: int
     )
 
 
+def check_probabilities(probabilities: pd.DataFrame, strata: pd.DataFrame) -> None:
+    """`strata` are those that `probabilities` should cover."""
+    Probabilities.checked(probabilities)
+    found = probabilities.groupby("stratum")["probability"].agg(["size", "sum"])
+    require_balance(
+        "each stratum has its companies, with probabilities that sum to its sample size",
+        expected=strata[["population", "sample_size"]],
+        found=found.reindex(strata["stratum"]),
+    )
+
+
+def check_payroll(
+    noncertainty: pd.DataFrame, sampled: pd.DataFrame, sample: pd.DataFrame, strata: pd.DataFrame
+) -> None:
+    PlacedPayroll.checked(noncertainty)
+    PlacedPayroll.checked(sampled)
+    certain = sample.loc[sample["probability"] == 1, "payroll"].sum()
+    require_balance(
+        "placing keeps the payroll of the frame and of the sample",
+        expected=[strata["payroll"].sum(), sample["payroll"].sum()],
+        found=[noncertainty["payroll"].sum() + certain, sampled["payroll"].sum()],
+    )
+
+
 def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -> None:
     """`on_frame` is how many of the sampled ids a search of the stored frame found."""
     Sample.checked(sample)
@@ -125,6 +186,11 @@ def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -
         found=len(sample),
     )
     drawn = sample.groupby("stratum")["weight"].agg(["size", "sum"]).reindex(strata["stratum"])
+    if "list_position" in sample:  # unequal weights sum to the population only on average
+        require_balance(
+            "each stratum has its sample size", expected=strata["sample_size"], found=drawn["size"]
+        )
+        return
     require_balance(
         "each stratum has its sample size, and weights that sum to its population",
         expected=strata[["sample_size", "population"]],

@@ -2,9 +2,14 @@
 
 from functools import partial
 
+import pandas as pd
+
+from econsurvey.stages.pps_strata import FRAME_COLUMNS, design_pps
 from econsurvey.stages.strata import design_strata
-from econsurvey.store.tables import StageOutput
-from schemas.selection import check_strata
+from econsurvey.store.classification import read_classification
+from econsurvey.store.manifest import StoredFile
+from econsurvey.store.tables import Folder, StageOutput
+from schemas.selection import Targets, check_probabilities, check_strata
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(settings=("design", "nonemployers.sample_size"))
@@ -12,7 +17,14 @@ READS = Reads(settings=("design", "nonemployers.sample_size"))
 
 @stage("strata", READS)
 def build_strata(work: Work, *, frame: StageOutput) -> str:
-    """Set the strata and the smallest sample that meets each industry's target."""
+    """Set the strata, and a sample size for each that meets the targets."""
+    chromy = work.run.settings.design.method == "chromy"
+    strata = _by_area(work, frame) if chromy else _by_size(work, frame)
+    work.save(strata=strata)
+    return f"{len(strata):,} strata in {strata['industry'].nunique():,} industries"
+
+
+def _by_size(work: Work, frame: StageOutput) -> pd.DataFrame:
     companies = frame["frame"].read(["industry", "payroll", "employment"])
     nonemployers = frame.record.facts["nonemployers"]
     strata = design_strata(
@@ -22,5 +34,34 @@ def build_strata(work: Work, *, frame: StageOutput) -> str:
         mapper=partial(work.map, step="industries"),
     )
     check_strata(strata, companies, nonemployers=sum(nonemployers.values()))
-    work.save(strata=strata)
-    return f"{len(strata):,} strata in {strata['industry'].nunique():,} industries"
+    return strata
+
+
+def _by_area(work: Work, frame: StageOutput) -> pd.DataFrame:
+    companies = frame["frame"].read(FRAME_COLUMNS)
+    design = design_pps(
+        companies,
+        frame["establishments"].read(["company_id", "naics", "state", "payroll"]),
+        read_classification(frame),
+        work.run.settings,
+        mapper=partial(work.map, step="industries"),
+    )
+    check_strata(design.strata, companies, nonemployers=0)
+    strata = [rows for _, rows in design.strata.groupby("industry", sort=False)]
+    work.tables["probabilities"] = work.map(
+        partial(_write_probabilities, folder=work.folder),
+        list(enumerate(zip(design.probabilities, strata, strict=True))),
+        step="writing",
+    )
+    work.save(targets=Targets.checked(design.targets))
+    missed = design.targets["missed"]
+    work.notes.append(f"Targets missed: {missed.sum():,} of {len(missed):,}.")
+    return design.strata
+
+
+def _write_probabilities(
+    part: tuple[int, tuple[pd.DataFrame, pd.DataFrame]], *, folder: Folder
+) -> StoredFile:
+    number, (probabilities, strata) = part
+    check_probabilities(probabilities, strata)
+    return folder.write("probabilities", probabilities, part=number)

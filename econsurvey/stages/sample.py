@@ -54,6 +54,7 @@ def select_sample(
             "probability": stratum["sample_size"] / stratum["population"],
             "weight": stratum["population"] / stratum["sample_size"],
             "certainty": stratum["certainty"],
+            "certainty_reason": pd.Series("size", drawn.index).where(stratum["certainty"]),
         }
     )
 

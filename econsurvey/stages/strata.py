@@ -15,6 +15,13 @@ from econsurvey.settings.model import DesignSettings
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES
 
+CERTAINTY_REASONS = ("complexity", "allocation", "probability", "size")
+
+
+def require_companies(frame: pd.DataFrame) -> None:
+    if frame.empty:
+        raise MethodError("No company is in scope, so there is nothing to sample.")
+
 
 def is_certain(frame: pd.DataFrame, settings: Settings) -> Bools:
     """Return which companies reach a certainty threshold. Unknown employment reaches none."""
@@ -33,8 +40,7 @@ def design_strata(
     mapper: Mapper = in_turn,
 ) -> pd.DataFrame:
     """Return one row per stratum. `nonemployers` is that frame's count in each category."""
-    if frame.empty:
-        raise MethodError("No company is in scope, so there is nothing to sample.")
+    require_companies(frame)
     payroll, certain = frame["payroll"].to_numpy(), is_certain(frame, settings)
     members = frame.groupby("industry", observed=True).indices
     industries = [(str(name), payroll[rows], certain[rows]) for name, rows in members.items()]
