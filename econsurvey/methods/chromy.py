@@ -48,7 +48,7 @@ def integer_probabilities(pi: Floats, n: int) -> Ints:
     if shares.min() < 0.25 or shares.max() > 2 * DENOMINATOR:
         raise MethodError(_OUT_OF_RANGE)
 
-    p = shares.astype(np.int64)
+    p: Ints = shares.astype(np.int64)
     lowest_exponent = max(int(pi.min().view(np.int64)) >> 52, 1)
     remainders = _floor_exactly(pi.view(np.uint64), lowest_exponent, np.uint64(target), p)
     _raise_largest(p, remainders, target - int(p.sum()))

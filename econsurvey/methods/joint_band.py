@@ -32,7 +32,8 @@ class Band(NamedTuple):
 
 def phases(p: Ints) -> Ints:
     """Return, for each start, where its first mark falls: 1 to DENOMINATOR."""
-    return (np.cumsum(p) - p - 1) % DENOMINATOR + 1
+    before: Ints = np.cumsum(p) - p
+    return (before - 1) % DENOMINATOR + 1
 
 
 def sum_over_starts(p: Ints, units: Ints, starts: Ints, weights: Ints) -> Band:

@@ -9,12 +9,15 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 
 from econsurvey.arrays import Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.chromy import as_integers
 from econsurvey.methods.joint import PairWeights
+
+_Indices = NDArray[np.int32 | np.int64]
 
 _EPSILON = float(np.finfo(np.float64).eps)
 _SUM_ROUNDING = 256 * _EPSILON
@@ -80,7 +83,7 @@ def syg_form(
     lone = [rows[0] for rows in groups if len(rows) == 1]
     diagonal[lone] = 1 - probability[lone]
     pairs = csr_array((weights, (firsts, seconds)), shape=(companies, companies))
-    return diags_array(diagonal, format="csr") - pairs
+    return csr_array(diags_array(diagonal, format="csr") - pairs)
 
 
 def quadratic_variance(z: csr_array, form: csr_array) -> Floats:
@@ -89,10 +92,10 @@ def quadratic_variance(z: csr_array, form: csr_array) -> Floats:
     A negative estimate keeps its sign, but one within rounding error of zero is 0. Working
     memory is a few numbers per company, however many cells there are.
     """
-    z, form = csr_array(z, dtype=np.float64), csr_array(form, dtype=np.float64)
+    z, form = csr_array(z), csr_array(form)
     if z.ndim != 2 or form.shape != (z.shape[1], z.shape[1]):
         raise MethodError("The values need one column for each company of the quadratic form.")
-    excess = form.sum(axis=1)
+    excess = np.asarray(form.sum(axis=1), dtype=np.float64)
     excess[np.abs(excess) <= _SUM_ROUNDING * abs(form).sum(axis=1)] = 0
     return _sum_pairs(z.indptr, z.indices, z.data, form.indptr, form.indices, form.data, excess)
 
@@ -103,11 +106,11 @@ def _collapsed_weights(size: int) -> csr_array:
 
 @compiled
 def _sum_pairs(
-    cell_bounds: Ints,
-    companies: Ints,
+    cell_bounds: _Indices,
+    companies: _Indices,
     values: Floats,
-    row_bounds: Ints,
-    partners: Ints,
+    row_bounds: _Indices,
+    partners: _Indices,
     entries: Floats,
     excess: Floats,
 ) -> Floats:
