@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame import build_frame, coded_payroll
@@ -18,7 +19,7 @@ from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
 from econsurvey.stages import pps_sample
 from econsurvey.stages import sample as sampling
-from econsurvey.stages.domains import tabulate_amounts
+from econsurvey.stages.domains import Estimator, Payrolls, build_estimator
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.frame import (
     Classification,
@@ -28,10 +29,18 @@ from econsurvey.stages.frame import (
     split_nonemployers,
 )
 from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.pairs import join_pairs, pairs_by_stratum
+from econsurvey.stages.payroll import noncertainty_payroll, sample_payroll
 from econsurvey.stages.pps_strata import design_pps
 from econsurvey.stages.responses import Responses, key_values, process_responses
 from econsurvey.stages.strata import design_strata
-from econsurvey.stages.variance import deviations, plan_replicates, with_standard_errors
+from econsurvey.stages.variance import (
+    deviations,
+    needs_pairs,
+    plan_replicates,
+    syg_variance,
+    with_standard_errors,
+)
 from econsurvey.stages.weights import count_labels, weight_sample
 
 
@@ -168,19 +177,59 @@ def estimate(
     outliers = reduce_outliers(weighting.adjustment.weights, values, settings, earlier=excesses)
     weights = outliers.weights
 
-    tabulation = tabulate_amounts(sample, reported.amounts, design.classification.codes, settings)
-    plan = plan_replicates(sample, weights, settings, year=year)
-    blocks = [
-        deviations(tabulation, weights, plan.reweight(weights, columns).weights)
-        for columns in plan.blocks
-    ]
-    totals = estimate_totals(tabulation, weights).totals
+    estimator = _estimator(design, sample, weights, reported.amounts, settings)
+    totals = estimate_totals(estimator, weights).totals
+    variance = _variance(design, sample, weights, estimator, settings, year)
     return Results(
         responses=reported,
         weights=weights,
         outliers=outliers.treated,
         outlier_excesses=outliers.excesses,
-        estimates=with_standard_errors(totals, plan.scheme.variance(np.hstack(blocks)), settings),
+        estimates=with_standard_errors(totals, variance, settings),
         quality=response_rates(weights, values),
         notes=[*reported.notes, *weighting.notes],
     )
+
+
+def _estimator(
+    design: Design,
+    sample: pd.DataFrame,
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    settings: Settings,
+) -> Estimator:
+    classification, payrolls = design.classification, None
+    if settings.estimation.estimator == "ratio":
+        payrolls = Payrolls(
+            sample_payroll(sample, design.establishments, classification),
+            noncertainty_payroll(design.frame, design.establishments, sample, classification),
+        )
+    return build_estimator(weights, amounts, classification.codes, settings, payrolls=payrolls)
+
+
+def _variance(
+    design: Design,
+    sample: pd.DataFrame,
+    weights: pd.DataFrame,
+    estimator: Estimator,
+    settings: Settings,
+    year: int,
+) -> Floats:
+    pairs = None
+    if needs_pairs(sample, settings) and design.probabilities is not None:
+        lists = pps_sample.lay_out(design.probabilities)
+        strata = pairs_by_stratum(
+            design.probabilities,
+            sample=sample,
+            starts=pps_sample.starts(lists, seed=settings.seed, year=year),
+            exact_up_to=settings.variance.exact_joint_up_to,
+        )
+        pairs = join_pairs(sample, strata)
+        if settings.variance.method == "syg":
+            return syg_variance(estimator, weights, pairs)
+    plan = plan_replicates(sample, weights, settings, year=year, pairs=pairs)
+    blocks = [
+        deviations(estimator, weights, plan.reweight(weights, columns).weights)
+        for columns in plan.blocks
+    ]
+    return plan.scheme.variance(np.concatenate(blocks, axis=-1))

@@ -66,8 +66,16 @@ def _estimate(run: Run, selection: Selection) -> int:
     responses = classify_responses(run, frame=frame, sample=sample)
     weights = adjust_weights(run, frame=frame, sample=sample, responses=responses)
     outliers = treat_outliers(run, responses=responses, weights=weights, **earlier_cycles(run))
-    estimates = compute_estimates(run, frame=frame, responses=responses, outliers=outliers)
+    estimates = compute_estimates(
+        run, frame=frame, sample=sample, responses=responses, outliers=outliers
+    )
     variance = compute_variance(
-        run, frame=frame, sample=sample, responses=responses, outliers=outliers, estimates=estimates
+        run,
+        frame=frame,
+        strata=selection.strata,
+        sample=sample,
+        responses=responses,
+        outliers=outliers,
+        estimates=estimates,
     )
     return pass_gates(run, estimates=estimates, variance=variance)

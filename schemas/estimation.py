@@ -78,6 +78,7 @@ class Totals(Handoff):
     geography: pd.StringDtype = text()
     item: pd.StringDtype = text()
     estimate: float = amount(gt=-np.inf)
+    ht_estimate: float = amount(gt=-np.inf)
     respondents: int = pa.Field(ge=0)
     flag: pd.StringDtype = text()
 
@@ -151,19 +152,20 @@ def check_adjusted_weights(weights: pd.DataFrame, sample: pd.DataFrame) -> None:
 def check_totals(
     totals: pd.DataFrame, amounts: pd.DataFrame, weights: pd.DataFrame, *, items: Sequence[str]
 ) -> None:
-    """Each level must add up to a weighted sum worked out apart from the tabulation."""
+    """Before any ratio, each level must add up to a weighted sum worked out separately."""
     Totals.checked(totals)
     weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()
-    national = totals[totals["geography"] == NATION]
-    for (segment, level), cells in national.groupby(["segment", "level"]):
+    national = (totals["geography"] == NATION).rename("national")
+    for (segment, level, _), cells in totals.groupby(["segment", "level", national]):
         members = weighted if segment == ALL else weighted[amounts["segment"] == segment]
+        found = cells.groupby("item")["ht_estimate"].sum()
         require_balance(
             f"the {level} estimates of segment {segment} add up to the weighted responses",
-            expected=members.sum() + 2 * size,
-            found=cells.groupby("item")["estimate"].sum().reindex(list(items)) + 2 * size,
+            expected=(members.sum() + 2 * size)[found.index],
+            found=found + 2 * size[found.index],
         )
 
 

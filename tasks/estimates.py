@@ -1,26 +1,59 @@
 """The `estimates` stage."""
 
+import pandas as pd
+
 from econsurvey.methods.rates import response_rates
-from econsurvey.stages.domains import tabulate_amounts
+from econsurvey.settings import Settings
+from econsurvey.stages.domains import (
+    DOMAIN_SETTINGS,
+    Estimator,
+    Payrolls,
+    build_estimator,
+    within_their_sectors,
+)
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.responses import key_values
 from econsurvey.store.tables import StageOutput
 from schemas.estimation import Quality, check_totals
 from tasks.stage import Reads, Work, stage
 
-READS = Reads(settings=("estimation.key_item", "estimation.order"))
+READS = Reads(settings=("estimation.key_item", *DOMAIN_SETTINGS))
 
 
 @stage("estimates", READS)
 def compute_estimates(
-    work: Work, *, frame: StageOutput, responses: StageOutput, outliers: StageOutput
+    work: Work,
+    *,
+    frame: StageOutput,
+    sample: StageOutput,
+    responses: StageOutput,
+    outliers: StageOutput,
 ) -> str:
     """Total every item in every domain, and work out the response and coverage rates."""
     settings = work.run.settings
     weights, amounts = outliers["weights"].read(), responses["amounts"].read()
-    tabulation = tabulate_amounts(weights, amounts, frame["codes"].read(), settings)
-    estimated = estimate_totals(tabulation, weights)
-    check_totals(estimated.totals, amounts, weights, items=settings.estimation.published_items)
+    estimated = estimate_totals(read_estimator(weights, amounts, frame, sample, settings), weights)
+    items = settings.estimation.published_items
+    check_totals(estimated.totals, within_their_sectors(amounts, settings), weights, items=items)
     quality = Quality.checked(response_rates(weights, key_values(weights, amounts, settings)))
     work.save(totals=estimated.totals, outlier_effects=estimated.outlier_effects, quality=quality)
+    if estimated.domain_payrolls is not None:
+        work.save(domain_payrolls=estimated.domain_payrolls)
+    if unsampled := estimated.totals["flag"].str.contains("no_sample").sum():
+        work.notes.append(
+            f"Cells whose smaller companies have no sample (no_sample): {unsampled:,}."
+        )
     return f"{len(estimated.totals):,} cells"
+
+
+def read_estimator(
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    frame: StageOutput,
+    sample: StageOutput,
+    settings: Settings,
+) -> Estimator:
+    payrolls = None
+    if settings.estimation.estimator == "ratio":
+        payrolls = Payrolls(sample["sample_payroll"].read(), sample["noncertainty_payroll"].read())
+    return build_estimator(weights, amounts, frame["codes"].read(), settings, payrolls=payrolls)

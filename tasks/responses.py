@@ -8,7 +8,8 @@ from schemas.estimation import check_responses
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(
-    settings=("responses", "estimation.items", "estimation.totals"), inputs=("responses",)
+    settings=("responses", "estimation.items", "estimation.totals", "estimation.item_sectors"),
+    inputs=("responses",),
 )
 
 

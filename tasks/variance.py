@@ -1,26 +1,44 @@
-"""The `variance` stage: one Dask task makes each block of replicates."""
+"""The `variance` stage: Dask tasks make blocks of replicates, or each industry's pair weights."""
 
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.totals import Tabulation
-from econsurvey.stages.domains import tabulate_amounts
+from econsurvey.stages.domains import DOMAIN_SETTINGS, Estimator
+from econsurvey.stages.estimates import closed_weights
+from econsurvey.stages.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
 from econsurvey.stages.variance import (
     Replication,
     deviations,
+    needs_pairs,
     plan_replicates,
+    syg_variance,
     with_standard_errors,
 )
 from econsurvey.store.manifest import StoredFile
-from econsurvey.store.tables import Folder, StageOutput
+from econsurvey.store.tables import Folder, StageOutput, StoredTable
 from schemas.estimation import Estimates, check_replicates, check_same_cells
+from tasks.estimates import read_estimator
 from tasks.stage import Reads, Work, stage
 
-READS = Reads(settings=("seed", "variance", "estimation.order"))
+READS = Reads(settings=("seed", "variance", *DOMAIN_SETTINGS))
+
+_FLAG_NOTES = {
+    "outlier_bias": "Cells that outlier treatment moved by over half an SE",
+    "negative_variance": "Cells with a negative variance, and so no standard error",
+}
+
+
+@dataclass(frozen=True)
+class _Block:
+    stored: StoredFile
+    closed: Floats
+    deviations: Floats
+    empty_cells: int
 
 
 @stage("variance", READS)
@@ -28,40 +46,77 @@ def compute_variance(
     work: Work,
     *,
     frame: StageOutput,
+    strata: StageOutput,
     sample: StageOutput,
     responses: StageOutput,
     outliers: StageOutput,
     estimates: StageOutput,
 ) -> str:
-    """Redo the weighting in each replicate, and give every cell its standard error."""
-    settings, weights = work.run.settings, outliers["weights"].read()
-    amounts, codes = responses["amounts"].read(), frame["codes"].read()
-    tabulation = tabulate_amounts(weights, amounts, codes, settings)
-    totals = estimates["totals"].read()
-    check_same_cells(totals, tabulation.cells)
-    plan = plan_replicates(sample["sample"].read(), weights, settings, year=work.run.year)
+    """Give every cell its standard error."""
+    settings, companies = work.run.settings, sample["sample"].read()
+    weights, totals = outliers["weights"].read(), estimates["totals"].read()
+    estimator = read_estimator(weights, responses["amounts"].read(), frame, sample, settings)
+    check_same_cells(totals, estimator.tabulation.cells)
+    pairs = _pairs(work, companies, strata, sample) if needs_pairs(companies, settings) else None
+
+    if pairs and settings.variance.method == "syg":
+        variance, groups = syg_variance(estimator, weights, pairs), pairs.groups
+        summary = "Sen-Yates-Grundy, which leaves out the variance due to nonresponse"
+    else:
+        plan = plan_replicates(companies, weights, settings, year=work.run.year, pairs=pairs)
+        variance, groups = _replicate(work, plan, estimator, weights), plan.groups
+        summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
+    table = with_standard_errors(totals, variance, settings)
+    work.save(estimates=Estimates.checked(table), variance_groups=groups)
+
+    if approximate := (groups["flag"] != "").sum():
+        work.notes.append(
+            f"Companies whose variance is approximate (variance_groups): {approximate:,}."
+        )
+    for flag, what in _FLAG_NOTES.items():
+        if count := table["flag"].str.contains(flag).sum():
+            work.notes.append(f"{what} ({flag}): {count:,}.")
+    return summary
+
+
+def _pairs(work: Work, companies: pd.DataFrame, strata: StageOutput, sample: StageOutput) -> Pairs:
+    pair = partial(
+        pairs_by_stratum,
+        sample=companies[["stratum", "list_position"]],
+        starts=sample["starts"].read(),
+        exact_up_to=work.run.settings.variance.exact_joint_up_to,
+    )
+    found = work.map(partial(_pair_part, pair=pair), strata["probabilities"].parts, step="pairs")
+    return join_pairs(companies, [stratum for industry in found for stratum in industry])
+
+
+def _pair_part(
+    part: StoredTable, *, pair: Callable[[pd.DataFrame], list[StratumPairs]]
+) -> list[StratumPairs]:
+    return pair(part.read())
+
+
+def _replicate(
+    work: Work, plan: Replication, estimator: Estimator, weights: pd.DataFrame
+) -> Floats:
     blocks = work.map(
-        partial(_block, plan=plan, weights=weights, tabulation=tabulation, folder=work.folder),
+        partial(_block, plan=plan, weights=weights, estimator=estimator, folder=work.folder),
         plan.blocks,
         step="replicates",
     )
-    stored, spread, empty_cells = zip(*blocks, strict=True)
-    variance = plan.scheme.variance(np.hstack(spread))
-    table = with_standard_errors(totals, variance, settings)
-    work.save(estimates=Estimates.checked(table), replicate_groups=plan.groups)
-    work.tables["replicates"] = list(stored)
+    work.tables["replicates"] = [block.stored for block in blocks]
     work.facts["replicates"] = asdict(plan.scheme)
-
-    biased = table["flag"].str.contains("outlier_bias").sum()
-    noted = {
-        "Companies in one-unit strata, whose variance is approximate": (
-            plan.groups["flag"] != ""
-        ).sum(),
-        "Times that a cell was empty in a replicate and kept its weights": sum(empty_cells),
-        "Cells that outlier treatment moved by over half an SE (flag outlier_bias)": biased,
-    }
-    work.notes += [f"{what}: {count:,}." for what, count in noted.items() if count]
-    return f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
+    if estimator.ratio:
+        closed = closed_weights(weights)
+        table = _named(np.hstack([block.closed for block in blocks]), range(plan.scheme.replicates))
+        table.insert(0, "company_id", weights["company_id"].array[closed > 0])
+        table.insert(1, "final_weight", closed[closed > 0])
+        work.save(closed_replicates=table)
+    if empty := sum(block.empty_cells for block in blocks):
+        work.notes.append(
+            f"Times that a cell was empty in a replicate and kept its weights: {empty:,}."
+        )
+    return plan.scheme.variance(np.concatenate([block.deviations for block in blocks], axis=-1))
 
 
 def _block(
@@ -69,11 +124,18 @@ def _block(
     *,
     plan: Replication,
     weights: pd.DataFrame,
-    tabulation: Tabulation,
+    estimator: Estimator,
     folder: Folder,
-) -> tuple[StoredFile, Floats, int]:
+) -> _Block:
     block = plan.reweight(weights, columns)
+    spread = deviations(estimator, weights, block.weights)
+    rows = np.flatnonzero(closed_weights(weights))
+    closed = block.weights[rows]
+    block.weights[rows] = 0
     check_replicates(block.weights, weights)
-    table = pd.DataFrame(block.weights, columns=[f"rep_{column + 1}" for column in columns])
-    stored = folder.write("replicates", table, part=columns.start)
-    return stored, deviations(tabulation, weights, block.weights), block.empty_cells
+    stored = folder.write("replicates", _named(block.weights, columns), part=columns.start)
+    return _Block(stored, closed, spread, block.empty_cells)
+
+
+def _named(replicates: Floats, columns: range) -> pd.DataFrame:
+    return pd.DataFrame(replicates, columns=[f"rep_{column + 1}" for column in columns])

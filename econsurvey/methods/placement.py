@@ -15,7 +15,8 @@ def place_rows(
     `sampled` gives the same four for each row's company, as the frame has them. A row's own
     `industry` comes first, then its `naics`; with neither, it takes the company's. A code too
     short to fix an industry takes the company's if that lies beneath it, and otherwise the
-    frame's rule for partial codes. A code that is the start of the company's own becomes that. Both tables hold text, and share their index.
+    frame's rule for partial codes. A code that is the start of the company's own becomes that.
+    Both tables hold text, and share their index.
     """
     given = rows["naics"].dropna().unique()
     industries.require_codes(given)
@@ -39,6 +40,15 @@ def place_rows(
 
     placed["state"] = rows["state"].fillna(sampled["state"])
     return placed
+
+
+def reported_sectors(rows: pd.DataFrame, industries: IndustryMap) -> pd.Series:
+    """Return the sector that each row's own `industry` or `naics` fixes; missing if none."""
+    spans = {name: industries.sectors_of(name) for name in rows["industry"].dropna().unique()}
+    codes = {raw: industries.usable(raw) for raw in rows["naics"].dropna().unique()}
+    by_industry = rows["industry"].map({name: s[0] for name, s in spans.items() if len(s) == 1})
+    by_code = rows["naics"].map({raw: sector_of(code) for raw, code in codes.items() if code})
+    return by_industry.astype("str").fillna(by_code.astype("str"))
 
 
 def _settle(

@@ -14,6 +14,8 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class RatioEstimator:
@@ -38,9 +40,9 @@ class RatioEstimator:
     def factors(self, weights: Floats) -> Floats:
         """Return X_k / X̂_k by domain; 1 where the sample has no payroll in it."""
         estimated = self.payroll @ weights
-        return np.divide(
-            self.frame_payroll, estimated, out=np.ones(len(estimated)), where=estimated > 0
-        )
+        factors = np.ones(len(estimated))
+        np.divide(self.frame_payroll, estimated, out=factors, where=estimated > 0)
+        return factors
 
     def estimate(self, weights: Floats) -> Floats:
         scaled = self.factors(weights)[self.domain] * (self.scaled @ weights)
@@ -73,6 +75,8 @@ class RatioEstimator:
             self.scaled @ weights, estimated, out=np.zeros(len(estimated)), where=estimated > 0
         )
         residuals = self.scaled - sparse.diags_array(slope) @ self.payroll[self.domain]
+        # A domain's only sampled company has no residual, but rounding would leave it one.
+        residuals = residuals.multiply(abs(residuals) > _ROUNDING * abs(self.scaled))
         factors = sparse.diags_array(self.factors(weights)[self.domain])
         return sparse.csr_array(self.fixed + factors @ residuals)
 

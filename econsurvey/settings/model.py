@@ -190,6 +190,8 @@ class Settings(Section):
             known = [*INPUT_COLUMNS[name], *(items if name == "responses" else ())]
             require_known(mapping, known, f"column under [columns.{name}]")
         require_known(self.responses.sufficient, items, "item in responses.sufficient")
+        if limited := sorted(set(self.responses.sufficient) & set(self.estimation.item_sectors)):
+            raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")

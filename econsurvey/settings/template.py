@@ -38,10 +38,16 @@ responses = "responses_{{year}}.csv"
 [compute]
 # workers = 2  # by default, one for each core
 """
-_OPTIONAL_INPUTS = {
+_NONEMPLOYER_INPUTS = {
     "nonemployers": "nonemployers_{prior_year}.csv",
     "admin_updates": "admin_updates_{year}.csv",
 }
+
+
+def optional_inputs(preset: str) -> dict[str, str]:
+    """Return the usual paths of the nonemployer inputs, if the preset designs that segment."""
+    designed = "nonemployers" in make_settings({"preset": preset}).model_fields_set
+    return dict(_NONEMPLOYER_INPUTS) if designed else {}
 
 
 def survey_template(preset: str, *, seed: int, inputs: Mapping[str, str] | None = None) -> str:
@@ -49,7 +55,7 @@ def survey_template(preset: str, *, seed: int, inputs: Mapping[str, str] | None 
     settings, inputs = make_settings({"preset": preset}), inputs or {}
     lines = [
         f"{'# ' * (name not in inputs)}{name} = {json.dumps(path)}"
-        for name, path in (_OPTIONAL_INPUTS | dict(inputs)).items()
+        for name, path in (optional_inputs(preset) | dict(inputs)).items()
     ]
     fields = dict(settings) | {"seed": seed, "items": json.dumps(settings.estimation.items)}
     return _TEMPLATE.format(optional_inputs="\n".join(lines), **fields)

@@ -7,7 +7,7 @@ import pandas as pd
 from econsurvey.publish.table_files import write_table
 from econsurvey.settings import Settings, load_survey
 from econsurvey.settings.survey import SETTINGS_FILE
-from econsurvey.settings.template import survey_template
+from econsurvey.settings.template import optional_inputs, survey_template
 from econsurvey.simulate.nonemployers import admin_updates, simulate_nonemployers
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
@@ -23,23 +23,23 @@ def write_demo(folder: Path, *, preset: str, companies: int, seed: int) -> pd.Da
     The responses hold what every business would answer if asked, so any sample can be run.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    inputs = {
-        "nonemployers": "nonemployers_{prior_year}.csv",
-        "admin_updates": "admin_updates_{year}.csv",
-    }
+    inputs = optional_inputs(preset)
     text = survey_template(preset, seed=seed, inputs=inputs)
     (folder / SETTINGS_FILE).write_text(text, encoding="utf-8")
     survey = load_survey(folder)
     items = survey.settings.estimation.items
 
     register = simulate_register(companies, seed=seed)
-    nonemployers = simulate_nonemployers(_NONEMPLOYERS_PER_COMPANY * companies, seed=seed)
-    tables = {
-        "register": register,
-        "nonemployers": nonemployers,
-        "admin_updates": admin_updates(nonemployers, seed=seed),
-        "responses": simulate_responses(register, nonemployers, items=items, seed=seed, year=YEAR),
-    }
+    tables, nonemployers = {"register": register}, None
+    if inputs:
+        nonemployers = simulate_nonemployers(_NONEMPLOYERS_PER_COMPANY * companies, seed=seed)
+        tables |= {
+            "nonemployers": nonemployers,
+            "admin_updates": admin_updates(nonemployers, seed=seed),
+        }
+    tables["responses"] = simulate_responses(
+        register, nonemployers, items=items, seed=seed, year=YEAR
+    )
     for name, table in tables.items():
         write_table(table, Path(survey.required_source(name, YEAR).pattern))
     truth = true_totals(register, nonemployers, items=items, seed=seed, year=YEAR)

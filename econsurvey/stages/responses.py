@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.findings import problem_at
+from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.matching import positions_in
-from econsurvey.methods.placement import place_rows
+from econsurvey.methods.placement import place_rows, reported_sectors
 from econsurvey.methods.responses import classify
 from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings import Settings
 from econsurvey.stages.frame import Classification
 from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT, RESPONSE_CLASSES
 
-PLACE = ["sector", "industry", "naics", "state"]
 OUTSIDE_SAMPLE = "outside_sample"
 _TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
 
@@ -70,11 +71,16 @@ def process_responses(
     _refuse_unknown_statuses(rows, settings)
     _refuse_mixed_statuses(rows, settings)
 
+    unasked = _unasked(rows, sample["sector"].array.take(company), settings, classification)
+    rows = rows.assign(
+        **{i: rows[i].mask(where & rows[i].isna(), 0) for i, where in unasked.items()}
+    )
+
     classes = classify(
         rows,
         company,
         companies=len(sample),
-        sufficient=rules.sufficient or items,
+        sufficient=rules.sufficient or [item for item in items if item not in unasked],
         required=items if rules.blank_item == "nonrespondent" else (),
         absent_is_zero=rules.absent == "zero",
     )
@@ -92,6 +98,10 @@ def process_responses(
     amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
     set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
     notes = list(_notes(rows, response, reason, settings, classification))
+    if stray := sum(int((where & used & (rows[i] != 0)).sum()) for i, where in unasked.items()):
+        notes.append(f"Amounts of an item outside its sectors, left out of estimates: {stray:,}.")
+    if settings.estimation.geography_levels and (unplaced := (rows["state"].isna() & used).sum()):
+        notes.append(f"Rows with no state, placed in their company's main state: {unplaced:,}.")
     return Responses(classes, amounts, set_aside, rows.loc[used, items], notes)
 
 
@@ -151,6 +161,16 @@ def _refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
         remedy = "A status is the whole company's: give all its rows the same, or only one."
         column = _column("status", settings)
         raise InputError(problem_at(mixed, column=column, fault=fault, remedy=remedy))
+
+
+def _unasked(
+    rows: pd.DataFrame, home: ExtensionArray, settings: Settings, classification: Classification
+) -> dict[str, Bools]:
+    """Return, for each item of some sectors only, the rows of the other sectors."""
+    if not (limited := settings.estimation.item_sectors):
+        return {}
+    sector = reported_sectors(rows, classification.industries).fillna(pd.Series(home))
+    return {item: ~sector.isin(own).to_numpy() for item, own in limited.items()}
 
 
 def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:

@@ -1,20 +1,39 @@
-"""Replicate weights in blocks of columns, and the standard errors that they give."""
+"""Each cell's variance, by the method that the settings choose, and its standard error."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from econsurvey.arrays import Floats
+from econsurvey.errors import SettingsError
+from econsurvey.methods.bootstrap import bootstrap_factors, bootstrap_scheme, plan_bootstrap
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.jackknife import deal_groups, jackknife_factors
-from econsurvey.methods.replicates import ReplicateScheme, Reweighted, jackknife_scheme, reweight
-from econsurvey.methods.totals import CELL_KEYS, Tabulation
+from econsurvey.methods.replicates import ReplicateScheme, jackknife_scheme, reweight
+from econsurvey.methods.syg import quadratic_variance
+from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.settings import Settings
+from econsurvey.settings.model import VarianceSettings, unsuitable
+from econsurvey.stages.domains import Estimator
+from econsurvey.stages.estimates import closed_weights
+from econsurvey.stages.pairs import Pairs
 
 # Fixed, so that the stored replicates do not depend on the number of workers.
 _BLOCK = 25
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some columns of replicate weights, in which closed and duplicate records have theirs too.
+
+    Such records report nothing, so their weights matter only to a ratio's estimated payroll.
+    """
+
+    weights: Floats
+    empty_cells: int
 
 
 @dataclass(frozen=True)
@@ -23,45 +42,100 @@ class Replication:
 
     scheme: ReplicateScheme
     groups: pd.DataFrame
-    nonresponse: bool
+    settings: VarianceSettings
+    seed: int
 
     @property
     def blocks(self) -> list[range]:
         count = self.scheme.replicates
         return [range(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
 
-    def reweight(self, weights: pd.DataFrame, columns: range) -> Reweighted:
-        factors = jackknife_factors(
-            self.groups,
-            weights,
-            groups=self.scheme.replicates,
-            columns=columns,
-            nonresponse_variance=self.nonresponse,
-        )
-        return reweight(weights, *factors)
+    def reweight(self, weights: pd.DataFrame, columns: range) -> Block:
+        method, nonresponse = self.settings.method, self.settings.nonresponse
+        if method == "doubled_half" or method == "antal_tille":
+            a, b = bootstrap_factors(
+                self.groups,
+                weights,
+                method=method,
+                seed=self.seed,
+                columns=columns,
+                nonresponse_variance=nonresponse,
+            )
+        else:
+            a, b = jackknife_factors(
+                self.groups,
+                weights,
+                groups=self.scheme.replicates,
+                columns=columns,
+                nonresponse_variance=nonresponse,
+            )
+        redone, closed = reweight(weights, a, b), closed_weights(weights)
+        rows = np.flatnonzero(closed)
+        redone.weights[rows] = closed[rows, None] * a[rows]
+        return Block(redone.weights, redone.empty_cells)
+
+
+def needs_pairs(sample: pd.DataFrame, settings: Settings) -> bool:
+    """Say whether the method rests on joint probabilities; refuse one that does not suit."""
+    method, approximation = settings.variance.method, settings.variance.approximation
+    # The sample may have been drawn under other settings than today's.
+    design = "chromy" if "list_position" in sample else "stratified"
+    if reason := unsuitable(method, design, approximation):
+        raise SettingsError(f"variance.method does not suit the sample that was drawn: {reason}.")
+    return method == "syg" or (method, approximation) == ("antal_tille", "joint")
 
 
 def plan_replicates(
-    sample: pd.DataFrame, weights: pd.DataFrame, settings: Settings, *, year: int
+    sample: pd.DataFrame,
+    weights: pd.DataFrame,
+    settings: Settings,
+    *,
+    year: int,
+    pairs: Pairs | None = None,
 ) -> Replication:
-    count = settings.variance.replicates
-    groups = deal_groups(sample, weights, groups=count, seed=year_seed(settings.seed, year))
-    return Replication(jackknife_scheme(count), groups, settings.variance.nonresponse)
+    chosen, seed = settings.variance, year_seed(settings.seed, year)
+    if chosen.method == "doubled_half" or chosen.method == "antal_tille":
+        groups = plan_bootstrap(
+            sample,
+            method=chosen.method,
+            approximation=chosen.approximation,
+            diagonal=pairs.form.diagonal() if pairs else None,
+        )
+        return Replication(bootstrap_scheme(chosen.method, chosen.replicates), groups, chosen, seed)
+    groups = deal_groups(sample, weights, groups=chosen.replicates, seed=seed)
+    return Replication(jackknife_scheme(chosen.replicates), groups, chosen, seed)
 
 
-def deviations(tabulation: Tabulation, weights: pd.DataFrame, replicates: Floats) -> Floats:
-    """Return replicate less full-sample estimates, as cells × replicates."""
+def deviations(estimator: Estimator, weights: pd.DataFrame, replicates: Floats) -> Floats:
+    """Return replicate less full-sample estimates, as estimators × cells × replicates.
+
+    The first estimator is Horvitz-Thompson's, and the last the one that the survey publishes.
+    """
+    final = _with_closed(weights)
     # Subtracting weights, not totals, makes the variance of a census exactly zero.
-    return tabulation.totals(replicates - weights["final_weight"].to_numpy()[:, None])
+    plain = estimator.tabulation.totals(replicates - final[:, None])
+    ratio = [estimator.ratio.deviations(final, replicates)] if estimator.ratio else []
+    return np.stack([plain, *ratio])
+
+
+def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> Floats:
+    """Return variances as estimators × cells, ordered as in `deviations`."""
+    final = _with_closed(weights)
+    ratio = [estimator.ratio.linearised(final)] if estimator.ratio else []
+    weighted = (y @ sparse.diags_array(final) for y in (estimator.tabulation.values, *ratio))
+    return np.stack([quadratic_variance(sparse.csr_array(z), pairs.form) for z in weighted])
 
 
 def with_standard_errors(
     totals: pd.DataFrame, variance: Floats, settings: Settings
 ) -> pd.DataFrame:
-    """Return the `estimates` table."""
-    estimate, se = totals["estimate"], np.sqrt(variance)
+    """Return the `estimates` table. A negative variance is flagged, and gives no standard error."""
+    errors = np.sqrt(np.where(variance < 0, np.nan, variance))
+    estimate, se = totals["estimate"], errors[-1]
     margin = settings.variance.multiplier * se
     flag = add_flag(totals["flag"], "outlier_bias", totals["outlier_effect"].abs() > se / 2)
+    flag = add_flag(flag, "negative_variance", variance[-1] < 0)
+    flag = add_flag(flag, "negative_ht_variance", (variance[0] < 0) & (len(variance) > 1))
     return totals[CELL_KEYS].assign(
         estimate=estimate,
         se=se,
@@ -70,5 +144,12 @@ def with_standard_errors(
         upper=estimate + margin,
         respondents=totals["respondents"],
         flag=flag,
+        variance=variance[-1],
+        ht_estimate=totals["ht_estimate"],
+        ht_se=errors[0],
         outlier_effect=totals["outlier_effect"],
     )
+
+
+def _with_closed(weights: pd.DataFrame) -> Floats:
+    return weights["final_weight"].to_numpy(dtype=np.float64) + closed_weights(weights)

@@ -39,6 +39,11 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
     source = _DERIVED_FROM.get(name, name)
     manifest = _manifest(store, year, source, revision)
     record = manifest.stage_with(source)
+    if record is None and name == "replicates" and "variance" in manifest.stages:
+        raise StoreError(
+            f"Revision {manifest.revision} of {year} used the Sen-Yates-Grundy formula, which has "
+            'no replicates to export. For replicates, set variance.method = "doubled_half".'
+        )
     if record is None:
         known = [*(table for s in manifest.stages.values() for table in s.tables), *_DERIVED_FROM]
         stage = "It has no estimates yet. " * (manifest.status == "selected")

@@ -183,7 +183,9 @@ def test_the_weights_must_balance(in_memory):
 @pytest.mark.parametrize("level", ["total", "sector", "industry"])
 def test_the_totals_must_balance(in_memory, level):
     results = in_memory.results
-    wrong = spoiled(results.estimates, "estimate", 1.0, f"level == '{level}' and estimate > 1000")
+    wrong = spoiled(
+        results.estimates, "ht_estimate", 1.0, f"level == '{level}' and estimate > 1000"
+    )
     amounts, items = results.responses.amounts, in_memory.settings.estimation.published_items
     fails(f"the {level} estimates", est.check_totals, wrong, amounts, results.weights, items=items)
     fails("same cells", est.check_same_cells, wrong, wrong[::-1].reset_index(drop=True))
