@@ -85,7 +85,7 @@ def place_payroll(
 
 def distinct_rows(table: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """Return each row's position among the sorted distinct rows, and those."""
-    groups = table.groupby(list(table.columns), dropna=False).ngroup().to_numpy(dtype=np.int64)
+    groups = np.asarray(table.groupby(list(table.columns), dropna=False).ngroup(), dtype=np.int64)
     first = np.unique(groups, return_index=True)[1]
     return groups, table.take(first).reset_index(drop=True)
 

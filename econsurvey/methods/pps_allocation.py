@@ -10,9 +10,10 @@ Brewer selection (Kott and Bailey 2000). See docs/methods/aies-design.md.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.arrays import Bools, Floats, compiled
 from econsurvey.errors import MethodError
 
 TOLERANCE = 1e-9
@@ -74,7 +75,12 @@ def stratum_probabilities(needed: Floats, *, min_sample: int) -> Floats | None:
 
 @compiled
 def _raise_to_needs(
-    bounds: Ints, company: Ints, payroll: Floats, allowed: Floats, set_aside: Bools, needed: Floats
+    bounds: NDArray[np.integer],
+    company: NDArray[np.integer],
+    payroll: Floats,
+    allowed: Floats,
+    set_aside: Bools,
+    needed: Floats,
 ) -> None:
     for domain in range(len(allowed)):
         rows = company[bounds[domain] : bounds[domain + 1]]

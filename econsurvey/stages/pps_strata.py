@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from econsurvey import geography
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.errors import MethodError
 from econsurvey.methods.chromy import DENOMINATOR, integer_probabilities
 from econsurvey.methods.domain_payroll import distinct_rows
 from econsurvey.methods.levels import NAICS_DIGITS, level_codes
@@ -98,11 +99,19 @@ def design_pps(
 
     members = _members(frame)
     listing = _ranks(frame["naics"]) * (len(geography.NAMES) + 1) + _ranks(frame["state"])
-    columns = area, listing, frame["payroll"].to_numpy(), needed, reason
+    ids, size = frame["company_id"], frame["payroll"].to_numpy()
     settled = mapper(
         partial(_settle_industry, areas=areas, design=design),
         [
-            _Industry(name, frame["company_id"].take(rows), *(column[rows] for column in columns))
+            _Industry(
+                name,
+                ids.take(rows),
+                area[rows],
+                listing[rows],
+                size[rows],
+                needed[rows],
+                reason[rows],
+            )
             for name, rows in members.items()
         ],
     )
@@ -130,10 +139,13 @@ def _stratify(frame: pd.DataFrame, areas: list[str], settings: Settings) -> tupl
     design = settings.design
     area_of = geography.areas(design.direct_states)
     state, states = distinct_codes(frame["state"])
-    area = pd.Index(areas).get_indexer(pd.Index([area_of.get(name) for name in states]))[state]
+    area_of_state = pd.Index(areas).get_indexer(pd.Index([area_of.get(name) for name in states]))
+    area = np.asarray(area_of_state[state], dtype=np.int64)
+    if (area < 0).any():
+        raise MethodError("Some companies lie in no known state; give `state` as a postal code.")
     area[frame["states"].to_numpy() > 1] = areas.index(MULTI_STATE)
 
-    reason = np.full(len(frame), _BY_CHANCE, dtype=np.int8)
+    reason = np.full(len(frame), _BY_CHANCE, dtype=np.int64)
     reason[is_certain(frame, settings)] = _SIZE
     if design.complex_certainty:
         reason[(frame["sectors"] > 1) | (frame["naics4_groups"] > 1)] = _COMPLEXITY
@@ -148,6 +160,7 @@ def _domains(places: pd.DataFrame, design: DesignSettings) -> tuple[list[Ints], 
     national = places["industry"].map(design.target_for).astype(float)
     area = places["state"].map(geography.areas(design.direct_states))
     codes = {level: level_codes(places, level) for level in NAICS_DIGITS}
+    kinds: list[tuple[str, str | pd.Series, pd.Series]]
     kinds = [(level, NATION, national) for level in NAICS_DIGITS]
     kinds.append(("naics3", area, pd.Series(float(design.subnational_rse), places.index)))
     domains: list[Ints] = []

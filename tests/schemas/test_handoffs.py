@@ -73,6 +73,7 @@ ROW_RULES = [
     (sel.Strata, "certainty_is_taken_whole", "population", 10**9, "certainty"),
     (sel.Sample, "weight_inverts_probability", "weight", 1e9, None),
     (sel.Sample, "certainty_has_weight_one", "certainty", True, "weight > 1"),
+    (sel.Sample, "certainties_alone_have_a_reason", "certainty_reason", "size", "weight > 1"),
     (sel.Sample, "employers_have_industry_and_payroll", "payroll", None, "payroll > 0"),
     (est.Amounts, "only_employers_have_industries", "segment", "nonemployer", None),
     (est.Amounts, "items_are_finite", "total", np.inf, None),
