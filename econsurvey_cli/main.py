@@ -6,7 +6,7 @@ import click
 
 from econsurvey import __version__
 from econsurvey.errors import EconsurveyError
-from econsurvey_cli import demo, export, preparing, running, simulate, status
+from econsurvey_cli import demo, export, preparing, running, simulate, status, study
 
 
 class _Commands(click.Group):
@@ -44,6 +44,7 @@ for command in (
     status.status,
     export.export,
     simulate.simulate,
+    study.study,
 ):
     cli.add_command(command)
 

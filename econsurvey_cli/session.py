@@ -25,13 +25,14 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
         from econsurvey_cli.console import showing_progress
 
         with showing_progress():
-            from flows import cycle
+            from flows import cycle, study
             from flows.launch import launch
             from tasks.gates import preload_gates
 
-            if name != "select":
+            if name not in ("select", "study"):
                 threading.Thread(target=preload_gates, daemon=True).start()
             wait_until_ready()
-            return launch(getattr(cycle, name), survey, year, **parameters)
+            flow = getattr(study if name == "study" else cycle, name)
+            return launch(flow, survey, year, **parameters)
 
     return run_flow

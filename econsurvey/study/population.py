@@ -1,0 +1,139 @@
+"""The population of a study: the design, with what every company adds to every domain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Floats
+from econsurvey.errors import MethodError, SettingsError
+from econsurvey.geography import STATES
+from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.totals import DOMAIN_KEYS
+from econsurvey.notebook import Design
+from econsurvey.settings import Settings
+from econsurvey.settings.model import VarianceSettings
+from econsurvey.settings.names import suggest
+from econsurvey.stages.domains import Payrolls, breakdowns, build_estimator
+from econsurvey.stages.payroll import sample_payroll
+from econsurvey.study.lists import Layout, assign_strata, lay_out
+from econsurvey.study.options import StudyOptions
+from econsurvey.study.statistics import SCOPES
+from econsurvey.study.variable import study_amounts, study_settings
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION
+
+_MOST_GROUPS = 20  # that fit across a plot
+
+
+@dataclass(frozen=True, repr=False)
+class Population:
+    """Arrays run over the noncertainty units of `layout`, and over the rows of `domains`.
+
+    values, payroll: units × domains.
+    certain: the certainty companies' total, which every sample has in full.
+    domains: level, code, geography, scope, group (the industry or sector it lies in),
+        expected_units (noncertainty companies with payroll in it, per sample) and truth.
+    """
+
+    settings: Settings
+    options: StudyOptions
+    year: int
+    layout: Layout
+    probability: Floats
+    values: sparse.csr_array
+    payroll: sparse.csr_array
+    frame_payroll: Floats
+    certain: Floats
+    domains: pd.DataFrame
+
+    @property
+    def groups(self) -> int:
+        """The number of jackknife groups: the survey's own, if it has any."""
+        own = self.settings.variance
+        return (own if own.method == "jackknife" else VarianceSettings()).replicates
+
+
+def build_population(
+    design: Design,
+    settings: Settings,
+    options: StudyOptions,
+    *,
+    year: int,
+    responses: pd.DataFrame | None = None,
+) -> Population:
+    """Tabulate the employer frame as if it were a sample in which everyone had responded."""
+    options = options.settled(settings)
+    codes = design.classification.codes
+    known = sorted(codes["industry"].dropna().unique())
+    if unknown := [name for name in options.industries if name not in known]:
+        raise SettingsError(
+            f"The frame has no industry {unknown[0]!r}; {suggest(unknown[0], known)}"
+        )
+    place, probability = assign_strata(design, settings)
+    census = design.frame[["company_id", *PLACE]].astype("str")
+    census = census.assign(segment=EMPLOYER, probability=probability)
+    amounts = study_amounts(design, census, settings, options, year=year, responses=responses)
+    payroll = sample_payroll(census, design.establishments, design.classification)
+    if options.industries:
+        amounts, payroll, codes = (
+            table[table["industry"].isin(options.industries)] for table in (amounts, payroll, codes)
+        )
+
+    narrowed = study_settings(settings, options)
+    by_chance = is_among(payroll["company_id"], census.loc[probability < 1, "company_id"])
+    payrolls = Payrolls(payroll, payroll[by_chance])
+    estimator = build_estimator(census, amounts, codes, narrowed, payrolls=payrolls)
+    cells, ratio = estimator.tabulation.cells, estimator.ratio
+    assert ratio is not None  # as payrolls were given
+    wanted = cells["segment"] == EMPLOYER
+    if options.levels:
+        wanted &= cells["level"].isin(options.levels)
+    kept = np.flatnonzero(wanted)
+    values, paid = ratio.scaled[kept], ratio.payroll[ratio.domain[kept]]
+    if not values.nnz:
+        raise MethodError(
+            "No noncertainty company has a value in these domains, so every sample would give "
+            "the same estimates. Study other industries or another variable."
+        )
+
+    needed = np.zeros(len(census), dtype=bool)
+    needed[values.indices] = needed[paid.indices] = True
+    layout = lay_out(design, place, probability, needed=needed)
+    certain = ratio.fixed[kept].sum(axis=1)
+    values, paid = (matrix.T.tocsr()[layout.rows] for matrix in (values, paid))
+    places = pd.concat(
+        [t[PLACE].astype("str").drop_duplicates() for t in (amounts, payroll, codes)]
+    )
+    domains = _described(cells.take(kept), places.reset_index(drop=True), narrowed).assign(
+        expected_units=probability[layout.rows] @ (paid > 0), truth=certain + values.sum(axis=0)
+    )
+    return Population(
+        settings=settings,
+        options=options,
+        year=year,
+        layout=layout,
+        probability=probability[layout.rows],
+        values=values,
+        payroll=paid,
+        frame_payroll=ratio.frame_payroll[ratio.domain[kept]],
+        certain=certain,
+        domains=domains,
+    )
+
+
+def _described(cells: pd.DataFrame, places: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Give each domain its scope, and the group under which it is plotted."""
+    by = "industry" if places["industry"].nunique() <= _MOST_GROUPS else "sector"
+    tables = []
+    for part in breakdowns(places, settings, nonemployers=False):
+        members = places[by].groupby(part.of_record)
+        group = members.first().where(members.nunique() == 1, ALL)
+        tables.append(part.domains.assign(group=group))
+    domains = cells[DOMAIN_KEYS].merge(pd.concat(tables), how="left", validate="1:1")
+    state, balance, national = SCOPES
+    area = domains["geography"]
+    scope = np.select([area == NATION, area.isin(STATES)], [national, state], balance)
+    domains.insert(len(DOMAIN_KEYS), "scope", pd.Series(scope, dtype="str"))
+    return domains.drop(columns="segment")
