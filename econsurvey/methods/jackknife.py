@@ -64,8 +64,8 @@ def deal_groups(
         {
             "company_id": sample["company_id"].array,
             "variance_stratum": decode(variance_stratum, names),
-            "group": _deal(variance_stratum, sampled, keys, groups, seed, "jackknife groups"),
-            "response_group": _deal(cell, respondent, keys, groups, seed, "response groups"),
+            "group": deal(variance_stratum, sampled, keys, groups, seed, "jackknife groups"),
+            "response_group": deal(cell, respondent, keys, groups, seed, "response groups"),
             "flag": decode(variance_stratum + 1, ["", *flags]),
         }
     )
@@ -140,7 +140,7 @@ def deletion_factors(
     return factors
 
 
-def _deal(sets: Ints, included: Bools, keys: Keys, groups: int, seed: int, purpose: str) -> Ints:
+def deal(sets: Ints, included: Bools, keys: Keys, groups: int, seed: int, purpose: str) -> Ints:
     rows = np.flatnonzero(included)
     draws = uniform_integers(keys[rows], seed=seed, purpose=purpose)
     group = np.full(len(sets), NO_GROUP, dtype=np.int64)

@@ -16,7 +16,7 @@ from econsurvey.methods.bootstrap_counts import (
     variance_targets,
 )
 from econsurvey.methods.draws import year_seed
-from econsurvey.methods.jackknife import _deal, deletion_factors
+from econsurvey.methods.jackknife import deal, deletion_factors
 from econsurvey.methods.joint import PairWeights
 from econsurvey.methods.ratio import RatioEstimator
 from econsurvey.methods.replicates import jackknife_scheme
@@ -75,7 +75,7 @@ class Trial:
         groups = self._population.groups
         stratum = np.repeat(np.arange(len(self._bounds) - 1), np.diff(self._bounds))
         everyone, keys = np.ones(len(stratum), dtype=bool), self._sampler.keys[self.units]
-        group = _deal(stratum, everyone, keys, groups, self._year_seed, "jackknife groups")
+        group = deal(stratum, everyone, keys, groups, self._year_seed, "jackknife groups")
         factors = (
             deletion_factors(stratum, group, 1 - self._probability, groups=groups, columns=block)
             for block in self._blocks(groups)
