@@ -14,6 +14,7 @@ from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame import build_frame, coded_payroll
 from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.rates import response_rates
 from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
@@ -216,7 +217,10 @@ def _variance(
     year: int,
 ) -> Floats:
     pairs = None
-    if needs_pairs(sample, settings) and design.probabilities is not None:
+    if needs_pairs(sample, settings):
+        if design.probabilities is None:
+            raise SettingsError("The sample was drawn from another design; pass that one.")
+        _require_own_seed(design.probabilities, sample, settings, year)
         lists = pps_sample.lay_out(design.probabilities)
         strata = pairs_by_stratum(
             design.probabilities,
@@ -233,3 +237,17 @@ def _variance(
         for columns in plan.blocks
     ]
     return plan.scheme.variance(np.concatenate(blocks, axis=-1))
+
+
+def _require_own_seed(
+    probabilities: pd.DataFrame, sample: pd.DataFrame, settings: Settings, year: int
+) -> None:
+    """Resampled joint probabilities start from the draw that selected the sample."""
+    sizes = sample.loc[sample["probability"] < 1, "stratum"].value_counts()
+    if (sizes > settings.variance.exact_joint_up_to).any():
+        selected, _ = pps_sample.select_rows(probabilities, seed=settings.seed, year=year)
+        if not is_among(selected["company_id"], sample["company_id"]).all():
+            raise SettingsError(
+                "Joint probabilities beyond variance.exact_joint_up_to need the seed and year "
+                "that drew the sample. Pass the same as to `select`."
+            )

@@ -8,7 +8,13 @@ from schemas.estimation import check_responses
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(
-    settings=("responses", "estimation.items", "estimation.totals", "estimation.item_sectors"),
+    settings=(
+        "responses",
+        "estimation.geography_levels",
+        "estimation.item_sectors",
+        "estimation.items",
+        "estimation.totals",
+    ),
     inputs=("responses",),
 )
 

@@ -63,6 +63,8 @@ class RatioEstimator:
         np.divide(self.frame_payroll[:, None], estimated, out=factors, where=estimated > 0)
         baseline = np.where(emptied[self.domain], 0, factor[self.domain, None] * total)
         scaled = factors[self.domain] * totals - baseline
+        # A domain's only sampled company gives X_k y/x under any weight, but for rounding.
+        scaled[abs(scaled) <= _ROUNDING * abs(factor[self.domain, None] * total)] = 0
         return np.asarray(self.fixed @ change + scaled, dtype=np.float64)
 
     def linearised(self, weights: Floats) -> sparse.csr_array:

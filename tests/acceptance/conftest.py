@@ -37,32 +37,62 @@ def export():
 
 
 @pytest.fixture(scope="session")
-def agrees_with_r():
-    """Run a recipe of docs/accuracy.md on a folder of CSVs, and compare with its estimates.csv."""
+def run_recipe():
+    """Run a recipe of docs/accuracy.md on a folder of CSVs; `report` writes from_r.csv."""
     installed = "library(survey); library(jsonlite)"
     if not shutil.which("Rscript") or _rscript(installed).returncode:
         pytest.skip("needs Rscript with the survey and jsonlite packages")
-    blocks = re.findall(r"```r\n(.*?)```", RECIPES.read_text(encoding="utf-8"), flags=re.DOTALL)
-    opening, replicates, stratified = blocks
-    recipes = {"replicates": (replicates, ["estimate", "se"]), "strata": (stratified, ["estimate"])}
+    text = RECIPES.read_text(encoding="utf-8")
+    opening, *blocks = re.findall(r"```r\n(.*?)```", text, flags=re.DOTALL)
+    recipes = dict(zip(["replicates", "strata", "ratio"], blocks, strict=True))
 
-    def check(recipe, folder, *, item):
-        script, columns = recipes[recipe]
-        done = _rscript(f"{opening}\nitem <- ~{item}\n{script}{_REPORT}", folder)
+    def run(recipe, folder, *, item, report):
+        done = _rscript(f"{opening}\nitem <- ~{item}\n{recipes[recipe]}{report}", folder)
         assert done.returncode == 0, done.stderr
-        theirs = pd.read_csv(folder / "from_r.csv", dtype={"code": "str"}).set_index("code")
+        theirs = pd.read_csv(folder / "from_r.csv", dtype={"code": "str"})
         ours = pd.read_csv(folder / "estimates.csv", dtype={"code": "str"})
-        ours = ours[(ours["item"] == item) & (ours["respondents"] > 0)]
-        ours = ours[(ours["segment"] == "all") | (ours["level"] == "industry")].set_index("code")
-        assert sorted(theirs.index) == sorted(ours.index)
-        assert (ours["se"] > 0).sum() > 5
-        for column in columns:
-            # R subtracts totals, so an SE of exactly 0 may reach it as rounding error.
-            allowed = 1e-9 * ours[column].where(ours[column] != 0, 1e-5 * ours["estimate"]).abs()
-            gap = (theirs[column] - ours[column]).abs()
-            assert np.all(gap <= allowed.reindex(gap.index)), gap
+        return theirs, ours[ours["item"] == item]
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def agrees_with_r(run_recipe):
+    """Compare a recipe's totals with a folder's estimates.csv; `prefix` picks the ht_ columns."""
+
+    def check(recipe, folder, *, item, prefix="", level="industry"):
+        theirs, ours = run_recipe(recipe, folder, item=item, report=_REPORT)
+        ours = ours.assign(estimate=ours[f"{prefix}estimate"], se=ours[f"{prefix}se"])
+        ours = ours[(ours["respondents"] > 0) & (ours["geography"] == "US")]
+        ours = ours[(ours["segment"] == "all") | (ours["level"] == level)]
+        columns = ["estimate"] if recipe == "strata" else ["estimate", "se"]
+        _require_agreement(theirs, ours, ["code"], columns)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def ratios_agree_with_r(run_recipe):
+    """Compare the ratio recipe with a folder's estimates.csv, in every employer domain."""
+
+    def check(folder, *, item):
+        report = 'write.csv(ratios, "from_r.csv", row.names = FALSE)'
+        theirs, ours = run_recipe("ratio", folder, item=item, report=report)
+        ours = ours[ours["segment"] == "employer"]
+        _require_agreement(theirs, ours, ["level", "code", "geography"], ["estimate", "se"])
+
+    return check
+
+
+def _require_agreement(theirs, ours, keys, columns):
+    theirs, ours = theirs.set_index(keys), ours.set_index(keys)
+    assert sorted(theirs.index) == sorted(ours.index)
+    assert (ours["se"] > 0).sum() > 5
+    for column in columns:
+        # R subtracts totals, so an SE of exactly 0 may reach it as rounding error.
+        allowed = 1e-9 * ours[column].where(ours[column] != 0, 1e-5 * ours["estimate"]).abs()
+        gap = (theirs[column] - ours[column]).abs()
+        assert np.all(within := gap <= allowed.reindex(gap.index)), gap[~within]
 
 
 def _rscript(script, folder=None):
