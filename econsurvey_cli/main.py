@@ -6,7 +6,7 @@ import click
 
 from econsurvey import __version__
 from econsurvey.errors import EconsurveyError
-from econsurvey_cli import demo, export, preparing, running, simulate, status, study
+from econsurvey_cli import compare, demo, export, preparing, running, simulate, status, study
 
 
 class _Commands(click.Group):
@@ -45,6 +45,7 @@ for command in (
     export.export,
     simulate.simulate,
     study.study,
+    compare.compare,
 ):
     cli.add_command(command)
 
