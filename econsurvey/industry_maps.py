@@ -17,6 +17,8 @@ _FOLDER = CONFIG / "industries"
 _SUBSECTORS = _FOLDER / "subsectors.csv"
 _LEVELS = {"naics2": 2, "naics3": 3, "naics4": 4}
 _FILES = {path.stem: path for path in _FOLDER.glob("*.csv") if path != _SUBSECTORS}
+# The file of a variant holds only the rows that differ from the map it is based on.
+_BASE_OF = {"icts": "aces"}
 
 SHIPPED = tuple(sorted({*_FILES, *_LEVELS}))
 
@@ -30,7 +32,10 @@ def shipped_map(name: str, *, valid: frozenset[str] | None = None) -> IndustryMa
             f"There is no industry map named {name!r}. "
             f"Use one of {', '.join(SHIPPED)}, or a CSV file of naics,industry."
         )
-    return replace(custom_map(_read(_FILES[name]), name=name, valid=valid), complete=True)
+    table = _read(_FILES[name])
+    if name in _BASE_OF:
+        table = pd.concat([table, _read(_FILES[_BASE_OF[name]])]).drop_duplicates("naics")
+    return replace(custom_map(table, name=name, valid=valid), complete=True)
 
 
 def custom_map(

@@ -17,7 +17,15 @@ def test_aces_has_135_industries_each_in_its_own_sector():
     assert all(aces.sectors_of(industry) == (sector_of(industry),) for industry in aces.titles)
 
 
-@pytest.mark.parametrize("name", ["aces", "naics2", "naics3", "naics4"])
+def test_icts_merges_aces_into_132_industries():
+    aces, icts = shipped_map("aces"), shipped_map("icts")
+    assert len(icts.titles) == len(set(icts.titles.values())) == 132
+    assert icts.prefixes.keys() == aces.prefixes.keys()
+    assert len({(industry, icts.prefixes[code]) for code, industry in aces.prefixes.items()}) == 135
+    assert icts.industry_of("486210") == icts.industry_of("486110") == "4860"
+
+
+@pytest.mark.parametrize("name", ["aces", "icts", "naics2", "naics3", "naics4"])
 def test_maps_cover_every_edition_and_hold_no_idle_industry(name, public_data):
     industries, used = shipped_map(name), set()
     for year in EDITIONS:

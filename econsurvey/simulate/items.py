@@ -89,6 +89,32 @@ _EMPLOYEES = {sector: 1 / pair[1] for sector, pair in _OPERATIONS.items()}
 _INVENTORIES = {"31-33": 1.1, "42": 2.0, "44-45": 1.3}
 _ECOMMERCE = {"42": 7.0, "44-45": 1.7}
 
+_ICT = {  # sector: (hardware, software)
+    "11": (0.3, 0.2),
+    "21": (0.7, 0.6),
+    "22": (1.8, 2.0),
+    "23": (0.25, 0.15),
+    "31-33": (0.7, 1.0),
+    "42": (0.6, 0.6),
+    "44-45": (0.8, 0.6),
+    "48-49": (0.6, 0.5),
+    "51": (4.0, 3.5),
+    "52": (1.5, 2.2),
+    "53": (0.9, 0.5),
+    "54": (1.0, 1.2),
+    "55": (0.3, 0.3),
+    "56": (0.5, 0.4),
+    "61": (1.2, 0.6),
+    "62": (0.6, 0.4),
+    "71": (0.5, 0.3),
+    "72": (0.3, 0.15),
+    "81": (0.6, 0.3),
+}
+_HARDWARE = {sector: pair[0] for sector, pair in _ICT.items()}
+_SOFTWARE = {sector: pair[1] for sector, pair in _ICT.items()}
+_NETWORKS = _HARDWARE | {"51": 20.0}
+_ELECTROMEDICAL = {"62": 1.0, "61": 0.1, "54": 0.03}
+
 
 def _of_every_business(
     rate: float,
@@ -106,6 +132,16 @@ ITEM_MODELS = {
     "used_structures": ItemModel(0.007, 0.015, 0.3, 3e7, 1.2, 0.05, _STRUCTURES),
     "new_equipment": ItemModel(0.15, 0.2, 0.99, 6e5, 1.1, 0.35, _EQUIPMENT),
     "used_equipment": ItemModel(0.008, 0.07, 0.5, 5e6, 1.2, 0.05, _EQUIPMENT),
+    "capitalized_computers": ItemModel(0.011, 0.15, 0.98, 8e5, 1.0, 0.04, _HARDWARE),
+    "capitalized_ict_equipment": ItemModel(0.005, 0.04, 0.85, 5e6, 1.2, 0.02, _NETWORKS),
+    "capitalized_electromedical": ItemModel(
+        0.01, 0.05, 0.8, 4e6, 1.2, intensity=_ELECTROMEDICAL, elsewhere=0.005
+    ),
+    "capitalized_software": ItemModel(0.012, 0.05, 0.95, 4e6, 1.2, 0.03, _SOFTWARE),
+    "equipment_purchases": ItemModel(0.004, 0.35, 0.98, 4e5, 0.9, 0.01, _HARDWARE),
+    "equipment_leases": ItemModel(0.003, 0.08, 0.85, 2e6, 1.0, intensity=_HARDWARE),
+    "software_purchases_payroll": ItemModel(0.006, 0.2, 0.95, 1e6, 1.2, 0.01, _SOFTWARE),
+    "software_licensing": ItemModel(0.005, 0.2, 0.98, 8e5, 0.9, intensity=_SOFTWARE),
     "receipts": _of_every_business(1, 0.55, _RECEIPTS, elsewhere=5),
     "annual_payroll": _of_every_business(1, 0.12),
     "first_quarter_payroll": _of_every_business(0.245, 0.18),
