@@ -6,7 +6,7 @@ from typing import Any
 
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
-from econsurvey.inputs import nonemployers, register, responses, tables
+from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
 from econsurvey.inputs.partitions import Partitioned
 from econsurvey.inputs.reading import Loaded
 from econsurvey.inputs.source import Source
@@ -33,6 +33,8 @@ class SurveyInputs:
             "responses": responses.read_responses,
             "naics": tables.read_naics_list,
             "industries": tables.read_industry_map,
+            "concordance": concordance.read_concordance,
+            "overrides": overrides.read_overrides,
         }
         return readers[name](self.survey.required_source(name, self.year), **self._options(name))
 

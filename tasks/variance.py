@@ -1,6 +1,6 @@
 """The `variance` stage: Dask tasks make blocks of replicates, or each industry's pair weights."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import partial
 
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
+from econsurvey.methods.replicates import ReplicateScheme
+from econsurvey.settings import Settings
 from econsurvey.stages.domains import DOMAIN_SETTINGS, Estimator
 from econsurvey.stages.estimates import closed_weights
 from econsurvey.stages.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
@@ -57,7 +59,7 @@ def compute_variance(
     weights, totals = outliers["weights"].read(), estimates["totals"].read()
     estimator = read_estimator(weights, responses["amounts"].read(), frame, sample, settings)
     check_same_cells(totals, estimator.tabulation.cells)
-    pairs = _pairs(work, companies, strata, sample) if needs_pairs(companies, settings) else None
+    pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
 
     if pairs and settings.variance.method == "syg":
         variance, groups = syg_variance(estimator, weights, pairs), pairs.groups
@@ -79,12 +81,46 @@ def compute_variance(
     return summary
 
 
-def _pairs(work: Work, companies: pd.DataFrame, strata: StageOutput, sample: StageOutput) -> Pairs:
+def stored_variance(
+    work: Work,
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    *,
+    stages: Mapping[str, StageOutput],
+    settings: Settings,
+) -> Floats:
+    """Return the variances of other cells by a finished year's replicates, or its pair weights."""
+    if settings.variance.method == "syg":
+        pairs = _pairs(work, stages["strata"], stages["sample"], settings)
+        return syg_variance(estimator, weights, pairs)
+    stored = stages["variance"]
+    closed = stored["closed_replicates"] if estimator.ratio else None
+    spreads = work.map(
+        partial(_stored_block, closed=closed, weights=weights, estimator=estimator),
+        stored["replicates"].parts,
+        step="replicates",
+    )
+    scheme = ReplicateScheme(**stored.record.facts["replicates"])
+    return scheme.variance(np.concatenate(spreads, axis=-1))
+
+
+def _stored_block(
+    part: StoredTable, *, closed: StoredTable | None, weights: pd.DataFrame, estimator: Estimator
+) -> Floats:
+    block = part.read()
+    replicates = block.to_numpy(dtype=np.float64, copy=True)
+    if closed:
+        replicates[closed_weights(weights) > 0] = closed.read(list(block.columns)).to_numpy()
+    return deviations(estimator, weights, replicates)
+
+
+def _pairs(work: Work, strata: StageOutput, sample: StageOutput, settings: Settings) -> Pairs:
+    companies = sample["sample"].read()
     pair = partial(
         pairs_by_stratum,
         sample=companies[["stratum", "list_position"]],
         starts=sample["starts"].read(),
-        exact_up_to=work.run.settings.variance.exact_joint_up_to,
+        exact_up_to=settings.variance.exact_joint_up_to,
     )
     found = work.map(partial(_pair_part, pair=pair), strata["probabilities"].parts, step="pairs")
     return join_pairs(companies, [stratum for industry in found for stratum in industry])

@@ -1,0 +1,54 @@
+"""The concordance: which codes of this year's NAICS edition each of last year's became."""
+
+import re
+
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column
+from econsurvey.inputs.partitions import to_arrow, to_frame
+from econsurvey.inputs.reading import Loaded, Reading
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.values import code_is, plain_code, recode
+from econsurvey.methods.naics import digit_prefixes
+
+# Shares are written to a few decimals, so they may miss 1 by this much.
+SHARE_TOLERANCE = 0.011
+_PAIR = ["from_code", "to_code"]
+_COLUMNS = (
+    *(Column(name, Kind.CODE) for name in _PAIR),
+    Column("share", Kind.NUMBER, required=False),
+)
+
+
+def read_concordance(source: Source) -> Loaded:
+    """Return each distinct `from_code` and `to_code` as text, and `share` (NaN if not given)."""
+    reading, blocks = Reading(source, _COLUMNS), []
+    for block in reading.blocks():
+        codes = {name: recode(block[name], plain_code) for name in _PAIR}
+        for name, column in codes.items():
+            block.require(name)
+            block.refuse(
+                code_is(column, lambda code: not _is_full(code)),
+                name,
+                "it is not a six-digit NAICS code",
+                "Give one old and one new code in each row.",
+            )
+        block.refuse(block.negative("share"), "share", "it is negative", "Give 0 to 1.")
+        blocks.append(to_arrow(block.values | codes | block.places()))
+    read = to_frame(blocks).astype(dict.fromkeys(_PAIR, "str"))
+    rows = read.drop_duplicates([*_PAIR, "share"])
+    reading.notes["a pair already listed, read once"] = len(read) - len(rows)
+    twice = rows.duplicated(_PAIR, keep=False)
+    reading.refuse(rows[twice], "share", "one pair has two shares", "Keep one row for each pair.")
+    shares = rows.groupby("from_code")["share"]
+    off = (shares.transform("sum") - 1).abs().gt(SHARE_TOLERANCE) | rows["share"].isna()
+    reading.refuse(
+        rows[off & (shares.transform("count") > 0) & ~twice],
+        "share",
+        "an old code's shares are incomplete or do not add up to 1",
+        "Give all of its rows a share, or none.",
+    )
+    return Loaded(rows[[*_PAIR, "share"]].reset_index(drop=True), reading.finish())
+
+
+def _is_full(code: str) -> bool:
+    return re.fullmatch("[0-9]{6}", code) is not None and digit_prefixes(code) == (code,)

@@ -1,0 +1,209 @@
+"""Last year's estimates on this year's basis. Dask tasks search the frames' partitions."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.inputs.overrides import restate_shares
+from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.flags import add_flag
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.restatement import EQUAL_SHARES, payroll_flows, splits
+from econsurvey.settings import Settings
+from econsurvey.stages.domains import Payrolls, build_estimator, within_their_sectors
+from econsurvey.stages.estimates import estimate_totals
+from econsurvey.stages.frame import Classification
+from econsurvey.stages.payroll import sample_payroll
+from econsurvey.stages.restatement import (
+    Bridge,
+    apply_moves,
+    depends_on_company,
+    on_this_basis,
+    plan_moves,
+    refuse_unknown_targets,
+    summarise,
+    unchanged_codes,
+)
+from econsurvey.stages.variance import with_standard_errors
+from econsurvey.store.classification import read_classification
+from econsurvey.store.tables import StageOutput, StoredTable
+from schemas.estimation import Amounts, Estimates, check_totals
+from schemas.restatement import Restatement, check_conserved, check_national_totals
+from tasks.stage import Work
+from tasks.variance import stored_variance
+
+Stages = Mapping[str, StageOutput]
+
+
+def restate_prior(
+    work: Work, *, prior: Stages, prior_settings: Settings, current: Stages, recode: bool
+) -> pd.DataFrame:
+    """Return last year's `estimates` table under this year's codes, map, levels and areas.
+
+    `recode` says that the NAICS editions differ. Of this year's run it reads the inputs
+    `concordance` and `overrides`, and the settings `design.direct_states`, `responses.link` and
+    `estimation.levels`, `geography_levels` and `key_item`.
+    """
+    settings = on_this_basis(prior_settings, work.run.settings)
+    items, weights = settings.estimation.published_items, prior["outliers"]["weights"].read()
+    amounts = within_their_sectors(prior["responses"]["amounts"].read(), settings)
+    paid = Payrolls(*(prior["sample"][f"{n}_payroll"].read() for n in ("sample", "noncertainty")))
+    certain = weights.loc[weights["probability"] == 1, "company_id"]
+    in_full = paid.sample[is_among(paid.sample["company_id"], certain)]
+    old_payroll = pd.concat([paid.noncertainty, in_full])
+    bridge = _bridge(work, prior, current, amounts, old_payroll, recode=recode)
+
+    moves = plan_moves(
+        amounts,
+        bridge,
+        own_payroll=paid.sample,
+        reported=_reported(current["responses"], work.run.settings),
+        overrides=_overrides(work, bridge, recode=recode),
+    )
+    restated = Amounts.checked(apply_moves(amounts, moves, items))
+    check_conserved(amounts, restated, by="company_id", values=items)
+    payrolls = None
+    if settings.estimation.estimator == "ratio":
+        payrolls = _restate_payrolls(work, prior["frame"], paid, certain, bridge)
+
+    lay_out = partial(
+        build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=payrolls
+    )
+    estimator = lay_out(restated)
+    totals, counted = (
+        estimate_totals(estimator, weights).totals,
+        within_their_sectors(restated, settings),
+    )
+    check_totals(totals, counted, weights, items=items)
+    if moves["guessed"].any():
+        sizes = amounts.assign(**{item: amounts[item].abs() for item in items})
+        guesses = apply_moves(sizes, moves.assign(share=moves["share"] * moves["guessed"]), items)
+        reached = lay_out(guesses).tabulation.totals(np.ones(len(weights))) > 0
+        flagged = (totals["level"] != "total") & reached
+        totals["flag"] = add_flag(totals["flag"], EQUAL_SHARES, flagged)
+    variance = stored_variance(work, estimator, weights, stages=prior, settings=settings)
+    table = Estimates.checked(with_standard_errors(totals, variance, settings))
+
+    weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
+    weighted = amounts[items].mul(weight, axis=0)
+    check_national_totals(prior["variance"]["estimates"].read(), table, size=weighted.abs().sum())
+    summary, unplaced = summarise(moves, weighted[settings.estimation.key])
+    work.save(
+        restated_amounts=restated, restatement=Restatement.checked(summary), unplaced_codes=unplaced
+    )
+    noted = {
+        "Old codes with amounts that could not be placed, kept as unclassified (unplaced_codes)": (
+            unplaced.loc[unplaced["reason"] != "no_code", "from_code"].nunique()
+        ),
+        "Companies restated by equal shares, for want of evidence (equal_shares)": (
+            moves.loc[moves["guessed"], "company_id"].nunique()
+        ),
+        "Restated amounts of an item that moved out of its sectors, left out of estimates": (
+            (counted[items] != restated[items]).to_numpy().sum()
+        ),
+    }
+    work.notes += [f"{what}: {count:,}." for what, count in noted.items() if count]
+    return table
+
+
+def _bridge(
+    work: Work,
+    prior: Stages,
+    current: Stages,
+    amounts: pd.DataFrame,
+    old_payroll: pd.DataFrame,
+    *,
+    recode: bool,
+) -> Bridge:
+    old, new = read_classification(prior["frame"]), read_classification(current["frame"])
+    if not recode:
+        used = pd.concat([table["naics"].astype("str") for table in (amounts, old_payroll)])
+        return Bridge(old.industries, new, unchanged_codes(used, old.industries), old_payroll)
+    concordance = _read(work, "concordance")
+    split = splits(concordance)
+
+    def coded(stages: Stages, side: str) -> pd.DataFrame:
+        search = partial(_coded, codes=split[side].unique().tolist())
+        found = work.map(search, stages["frame"]["establishments"].parts, step="tracing codes")
+        return pd.concat(found, ignore_index=True)
+
+    before, after = coded(prior, "from_code"), coded(current, "to_code")
+    own = after[["company_id"]].assign(to_code=after["naics"], weight=after["payroll"])
+    return Bridge(old.industries, new, concordance, old_payroll, own, payroll_flows(before, after))
+
+
+def _read(work: Work, name: str) -> pd.DataFrame:
+    loaded = work.run.inputs.read(name)
+    work.report(name, loaded.report)
+    return loaded.table
+
+
+def _coded(stored: StoredTable, *, codes: list[str]) -> pd.DataFrame:
+    rows = stored.read(["company_id", "establishment_id", "naics", "payroll"])
+    return rows[rows["naics"].isin(codes)].astype({"naics": "str"})
+
+
+def _reported(responses: StageOutput, settings: Settings) -> pd.DataFrame | None:
+    """Without codes of its own, a response has its company's main one, which is no evidence."""
+    columns = responses.record.facts["inputs"]["responses"]["columns"]
+    if "naics" not in columns and settings.responses.link != "establishment":
+        return None
+    rows = responses["amounts"].read()
+    return rows[["company_id"]].assign(
+        to_code=rows["naics"], weight=rows[settings.estimation.key].abs()
+    )
+
+
+def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | None:
+    if not work.run.inputs.source("overrides"):
+        return None
+    shares = restate_shares(_read(work, "overrides"))
+    edition = frozenset(bridge.concordance["to_code"]) if recode else None
+    refuse_unknown_targets(shares, bridge.new.industries, edition)
+    return shares
+
+
+def _restate_payrolls(
+    work: Work, frame: StageOutput, paid: Payrolls, certain: pd.Series, bridge: Bridge
+) -> Payrolls:
+    """Move payroll by the frames alone, so that a company's does not depend on being sampled."""
+    search = partial(
+        _open_cases,
+        certain=certain,
+        classification=read_classification(frame),
+        concordance=bridge.concordance,
+    )
+    parts = list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
+    own = pd.concat(work.map(search, parts, step="restating payroll"), ignore_index=True)
+    settled = paid.noncertainty[~depends_on_company(paid.noncertainty, bridge.concordance)]
+    every = pd.concat(
+        [settled.assign(company_id=""), own[depends_on_company(own, bridge.concordance)]],
+        ignore_index=True,
+    )
+    noncertainty = apply_moves(
+        every.drop(columns="company_id"), plan_moves(every, bridge, own_payroll=own), ["payroll"]
+    )
+    sampled = apply_moves(
+        paid.sample, plan_moves(paid.sample, bridge, own_payroll=paid.sample), ["payroll"]
+    )
+    check_conserved(paid.noncertainty, noncertainty, by="state", values=["payroll"])
+    check_conserved(paid.sample, sampled, by="company_id", values=["payroll"])
+    return Payrolls(sampled, noncertainty)
+
+
+def _open_cases(
+    part: tuple[StoredTable, StoredTable],
+    *,
+    certain: pd.Series,
+    classification: Classification,
+    concordance: pd.DataFrame,
+) -> pd.DataFrame:
+    """Return all the payroll of the noncertainty companies whose codes alone do not settle it."""
+    companies, establishments = part[0].read(["company_id", "segment", *PLACE]), part[1].read()
+    unsettled = establishments.loc[depends_on_company(establishments, concordance), "company_id"]
+    wanted = is_among(companies["company_id"], unsettled) & ~is_among(
+        companies["company_id"], certain
+    )
+    return sample_payroll(companies[wanted], establishments, classification)
