@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import pairwise
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -13,14 +14,17 @@ import numpy as np
 # Run as a script, Python looks for modules in this folder and not in the checkout.
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks.change_coverage import YEARS, SurveyedYear, change_trials
 from benchmarks.monte_carlo import Trials
-from benchmarks.populations import FACILITIES_FILE, YEAR, Population, Scenario, economy, facilities
+from benchmarks.populations import FACILITIES_FILE, Population, Scenario, economy, facilities
 from econsurvey import notebook
 from econsurvey.arrays import Floats
 
 FULL_RESPONSE, NONRESPONSE, TREATED = Scenario(), Scenario(0.2), Scenario(outliers="mse")
 MAX_BIAS = 0.005
 VARIANCE_RATIO_BOUNDS = {FULL_RESPONSE: (0.9, 1.1), NONRESPONSE: (0.85, 1.3)}
+CHANGE_RATIO_BOUNDS = (0.8, 1.25)
+SECTIONS = ("errors", "changes", "outliers")
 
 
 def repeat(
@@ -71,6 +75,36 @@ def report_errors(population: Population, *, samples: int, processes: int) -> li
     return missed
 
 
+def survey_year(population: Population, *, samples: int, processes: int = 1) -> SurveyedYear:
+    """Survey `population` under seeds 0, 1, … with full response."""
+    found = repeat(population, [FULL_RESPONSE], samples=samples, processes=processes)
+    levels = found[FULL_RESPONSE].values()
+    estimate, se = np.hstack([t.estimate for t in levels]), np.hstack([t.se for t in levels])
+    return SurveyedYear(estimate, se, population.truth)
+
+
+def report_changes(folder: Path, *, samples: int, processes: int) -> list[str]:
+    """Print how honest the intervals for a change between years are; return the bounds missed."""
+    years = {}
+    for year in YEARS:
+        population = facilities(folder, year)
+        _introduce(f"Facilities in {year}", population, samples)
+        years[year] = survey_year(population, samples=samples, processes=processes)
+    multiplier = population.settings.variance.multiplier
+    low, high = CHANGE_RATIO_BOUNDS
+    _header("Years", "Level", "Cells", "Measure", "Coverage", "Variance ratio")
+    missed = []
+    for prior, current in pairwise(YEARS):
+        found = change_trials(years[current], years[prior], multiplier=multiplier)
+        name = f"{prior} to {current}"
+        for (level, measure), trials in found.items():
+            coverage, ratio = trials.coverage(), trials.variance_ratio()
+            _row(name, level, str(len(trials.truth)), measure, f"{coverage:.1%}", f"{ratio:.2f}")
+            if level == "total" and not low <= ratio.value <= high:
+                missed.append(f"For {measure}, {name}, the variance ratio is not in {low}–{high}.")
+    return missed
+
+
 def report_outliers(population: Population, *, samples: int, processes: int) -> list[str]:
     """Print what outlier treatment gains and costs; return the bounds missed."""
     _introduce("Synthetic economy", population, samples)
@@ -93,7 +127,7 @@ def report_outliers(population: Population, *, samples: int, processes: int) -> 
 
 def _introduce(name: str, population: Population, samples: int) -> None:
     design = population.design
-    size = len(notebook.select(design, population.settings, year=YEAR))
+    size = len(notebook.select(design, population.settings, year=population.year))
     click.echo(f"\n{name}: {samples:,} samples of {size:,} from {len(design.frame):,} companies")
 
 
@@ -115,16 +149,34 @@ def _row(*cells: str) -> None:
     "economy is studied.",
 )
 @click.option("--seeds", type=click.IntRange(20), default=2000, help="Samples of the facilities.")
+@click.option("--change-seeds", type=click.IntRange(20), default=600, help="Samples of each year.")
+@click.option("--only", type=click.Choice(SECTIONS), help="Run one section and not all.")
 @click.option("--economy-seeds", type=click.IntRange(20), default=400)
 @click.option("--companies", type=click.IntRange(1000), default=100_000)
 @click.option("--processes", type=click.IntRange(1), default=2)
-def main(data: Path | None, seeds: int, economy_seeds: int, companies: int, processes: int) -> None:
+def main(
+    *,
+    data: Path | None,
+    only: str | None,
+    seeds: int,
+    change_seeds: int,
+    economy_seeds: int,
+    companies: int,
+    processes: int,
+) -> None:
+    sections = [only] if only else SECTIONS
     missed = []
     if data is not None:
         if (file := min(data.rglob(FACILITIES_FILE), default=None)) is None:
             raise click.BadParameter(f"{data} holds no {FACILITIES_FILE}.", param_hint="--data")
-        missed += report_errors(facilities(file.parent), samples=seeds, processes=processes)
-    missed += report_outliers(economy(companies), samples=economy_seeds, processes=processes)
+        if "errors" in sections:
+            missed += report_errors(facilities(file.parent), samples=seeds, processes=processes)
+        if "changes" in sections:
+            missed += report_changes(file.parent, samples=change_seeds, processes=processes)
+    elif "outliers" not in sections:
+        raise click.UsageError(f"--only {only} studies the facilities, so it needs --data.")
+    if "outliers" in sections:
+        missed += report_outliers(economy(companies), samples=economy_seeds, processes=processes)
     if missed:
         raise click.ClickException("\n".join(missed))
 

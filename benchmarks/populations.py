@@ -11,6 +11,7 @@ import pandas as pd
 from econsurvey import notebook
 from econsurvey.arrays import Floats
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.naics import sector_of
 from econsurvey.settings import Settings, Survey, make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
@@ -39,11 +40,12 @@ class Population:
     design: notebook.Design
     answers: pd.DataFrame
     truth: "pd.Series[float]"
+    year: int = YEAR
 
     def survey(self, seed: int, scenarios: Sequence[Scenario]) -> Floats:
         """Draw one sample; return scenarios × (estimate, se, lower, upper) × cells of `truth`."""
         settings = self.settings.model_copy(update={"seed": seed})
-        sample = notebook.select(self.design, settings, year=YEAR)
+        sample = notebook.select(self.design, settings, year=self.year)
         luck = np.random.default_rng(seed).random(len(sample))
         found = []
         for scenario in scenarios:
@@ -51,17 +53,17 @@ class Population:
             rows = self.answers[is_among(self.answers["company_id"], answering)]
             estimation = settings.estimation.model_copy(update={"outliers": scenario.outliers})
             chosen = settings.model_copy(update={"estimation": estimation})
-            results = notebook.estimate(self.design, sample, rows, chosen, year=YEAR)
+            results = notebook.estimate(self.design, sample, rows, chosen, year=self.year)
             cells = _key_cells(results, settings).loc[self.truth.index]
             found.append(cells[["estimate", "se", "lower", "upper"]].to_numpy().T)
         return np.array(found)
 
 
-def facilities(folder: Path) -> Population:
+def facilities(folder: Path, year: int = YEAR) -> Population:
     """The facilities example, with a row of zero for each facility that is gone."""
     chosen = tomllib.loads(_FACILITIES_SETTINGS.read_text(encoding="utf-8"))
     chosen["inputs"] = dict.fromkeys(chosen["inputs"], FACILITIES_FILE)
-    inputs = SurveyInputs(Survey(folder.absolute() / "survey.toml", make_settings(chosen)), YEAR)
+    inputs = SurveyInputs(Survey(folder.absolute() / "survey.toml", make_settings(chosen)), year)
     # With those rows in place, a company without one can stand for a nonrespondent.
     settings = make_settings(chosen | {"responses": {}})
     design = notebook.design(inputs.read("register").table, settings)
@@ -70,8 +72,10 @@ def facilities(folder: Path) -> Population:
         reported, on="establishment_id", how="left"
     )
     answers["emissions"] = answers["emissions"].fillna(0)
-    truth = pd.Series({("total", "all"): answers["emissions"].sum()})
-    return Population(settings, design, answers, truth)
+    sectors = answers["emissions"].groupby(answers["naics"].astype("str").map(sector_of)).sum()
+    truth = {("total", "all"): answers["emissions"].sum()}
+    truth |= {("sector", str(code)): total for code, total in sectors.items()}
+    return Population(settings, design, answers, pd.Series(truth), year)
 
 
 def economy(companies: int) -> Population:
