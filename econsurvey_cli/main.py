@@ -6,7 +6,7 @@ import click
 
 from econsurvey import __version__
 from econsurvey.errors import EconsurveyError
-from econsurvey_cli import compare, demo, export, preparing, running, simulate, status, study
+from econsurvey_cli import acs, compare, demo, export, preparing, running, simulate, status, study
 
 
 class _Commands(click.Group):
@@ -46,6 +46,7 @@ for command in (
     simulate.simulate,
     study.study,
     compare.compare,
+    acs.acs,
 ):
     cli.add_command(command)
 

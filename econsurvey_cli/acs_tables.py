@@ -1,0 +1,126 @@
+"""The `acs` commands that work on a downloaded table."""
+
+from pathlib import Path
+
+import click
+
+from econsurvey.errors import MethodError
+from econsurvey_cli import acs_output as output
+
+_file = click.argument("file", type=click.Path(path_type=Path))
+_variable = click.option(
+    "--variable", multiple=True, help="Keep this code or label; * is any text. Repeatable."
+)
+_geography = click.option(
+    "--geography", multiple=True, help="Keep this id or name; * is any text. Repeatable."
+)
+
+
+@click.command()
+@_file
+@_variable
+@_geography
+@output.year
+@output.to
+def read(
+    file: Path,
+    variable: tuple[str, ...],
+    geography: tuple[str, ...],
+    year: int | None,
+    to: Path | None,
+) -> None:
+    """Tidy a downloaded table and add standard errors.
+
+    FILE comes from data.census.gov, American FactFinder, the Census Data API or tidycensus.
+    """
+    from econsurvey.acs.tables import read_table
+
+    output.protect(file, to)
+    table = read_table(file, year=year).select(variable=list(variable), geography=list(geography))
+    rows = table.rows
+    places = len(rows[["geoid", "geography"]].drop_duplicates())
+    output.say(
+        f"{table.layout}. Geographies: {places:,}. Variables: {rows['variable'].nunique():,}. "
+        f"SE = margin / {table.divisor}.",
+        to,
+    )
+    # What every row has in common is said once, to keep the lines short.
+    common = [] if to else [c for c in ("geography", "variable", "label") if rows[c].nunique() == 1]
+    for column in common:
+        if text := rows[column].iloc[0]:
+            click.echo(f"{column.capitalize()}: {text}")
+    output.show_or_write(rows, to, hide=tuple(common))
+    for note, count in rows["note"][rows["note"] != ""].value_counts().items():
+        output.say(f"{count:>7,}  {note}", to)
+
+
+@click.command()
+@_file
+@_variable
+@_geography
+@output.confidence
+@click.option("--significant-only", is_flag=True, help="List only the pairs that differ.")
+@output.year
+@output.to
+def pairs(
+    file: Path,
+    variable: tuple[str, ...],
+    geography: tuple[str, ...],
+    confidence: float,
+    significant_only: bool,
+    year: int | None,
+    to: Path | None,
+) -> None:
+    """Test every pair of rows of a downloaded table.
+
+    Compares the geographies on one variable, or chosen variables within one geography.
+    """
+    import numpy as np
+    import pandas as pd
+
+    from econsurvey.acs.significance import all_pairs
+    from econsurvey.acs.tables import read_table
+
+    output.protect(file, to)
+    table = read_table(file, year=year).select(variable=list(variable), geography=list(geography))
+    rows = table.rows
+    variables = rows.drop_duplicates("variable")
+    one_place = len(rows[["geoid", "geography"]].drop_duplicates()) == 1
+    if len(variables) > 1 and not (one_place and variable):
+        listed = (variables["variable"] + "  " + variables["label"]).head(10).str.strip()
+        raise MethodError(
+            f"There are {len(variables):,} variables. Choose one with --variable, or several "
+            "within one --geography. `acs read` lists them all; the first are:\n  "
+            + "\n  ".join(listed)
+        )
+    tests = all_pairs(table.estimates, confidence=confidence)
+    tested, differ = tests["significant"].count(), tests["significant"].sum()
+    output.say(
+        f"Pairs among {len(rows):,} rows at {confidence:g}% confidence: {differ:,} significantly "
+        f"different, {tested - differ:,} not, {len(tests) - tested:,} with no test possible.\n"
+        f"Each pair is tested alone: about {100 - confidence:g}% of the pairs that do not truly "
+        "differ will seem to.",
+        to,
+    )
+    if one_place:
+        output.say("Estimates of one area may be correlated, which the test ignores.", to)
+    if significant_only:
+        tests = tests[tests["significant"].fillna(False)].reset_index(drop=True)
+
+    key, name = ("variable", "label") if one_place else ("geoid", "geography")
+    sides = {
+        f"{side}{suffix}": rows[column].array.take(tests[side].to_numpy())
+        for side in ("first", "second")
+        for suffix, column in (("_id", key), ("", name), ("_estimate", "estimate"))
+    }
+    verdicts = pd.array(["no test", "not significant", "first is higher", "first is lower"], "str")
+    outcome = np.select(
+        [tests["z"].isna(), ~tests["significant"].to_numpy(bool, na_value=False), tests["z"] > 0],
+        [0, 1, 2],
+        3,
+    )
+    result = pd.DataFrame(sides).join(tests.drop(columns=["first", "second"]))
+    result.insert(result.shape[1] - 1, "verdict", pd.Series(verdicts.take(outcome)))
+    ids = ("first_id", "second_id") if (rows[name] != "").all() else ()
+    hidden = (*ids, "first_estimate", "second_estimate", "p_value", "significant")
+    output.show_or_write(result, to, hide=hidden)
