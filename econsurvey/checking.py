@@ -15,7 +15,7 @@ from econsurvey.store.classification import read_classification
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
 from econsurvey.survey_inputs import SurveyInputs
-from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
+from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Findings:
 
 def check_inputs(inputs: SurveyInputs) -> Findings:
     findings, tables = Findings(), {}
-    for name in (*SELECTION_INPUTS, *ESTIMATION_INPUTS):
+    for name in (*SELECTION_INPUTS, *ESTIMATION_INPUTS, *OCCASIONAL_INPUTS):
         source = inputs.source(name)
         if source and not source.exists():
             findings.absent[name] = source.label()

@@ -9,10 +9,13 @@ STAGES = (
     "outliers",
     "estimates",
     "variance",
+    "changes",
 )
 SELECTION_STAGES = STAGES[:3]
 SELECTION_INPUTS = ("register", "nonemployers", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
+# A year needs these only if it has something to restate or to override.
+OCCASIONAL_INPUTS = ("concordance", "overrides")
 
 EMPLOYER = "employer"
 NONEMPLOYER = "nonemployer"

@@ -18,7 +18,7 @@ from econsurvey_cli import options
 @click.option("--companies", type=click.IntRange(min=100), default=100_000, show_default=True)
 @options.seed
 def demo(preset: str, out: Path | None, companies: int, seed: int) -> None:
-    """Run a survey of a synthetic economy, beside its truth."""
+    """Run two survey years of a synthetic economy, beside its truth."""
     from econsurvey.settings import load_survey
     from econsurvey_cli.session import flow_session
 
@@ -30,9 +30,12 @@ def demo(preset: str, out: Path | None, companies: int, seed: int) -> None:
         from econsurvey.simulate.demo import YEAR, write_demo
         from econsurvey_cli.headline import echo_results
 
-        truth = write_demo(folder, preset=preset, companies=companies, seed=seed)
+        truth = write_demo(folder, preset=preset, companies=companies, seed=seed, years=2)
         survey = load_survey(folder)
-        echo_results(survey, YEAR, run_flow("cycle", survey, YEAR, reason="demo"), truth=truth)
+        for year in truth:
+            click.secho(f"\nSurvey year {year}", bold=True)
+            revision = run_flow("cycle", survey, year, reason="demo")
+        echo_results(survey, YEAR, revision, truth=truth)
     where = shlex.quote(str(folder))
     click.echo(f"\nNext: econsurvey export {where} --year {YEAR} estimates --to estimates.xlsx")
 

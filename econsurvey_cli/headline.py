@@ -1,6 +1,6 @@
 """The results that a run ends with."""
 
-import math
+from collections.abc import Mapping
 
 import click
 import pandas as pd
@@ -12,53 +12,81 @@ from econsurvey.vocabulary import ALL, NATION
 from econsurvey_cli.layout import echo_table, figure
 
 
-def _confidence(multiplier: float) -> str:
-    # The Census Bureau rounds the 1.645 of a 90% interval to 1.6.
-    return "90%" if multiplier == 1.6 else f"{100 * math.erf(multiplier / math.sqrt(2)):.3g}%"
-
-
 def echo_results(
-    survey: Survey, year: int, revision: int, *, truth: pd.DataFrame | None = None
+    survey: Survey, year: int, revision: int, *, truth: Mapping[int, pd.DataFrame] | None = None
 ) -> None:
+    """Print the national figures of a revision, beside each year's `truth` if it is known."""
     store = Store(survey.store_url)
-    if store.revision(year, revision).status == "selected":
+    manifest = store.revision(year, revision)
+    if manifest.status == "selected":
         click.echo(f"\nThe sample of {year} is drawn and frozen, as revision {revision}.")
         return
-    estimates = read_table(store, year, "estimates", revision=revision).data
-    national = estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
-    header = [
-        "item",
-        "estimate",
-        "RSE %",
-        f"{_confidence(survey.settings.variance.multiplier)} from",
-        "to",
-    ]
-    rows = [
-        [
-            cell["item"],
-            figure(cell["estimate"]),
-            figure(cell["rse"], 1),
-            *map(figure, (cell["lower"], cell["upper"])),
-        ]
-        for cell in national.to_dict("records")
-    ]
-    if truth is not None:
-        true = truth[truth["segment"] == ALL].set_index("item")["truth"]
-        header += ["truth", "error %"]
-        for row, estimate in zip(rows, national["estimate"], strict=True):
-            value = true[row[0]]
-            row += [figure(value), f"{100 * (estimate / value - 1):+.1f}" if value else "n/a"]
 
+    def read(name: str) -> pd.DataFrame:
+        return read_table(store, year, name, revision=revision).data
+
+    true = {y: t[t["segment"] == ALL].set_index("item")["truth"] for y, t in (truth or {}).items()}
+    national = _national(read("estimates"))
     click.echo(f"\n{survey.settings.title} {year}, revision {revision}: national totals\n")
-    echo_table(header, rows, align="<" + ">" * (len(header) - 1))
-    quality = read_table(store, year, "quality", revision=revision).data
+    _echo_totals(national, survey.settings.variance.confidence, true.get(year))
+    if changes := manifest.stages.get("changes"):
+        click.echo(f"\nChange since {year - 1} (revision {changes.facts['prior']['revision']})\n")
+        _echo_changes(_national(read("changes")), true.get(year), true.get(year - 1))
+
+    quality = read("quality")
     rates = quality[(quality["segment"] == ALL) & (quality["code"] == ALL)].set_index("measure")
     response, coverage = (
-        figure(v, 1) for v in rates["value"][["unit_response_rate", "coverage_rate"]]
+        figure(rates["value"][m], 1) for m in ("unit_response_rate", "coverage_rate")
     )
     click.echo(f"\nUnit response rate {response}%, coverage rate {coverage}%.")
     if len(biased := national[national["flag"].str.contains("outlier_bias")]):
         click.echo(
             "Outlier treatment lowered these by over half a standard error, which their intervals "
-            f"do not allow for: {', '.join(biased['item'])}."
+            f"do not allow for: {', '.join(biased.index)}."
         )
+
+
+def _national(table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["segment"] == ALL) & (table["geography"] == NATION)].set_index("item")
+
+
+def _echo_totals(cells: pd.DataFrame, confidence: str, truth: pd.Series | None) -> None:
+    columns = {
+        "estimate": cells["estimate"].map(figure),
+        "RSE %": cells["rse"].map(_tenths),
+        f"{confidence} from": cells["lower"].map(figure),
+        "to": cells["upper"].map(figure),
+    }
+    if truth is not None:
+        truth = truth[cells.index]
+        columns |= {"truth": truth.map(figure), "error %": _percent_above(cells["estimate"], truth)}
+    _echo_columns(columns)
+
+
+def _echo_changes(cells: pd.DataFrame, truth: pd.Series | None, before: pd.Series | None) -> None:
+    columns = {
+        "prior": cells["prior"].map(figure),
+        "change %": cells["percent_change"].map(_signed),
+        "SE": cells["percent_change_se"].map(_tenths),
+        "significant": cells["significant"].map({True: "yes", False: "no"}),
+    }
+    if truth is not None and before is not None:
+        columns["true change %"] = _percent_above(truth[cells.index], before[cells.index])
+    _echo_columns(columns)
+
+
+def _echo_columns(columns: Mapping[str, pd.Series]) -> None:
+    table = pd.DataFrame(dict(columns)).reset_index()
+    echo_table(list(table.columns), table.to_numpy().tolist(), align="<" + ">" * len(columns))
+
+
+def _percent_above(values: pd.Series, base: pd.Series) -> pd.Series:
+    return (100 * (values / base.where(base != 0) - 1)).map(_signed)
+
+
+def _tenths(value: float) -> str:
+    return figure(value, 1)
+
+
+def _signed(value: float) -> str:
+    return "+" * (value >= 0) + figure(value, 1)

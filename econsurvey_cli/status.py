@@ -30,6 +30,11 @@ def status(survey: Path) -> None:
             click.echo(f"Frozen sample: {sample.summary}")
             if current and current.stages["sample"].content != sample.content:
                 click.echo("The current estimates come from an earlier sample.")
+        if current and (changes := current.stages.get("changes")):
+            used, newest = changes.facts["prior"]["revision"], store.current(year - 1)
+            click.echo(f"Compared with revision {used} of {year - 1}.")
+            if newest and newest.revision != used:
+                click.echo(f"{year - 1} has since been revised; estimate {year} again to use it.")
         rows = [
             [
                 str(manifest.revision),

@@ -3,6 +3,7 @@
 from prefect import flow
 
 from econsurvey.vocabulary import SELECTION_STAGES
+from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
 from tasks.frame import build_frame
 from tasks.frozen import Selection, frozen_selection, refuse_redraw
@@ -78,4 +79,8 @@ def _estimate(run: Run, selection: Selection) -> int:
         outliers=outliers,
         estimates=estimates,
     )
+    if prior := prior_stages(run):
+        compute_changes(
+            run, frame=frame, sample=sample, responses=responses, variance=variance, **prior
+        )
     return pass_gates(run, estimates=estimates, variance=variance)

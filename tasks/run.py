@@ -31,6 +31,7 @@ class Run:
         self.command, self.reason = command, reason
         self.earlier = self.store.revisions(self.year)
         self.frozen = self.store.latest_good(self.year)
+        self.prior = self.store.current(self.year - 1) if self.settings.changes.compare else None
         self.first_stage: str | None = None
         self.records: dict[str, StageRecord] = {}
 

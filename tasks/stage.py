@@ -74,6 +74,9 @@ class Reads:
             "key_item": estimation.key,
             "order": estimation.published_items,
         }
+        # Naming a later year's edition changes nothing in this year's design.
+        del everything["design"]["naics_edition"]
+        everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
         names = [*self.settings, *(f"{s}.{n}" for n in self.inputs for s in ("columns", "rows"))]
         values = {}
         for name in names:

@@ -1,5 +1,6 @@
 """Every setting of `survey.toml`, with its type, its range and the default that presets share."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -50,13 +51,21 @@ class DesignSettings(Section):
     complex_certainty: bool = True
     take_all: Annotated[int, Field(ge=0)] = 15
     min_sample: Annotated[int, Field(ge=2)] = 3
+    naics_edition: dict[str, Annotated[int, Field(ge=1997, le=2999)]] = {}
 
     @model_validator(mode="after")
     def _fits_method(self) -> Self:
         require_known(self.direct_states, STATES, "state in direct_states")
+        if not all(year.isdecimal() for year in self.naics_edition):
+            raise ValueError("naics_edition is by survey year, as in { 2008 = 2002, 2009 = 2007 }")
         if self.method == "chromy" and not self.kappa:
             raise ValueError("the chromy method needs a kappa above 0, such as 1")
         return self
+
+    def edition(self, year: int) -> int | None:
+        """Return a survey year's edition of NAICS. One that is listed holds until the next."""
+        listed = [key for key in self.naics_edition if int(key) <= year]
+        return self.naics_edition[max(listed, key=int)] if listed else None
 
     def target_for(self, industry: str) -> float:
         if isinstance(self.target_rse, dict):
@@ -143,6 +152,14 @@ class EstimationSettings(Section):
     def published_items(self) -> list[str]:
         return [*self.items, *self.totals]
 
+    @property
+    def parts(self) -> dict[str, list[str]]:
+        """The reported items that each published item adds up."""
+        parts = {item: [item] for item in self.items}
+        for total, terms in self.totals.items():
+            parts[total] = [item for term in terms for item in parts[term]]
+        return parts
+
 
 class VarianceSettings(Section):
     method: Literal["jackknife", "doubled_half", "antal_tille", "syg"] = "jackknife"
@@ -151,6 +168,16 @@ class VarianceSettings(Section):
     replicates: Annotated[int, Field(ge=2, le=5000)] = 50
     nonresponse: bool = True
     multiplier: Positive = 1.6
+
+    @property
+    def confidence(self) -> str:
+        """The intervals' level in words. The Census Bureau rounds the 1.645 of 90% to 1.6."""
+        level = 100 * math.erf(self.multiplier / math.sqrt(2))
+        return "90%" if self.multiplier == 1.6 else f"{level:.3g}%"
+
+
+class ChangeSettings(Section):
+    compare: bool = True
 
 
 class GateSettings(Section):
@@ -178,6 +205,7 @@ class Settings(Section):
     responses: ResponseSettings = ResponseSettings()
     estimation: EstimationSettings
     variance: VarianceSettings = VarianceSettings()
+    changes: ChangeSettings = ChangeSettings()
     gates: GateSettings = GateSettings()
     compute: ComputeSettings = ComputeSettings()
 

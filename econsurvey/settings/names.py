@@ -19,6 +19,8 @@ INPUT_COLUMNS = {
     "admin_updates": ("company_id", "poststratum"),
     "responses": ("company_id", "naics", "industry", "state", "establishment_id", "status"),
     "naics": ("code", "title"),
+    "concordance": ("from_code", "to_code", "share"),
+    "overrides": ("company_id", "action", "value", "reason", "item", "naics"),
 }
 
 # Items become columns beside these.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from econsurvey.publish.table_files import write_table
-from econsurvey.settings import Settings, load_survey
+from econsurvey.settings import Settings, Survey, load_survey
 from econsurvey.settings.survey import SETTINGS_FILE
 from econsurvey.settings.template import optional_inputs, survey_template
 from econsurvey.simulate.nonemployers import admin_updates, simulate_nonemployers
@@ -17,34 +17,40 @@ YEAR = 2024
 _NONEMPLOYERS_PER_COMPANY = 2
 
 
-def write_demo(folder: Path, *, preset: str, companies: int, seed: int) -> pd.DataFrame:
-    """Write a survey's settings and inputs for YEAR, and return its true totals.
+def write_demo(
+    folder: Path, *, preset: str, companies: int, seed: int, years: int = 1
+) -> dict[int, pd.DataFrame]:
+    """Write a survey's settings and its inputs for `years` up to YEAR; return each one's truth.
 
     The responses hold what every business would answer if asked, so any sample can be run.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    inputs = optional_inputs(preset)
-    text = survey_template(preset, seed=seed, inputs=inputs)
+    text = survey_template(preset, seed=seed, inputs=optional_inputs(preset))
     (folder / SETTINGS_FILE).write_text(text, encoding="utf-8")
     survey = load_survey(folder)
-    items = survey.settings.estimation.items
+    return {
+        year: _write_year(survey, year, companies=companies, years_on=years_on)
+        for years_on, year in enumerate(range(YEAR - years + 1, YEAR + 1))
+    }
 
-    register = simulate_register(companies, seed=seed)
+
+def _write_year(survey: Survey, year: int, *, companies: int, years_on: int) -> pd.DataFrame:
+    seed, items = survey.settings.seed, survey.settings.estimation.items
+    register = simulate_register(companies, seed=seed, years_on=years_on)
     tables, nonemployers = {"register": register}, None
-    if inputs:
-        nonemployers = simulate_nonemployers(_NONEMPLOYERS_PER_COMPANY * companies, seed=seed)
-        tables |= {
-            "nonemployers": nonemployers,
-            "admin_updates": admin_updates(nonemployers, seed=seed),
-        }
+    if survey.source("nonemployers", year):
+        count = _NONEMPLOYERS_PER_COMPANY * companies
+        nonemployers = simulate_nonemployers(count, seed=seed, years_on=years_on)
+        tables["nonemployers"] = nonemployers
+        tables["admin_updates"] = admin_updates(nonemployers, seed=seed)
     tables["responses"] = simulate_responses(
-        register, nonemployers, items=items, seed=seed, year=YEAR
+        register, nonemployers, items=items, seed=seed, year=year
     )
     for name, table in tables.items():
-        write_table(table, Path(survey.required_source(name, YEAR).pattern))
-    truth = true_totals(register, nonemployers, items=items, seed=seed, year=YEAR)
+        write_table(table, Path(survey.required_source(name, year).pattern))
+    truth = true_totals(register, nonemployers, items=items, seed=seed, year=year)
     truth = with_derived_totals(truth, survey.settings)
-    write_table(truth, folder / f"truth_{YEAR}.csv")
+    write_table(truth, survey.folder / f"truth_{year}.csv")
     return truth
 
 

@@ -44,6 +44,11 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
             f"Revision {manifest.revision} of {year} used the Sen-Yates-Grundy formula, which has "
             'no replicates to export. For replicates, set variance.method = "doubled_half".'
         )
+    if record is None and name == "changes" and "variance" in manifest.stages:
+        raise StoreError(
+            f"Revision {manifest.revision} of {year} was not compared with {year - 1}. Estimate "
+            f"{year - 1}, then {year} again, with changes.compare on."
+        )
     if record is None:
         known = [*(table for s in manifest.stages.values() for table in s.tables), *_DERIVED_FROM]
         stage = "It has no estimates yet. " * (manifest.status == "selected")

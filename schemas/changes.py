@@ -1,0 +1,28 @@
+"""The handoff of `changes`."""
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from econsurvey.methods.totals import CELL_KEYS
+from schemas.base import Handoff, amount, text
+
+
+class Changes(Handoff):
+    prior: float = amount(gt=-np.inf, nullable=True)
+    current: float = amount(gt=-np.inf, nullable=True)
+    difference: float = amount(gt=-np.inf, nullable=True)
+    difference_se: float = amount(ge=0, nullable=True)
+    percent_change: float = amount(gt=-np.inf, nullable=True)
+    percent_change_se: float = amount(ge=0, nullable=True)
+    significant: bool
+    flag: pd.StringDtype = text()
+
+    class Config:
+        unique = CELL_KEYS
+
+    @pa.dataframe_check
+    @classmethod
+    def every_blank_is_explained(cls, changes: pd.DataFrame) -> pd.Series:
+        blank = changes["percent_change"].isna() | changes["difference_se"].isna()
+        return ~blank | (changes["flag"] != "")

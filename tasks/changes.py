@@ -1,0 +1,88 @@
+"""The `changes` stage, which runs when the store holds the prior year."""
+
+from econsurvey.errors import SettingsError
+from econsurvey.settings import Settings
+from econsurvey.stages.changes import compare_years, editions_differ
+from econsurvey.stages.domains import DOMAIN_SETTINGS
+from econsurvey.store.classification import read_classification
+from econsurvey.store.manifest import Manifest
+from econsurvey.store.tables import StageOutput
+from schemas.changes import Changes
+from tasks.restatement import restate_prior
+from tasks.run import Run
+from tasks.stage import Reads, Work, stage
+
+READS = Reads(
+    settings=("editions", "estimation.totals", "variance.multiplier", *DOMAIN_SETTINGS),
+    inputs=("concordance", "overrides"),
+)
+_COMPARED = ("frame", "strata", "sample", "responses", "outliers", "estimates", "variance")
+
+
+def prior_stages(run: Run) -> dict[str, StageOutput]:
+    """Return the stages of last year's current revision, each named with that revision."""
+    if (prior := run.prior) is None:
+        return {}
+    return {
+        _role(prior, name): StageOutput(run.store.root, prior.stages[name]) for name in _COMPARED
+    }
+
+
+@stage("changes", READS)
+def compute_changes(
+    work: Work,
+    *,
+    frame: StageOutput,
+    sample: StageOutput,
+    responses: StageOutput,
+    variance: StageOutput,
+    **earlier: StageOutput,
+) -> str:
+    """Compare every cell with last year's current revision, restated if the basis has changed."""
+    run, settings = work.run, work.run.settings
+    if (manifest := run.prior) is None:
+        raise TypeError("The changes stage needs a prior year.")
+    prior = {name: earlier[_role(manifest, name)] for name in _COMPARED}
+    prior_settings = Settings.model_validate(manifest.settings)
+
+    recode = editions_differ(settings, prior_settings, year=run.year)
+    if recode and not run.inputs.source("concordance"):
+        raise SettingsError(
+            f"{manifest.year} and {run.year} are on different editions of NAICS, and cannot be "
+            f"compared unless {manifest.year} is restated. Name a concordance between them under "
+            "[inputs], or set changes.compare = false."
+        )
+    restated = recode or _regrouped(frame, prior["frame"], settings, prior_settings)
+    if restated:
+        current = {"frame": frame, "sample": sample, "responses": responses}
+        before = restate_prior(
+            work, prior=prior, prior_settings=prior_settings, current=current, recode=recode
+        )
+    else:
+        before = prior["variance"]["estimates"].read()
+
+    changes = compare_years(variance["estimates"].read(), before, settings, prior_settings)
+    changes = changes.assign(prior_revision=manifest.revision, restated=restated)
+    work.save(changes=Changes.checked(changes), prior_estimates=before)
+    work.facts["prior"] = {
+        "year": manifest.year,
+        "revision": manifest.revision,
+        "restated": restated,
+    }
+    return (
+        f"against {manifest.year} revision {manifest.revision}{', restated' * restated}: "
+        f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
+    )
+
+
+def _role(manifest: Manifest, name: str) -> str:
+    return f"{name} of {manifest.year} revision {manifest.revision}"
+
+
+def _regrouped(
+    frame: StageOutput, prior_frame: StageOutput, settings: Settings, prior_settings: Settings
+) -> bool:
+    """Say whether one label could mean different things in the two years."""
+    now, before = (read_classification(side).industries.prefixes for side in (frame, prior_frame))
+    areas_moved = set(settings.design.direct_states) != set(prior_settings.design.direct_states)
+    return now != before or (areas_moved and bool(settings.estimation.geography_levels))

@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from econsurvey.errors import SettingsError
+from econsurvey.simulate.demo import YEAR, write_demo
+from tests.surveys import SurveyFolder
+
+
+@pytest.fixture(scope="module")
+def two_years(run_flow, tmp_path_factory):
+    folder = SurveyFolder(tmp_path_factory.mktemp("two_years"))
+    write_demo(folder.path, preset="icts", companies=1500, seed=2, years=2)
+    folder.configure(design={"industries": "naics2", "target_rse": 3.0})
+    run_flow("cycle", replace(folder, year=YEAR - 1))
+    run_flow("cycle", folder)
+    return folder
+
+
+def test_the_economy_has_births_deaths_and_growth(two_years):
+    before, now = replace(two_years, year=YEAR - 1).table("frame"), two_years.table("frame")
+    both = before.merge(now, on="company_id")
+    assert len(both) < min(len(before), len(now))
+    assert (both["payroll_y"] / both["payroll_x"]).median() > 1
+
+
+def test_a_correction_to_last_year_reaches_this_years_comparison(
+    two_years, run_flow, cli, tmp_path
+):
+    now = two_years.copy(tmp_path / "survey")
+    before = replace(now, year=YEAR - 1)
+    first, compared = before.table("estimates"), now.table("changes")
+    key = before.survey.settings.estimation.items[0]
+    before.edit("responses", lambda rows: rows.assign(**{key: rows[key].astype(float) * 2}))
+    assert run_flow("estimate", before) == 2
+    assert "has since been revised" in cli("status", now).stdout
+
+    revision = run_flow("estimate", now)
+    changes, manifest = now.table("changes"), now.store.revision(YEAR, revision)
+    assert set(manifest.stages) - set(manifest.reused) <= {"changes", "publish"}
+    assert manifest.stages["changes"].facts["prior"]["revision"] == 2
+    assert (compared["prior_revision"] == 1).all()
+    assert (changes["prior_revision"] == 2).all()
+    revised = changes.merge(before.table("estimates"), on=["segment", "level", "code", "item"])
+    assert (revised["prior"] == revised["estimate"]).all()
+    assert not changes["prior"].equals(compared["prior"])
+    pd.testing.assert_frame_equal(before.table("estimates", revision=1), first)
+
+
+def test_different_editions_are_not_compared_without_restating(two_years, run_flow, tmp_path):
+    now = two_years.copy(tmp_path / "survey")
+    now.configure(design={"naics_edition": {str(YEAR - 1): 2017, str(YEAR): 2022}})
+    stored = now.stored_files()
+    with pytest.raises(SettingsError, match="different editions of NAICS"):
+        run_flow("estimate", now)
+    assert now.stored_files() == stored
