@@ -13,7 +13,14 @@ from tasks.run import Run
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(
-    settings=("editions", "estimation.totals", "variance.multiplier", *DOMAIN_SETTINGS),
+    settings=(
+        "editions",
+        "estimation.key_item",
+        "responses.link",
+        "estimation.totals",
+        "variance.multiplier",
+        *DOMAIN_SETTINGS,
+    ),
     inputs=("concordance", "overrides"),
 )
 _COMPARED = ("frame", "strata", "sample", "responses", "outliers", "estimates", "variance")

@@ -62,6 +62,7 @@ def compare_years(
         "prior_negative": both & (cells["prior"] < 0),
         "no_standard_error": both & (cells["current_se"].isna() | cells["prior_se"].isna()),
         "not_tested": unmeasured,
+        "equal_shares": flags.str.contains("equal_shares"),
     }
     flag = pd.Series("", index=cells.index, dtype="str")
     for word, where in reasons.items():
