@@ -180,6 +180,18 @@ class ChangeSettings(Section):
     compare: bool = True
 
 
+class DisclosureSettings(Section):
+    p: Annotated[float, Field(gt=0, le=100)] = 15
+    min_companies: Count = 3
+
+
+class PublishSettings(Section):
+    units: dict[str, str] = {}
+    titles: dict[str, Text] = {}
+    scale: Literal[1, 1_000, 1_000_000, 1_000_000_000] | None = None
+    unreliable_rse: Positive = 30
+
+
 class GateSettings(Section):
     min_response_rate: Percent = 50
     max_rse: Positive = 15
@@ -206,6 +218,8 @@ class Settings(Section):
     estimation: EstimationSettings
     variance: VarianceSettings = VarianceSettings()
     changes: ChangeSettings = ChangeSettings()
+    disclosure: DisclosureSettings = DisclosureSettings()
+    publish: PublishSettings = PublishSettings()
     gates: GateSettings = GateSettings()
     compute: ComputeSettings = ComputeSettings()
 
@@ -221,6 +235,9 @@ class Settings(Section):
         if limited := sorted(set(self.responses.sufficient) & set(self.estimation.item_sectors)):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
+        published = self.estimation.published_items
+        require_known(self.publish.titles, published, "item in publish.titles")
+        require_known(self.publish.units, [*published, "default"], "item in publish.units")
         if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
         if self.design.method == "chromy" and "nonemployers" in self.inputs:

@@ -16,6 +16,7 @@ _DEFAULT_INPUTS = {"register": "register_{prior_year}.csv", "responses": "respon
 _ITEM_SETTINGS = {
     "estimation": ("totals", "key_item", "item_sectors"),
     "responses": ("sufficient",),
+    "publish": ("units", "titles"),
 }
 
 
