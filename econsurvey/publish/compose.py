@@ -1,0 +1,220 @@
+"""The one place where internal figures become public: blanked, rounded and flagged.
+
+Nothing here reads a withheld figure but to blank it, so a release is the same whatever it was.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools, Floats
+from econsurvey.errors import MethodError
+from econsurvey.methods.inference import round_half_away
+from econsurvey.publish.labels import LEVELS, code_labels, geography_order
+from econsurvey.publish.release import (
+    NOT_APPLICABLE,
+    NOT_AVAILABLE,
+    ROUNDS_TO_ZERO,
+    UNRELIABLE,
+    WITHHELD,
+    ZERO,
+    Item,
+    Release,
+)
+from econsurvey.settings.model import Settings
+
+KEYS = ["segment", "level", "code", "geography", "item"]
+FIGURES = ["estimate", "se", "rse", "lower", "upper"]
+_PERCENTS = ["percent_change", "percent_change_se", "percent_change_lower", "percent_change_upper"]
+_BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
+_SCALE_WORDS = {1: "", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
+# The median published cell of a group of items keeps at least three digits.
+_SMALLEST_MEDIAN = 100
+
+
+def compose_release(
+    settings: Settings,
+    *,
+    year: int,
+    revision: int,
+    estimates: pd.DataFrame,
+    withheld: Bools,
+    prior_estimates: pd.DataFrame | None,
+    prior_withheld: Bools | None,
+    changes: pd.DataFrame | None,
+    restated: bool,
+    industry_titles: Mapping[str, str],
+    naics_titles: Mapping[str, str],
+    places: pd.DataFrame,
+    facts: Mapping[str, object],
+) -> Release:
+    """Return what the public may see. `withheld` has one entry for each row of `estimates`.
+
+    The release's rows are sorted by their keys, so match them to the inputs by key and not by
+    position. Last year's cells of an item that is no longer collected are left out.
+    """
+    if changes is not None and prior_estimates is None:
+        raise MethodError("Changes cannot be published without the prior year's estimates.")
+    now = _screen(estimates, withheld, settings)
+    then = None if prior_estimates is None else _screen(prior_estimates, prior_withheld, settings)
+    items = _items(now, settings)
+    labels = code_labels(
+        pd.concat([now, then]),
+        industry_titles=industry_titles,
+        naics_titles=naics_titles,
+        places=places,
+    )
+
+    def public(cells: pd.DataFrame) -> pd.DataFrame:
+        rounded = _rounded(cells, items, settings).merge(labels, on=["level", "code"], how="left")
+        return _in_order(rounded[[*KEYS, "title", "parent", *FIGURES, "flag"]], items)
+
+    moves = None
+    if changes is not None and then is not None:
+        moves = _in_order(_changes(changes, now, then, items, settings), items)
+    return Release(
+        title=settings.title,
+        year=year,
+        revision=revision,
+        key_item=settings.estimation.key,
+        items=items,
+        confidence=settings.variance.confidence,
+        multiplier=settings.variance.multiplier,
+        additive=settings.estimation.estimator == "ht",
+        cells=public(now),
+        prior=None if then is None else public(then),
+        changes=moves,
+        restated=restated,
+        facts=dict(facts),
+    )
+
+
+def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings) -> pd.DataFrame:
+    """Blank what may not be shown, and turn the office's flags into the public's."""
+    hidden = np.asarray(withheld)
+    if hidden.dtype != bool or hidden.shape != (len(estimates),):
+        raise MethodError("Say of every estimate whether it is withheld: one true or false a row.")
+    doubtful = _has(estimates, "no_sample", "few_sampled", "negative_variance")
+    doubtful |= round_half_away(estimates["rse"], 1) > settings.publish.unreliable_rse
+    flag = np.select(
+        [hidden, _has(estimates, "no_respondents"), estimates["estimate"].isna(), doubtful],
+        [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE, UNRELIABLE],
+        "",
+    )
+    blank = np.isin(flag, _BLANK)
+    figures = {name: np.where(blank, np.nan, estimates[name]) for name in FIGURES}
+    cells = estimates[KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
+    return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)
+
+
+def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
+    names, totals = settings.estimation.published_items, settings.estimation.totals
+    groups = {name: {name} for name in names}
+    for total, parts in totals.items():
+        joined = set().union(*(groups[name] for name in (total, *parts)))
+        groups |= dict.fromkeys(joined, joined)
+
+    size = cells["estimate"].abs()
+    units = settings.publish.units
+    items = {}
+    for name in names:
+        scale = settings.publish.scale or _scale(size[cells["item"].isin(groups[name])])
+        unit = units.get(name, units.get("default", ""))
+        items[name] = Item(
+            name=name,
+            title=settings.publish.titles.get(name, name.replace("_", " ").capitalize()),
+            unit=" of ".join(filter(None, (_SCALE_WORDS[scale], unit))) or "units",
+            scale=float(scale),
+            parts=tuple(totals.get(name, ())),
+        )
+    return items
+
+
+def _scale(sizes: pd.Series) -> int:
+    median = sizes[sizes > 0].median()
+    return max((scale for scale in _SCALE_WORDS if median >= _SMALLEST_MEDIAN * scale), default=1)
+
+
+def _rounded(cells: pd.DataFrame, items: dict[str, Item], settings: Settings) -> pd.DataFrame:
+    cells = cells.assign(lower=_floored(cells, "lower", 0, settings))
+    amounts = {name: _to_scale(cells, name, items) for name in FIGURES if name != "rse"}
+    exact, flag = cells["estimate"], cells["flag"]
+    # A doubtful zero stays flagged as such: a dash would claim that there is nothing.
+    flag = flag.mask((exact == 0) & (flag == ""), ZERO)
+    flag = flag.mask((exact != 0) & (amounts["estimate"] == 0), ROUNDS_TO_ZERO)
+    return cells.assign(**amounts, rse=round_half_away(cells["rse"], 1), flag=flag)
+
+
+def _changes(
+    changes: pd.DataFrame,
+    now: pd.DataFrame,
+    then: pd.DataFrame,
+    items: dict[str, Item],
+    settings: Settings,
+) -> pd.DataFrame:
+    changes = changes[changes["item"].isin(items)].reset_index(drop=True)
+    changes = changes.assign(
+        percent_change_lower=_floored(changes, "percent_change_lower", -100, settings)
+    )
+    keys = changes[KEYS].astype("str")
+    current, prior = (
+        keys.merge(cells, on=KEYS, how="left", validate="1:1")["flag"].fillna(NOT_APPLICABLE)
+        for cells in (now, then)
+    )
+
+    def either(flag: str) -> Bools:
+        return np.asarray((current == flag) | (prior == flag))
+
+    flag = np.select(
+        [
+            either(WITHHELD),
+            either(NOT_AVAILABLE),
+            either(NOT_APPLICABLE) | changes["difference"].isna(),
+            either(UNRELIABLE) | _has(changes, "not_tested", "no_standard_error", "equal_shares"),
+        ],
+        [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE, UNRELIABLE],
+        "",
+    )
+    blank = np.isin(flag, _BLANK)
+    figures = {name: _to_scale(changes, name, items) for name in ("difference", "difference_se")}
+    figures |= {name: round_half_away(changes[name], 1) for name in _PERCENTS}
+    return keys.assign(
+        **{name: np.where(blank, np.nan, values) for name, values in figures.items()},
+        significant=changes["significant"] & ~blank,
+        flag=pd.array(flag, dtype="str"),
+    )
+
+
+def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings) -> pd.Series:
+    """Return a lower limit, held at `floor` for the items that cannot be negative."""
+    signed = set(settings.responses.allow_negative)
+    bounded = [
+        name for name, parts in settings.estimation.parts.items() if signed.isdisjoint(parts)
+    ]
+    return table[column].mask(table["item"].isin(bounded) & (table[column] < floor), floor)
+
+
+def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Floats:
+    scales = {name: item.scale for name, item in items.items()}
+    scale: Floats = table["item"].map(scales).to_numpy(dtype=np.float64)
+    return round_half_away(table[column].to_numpy() / scale) * scale
+
+
+def _has(table: pd.DataFrame, *words: str) -> Bools:
+    pattern = f"(?:^|;)(?:{'|'.join(words)})(?:;|$)"
+    return np.array(table["flag"].astype("str").str.contains(pattern), dtype=bool)
+
+
+def _in_order(table: pd.DataFrame, items: dict[str, Item]) -> pd.DataFrame:
+    orders = {
+        "level": list(LEVELS),
+        "geography": sorted(set(table["geography"]), key=geography_order),
+        "item": list(items),
+    }
+
+    def rank(column: pd.Series) -> pd.Series:
+        order = orders.get(str(column.name))
+        return column.map({name: place for place, name in enumerate(order)}) if order else column
+
+    return table.sort_values(KEYS, key=rank, ignore_index=True)

@@ -1,0 +1,102 @@
+"""Small releases made from invented estimates, without a store or a flow."""
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.methods.inference import compare
+from econsurvey.methods.levels import level_codes
+from econsurvey.publish.compose import KEYS, compose_release
+from econsurvey.settings.presets import make_settings
+
+YEAR = 2024
+PLACES = pd.DataFrame(
+    [
+        (sector, industry, naics, state)
+        for sector, industry, naics in [
+            ("21", "2110", "211120"),
+            ("21", "2120", "212210"),
+            ("31-33", "3110", "311211"),
+            ("31-33", "3110", "311230"),
+            ("31-33", "3250", "325110"),
+            ("44-45", "4410", "441110"),
+            ("44-45", "4520", "452"),
+        ]
+        for state in ("CA", "NY", "balance_south")
+    ],
+    columns=["sector", "industry", "naics", "state"],
+)
+INDUSTRY_TITLES = {
+    "2110": "Oil and gas extraction",
+    "2120": "Mining",
+    "3110": "Food manufacturing",
+    "3250": "Chemical manufacturing",
+    "4410": "Motor vehicle dealers",
+    "4520": "General merchandise stores",
+}
+# What `small_release` withholds, in every item and area of both years.
+WITHHELD_CODES = ("2110", "2120", "211", "212", "2111", "2122", "211120", "212210")
+
+
+def small_estimates(settings, *, seed=0, nonemployers=False):
+    """Return an `estimates` table that adds up, with the cells that `settings` call for."""
+    rng, estimation = np.random.default_rng(seed), settings.estimation
+    size = np.random.default_rng(7).uniform(2e8, 9e8, (len(PLACES) + 1, len(estimation.items)))
+    amounts = pd.DataFrame(size * rng.uniform(0.8, 1.2, size.shape), columns=estimation.items)
+    amounts = pd.DataFrame({k: amounts[v].sum(axis=1) for k, v in estimation.parts.items()})
+    others, amounts = amounts.iloc[-1] * nonemployers, amounts.iloc[:-1]
+
+    rows = []
+    for item in amounts:
+        sectors = estimation.item_sectors.get(item)
+        values = amounts[item][PLACES["sector"].isin(sectors or PLACES["sector"])]
+        if not sectors:
+            rows.append(("all", "total", "all", "US", item, values.sum() + others[item]))
+            if nonemployers:
+                rows.append(("nonemployer", "total", "all", "US", item, others[item]))
+        for level in [*["total"] * (not sectors), *estimation.levels]:
+            codes = level_codes(PLACES, level)
+            for code, value in values.groupby(codes).sum().items():
+                rows.append(("employer", level, code, "US", item, value))
+            if level in estimation.geography_levels:
+                for (code, area), value in values.groupby([codes, PLACES["state"]]).sum().items():
+                    rows.append(("employer", level, code, area, item, value))
+    table = pd.DataFrame(rows, columns=[*KEYS, "estimate"])
+    rse = rng.uniform(1, 6, len(table))
+    se = table["estimate"] * rse / 100
+    margin = settings.variance.multiplier * se
+    limits = {"lower": table["estimate"] - margin, "upper": table["estimate"] + margin}
+    return table.assign(se=se, rse=rse, **limits, respondents=25, flag="")
+
+
+def small_changes(now, then, settings):
+    both = now.merge(then, on=KEYS, how="outer", suffixes=("", "_prior"))
+    figures = (both[name] for name in ("estimate", "se", "estimate_prior", "se_prior"))
+    change = compare(*figures, multiplier=settings.variance.multiplier)
+    return both[KEYS].assign(**vars(change), flag="")
+
+
+def small_inputs(preset="aces", *, prior=True, **chosen):
+    """Return the arguments of `compose_release`, for a test to alter. `chosen` are settings."""
+    settings = make_settings({"preset": preset, **chosen})
+    now = small_estimates(settings, seed=1, nonemployers=preset == "aces")
+    then = small_estimates(settings, seed=2, nonemployers=preset == "aces") if prior else None
+    withheld = now["code"].isin(WITHHELD_CODES).to_numpy()
+    return {
+        "settings": settings,
+        "year": YEAR,
+        "revision": 1,
+        "estimates": now,
+        "withheld": withheld.copy(),
+        "prior_estimates": then,
+        "prior_withheld": withheld.copy() if prior else None,
+        "changes": small_changes(now, then, settings) if prior else None,
+        "restated": False,
+        "industry_titles": INDUSTRY_TITLES,
+        "naics_titles": {},
+        "places": PLACES,
+        "facts": {},
+    }
+
+
+def small_release(preset="aces", *, prior=True, **chosen):
+    return compose_release(**small_inputs(preset, prior=prior, **chosen))
