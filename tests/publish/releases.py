@@ -6,7 +6,9 @@ import pandas as pd
 from econsurvey.methods.inference import compare
 from econsurvey.methods.levels import level_codes
 from econsurvey.publish.compose import KEYS, compose_release
+from econsurvey.publish.facts import methodology_facts
 from econsurvey.settings.presets import make_settings
+from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
 
 YEAR = 2024
 PLACES = pd.DataFrame(
@@ -75,6 +77,47 @@ def small_changes(now, then, settings):
     return both[KEYS].assign(**vars(change), flag="")
 
 
+def small_run(settings):
+    """Return a manifest and its tables, as far as `methodology_facts` reads them."""
+    segments = ["employer", *["nonemployer"] * (settings.preset == "aces")]
+    strata = [("employer", "3110", 900, 61_234.0), ("employer", "2110", 334, 71_234.0)]
+    strata += [("nonemployer", None, 5000, np.nan)] * (len(segments) - 1)
+    measures = {"respondents": 30, "nonrespondents": 8, "not_in_business": 1, "duplicates": 1}
+    measures |= {"unit_response_rate": 78.947, "coverage_rate": 88.123456}
+    tables = {
+        "strata": pd.DataFrame(
+            strata, columns=["segment", "industry", "population", "upper_bound"]
+        ),
+        "sample": pd.DataFrame(
+            [(name, name == "employer" and n < 5) for name in segments for n in range(40)],
+            columns=["segment", "certainty"],
+        ),
+        "exclusions": pd.DataFrame(
+            {"reason": ["government", "foreign"], "establishments": [12, 0], "payroll": 81_234.0}
+        ),
+        "quality": pd.DataFrame(
+            [(k, name, "all", v) for name in (*segments, "all") for k, v in measures.items()],
+            columns=["measure", "segment", "code", "value"],
+        ),
+    }
+
+    def stage(table, rows, **used):
+        files = [StoredFile(path=table, sha256="", rows=rows)]
+        return StageRecord.model_construct(tables={table: files}, settings=used)
+
+    stages = {
+        "frame": stage("establishments", 1500),
+        "strata": stage("strata", len(strata), design=settings.design.model_dump()),
+        "weights": stage("cells", 2),
+    }
+    return Manifest.model_construct(settings=settings.model_dump(), stages=stages), tables
+
+
+def small_facts(settings):
+    manifest, tables = small_run(settings)
+    return methodology_facts(manifest, tables.__getitem__)
+
+
 def small_inputs(preset="aces", *, prior=True, **chosen):
     """Return the arguments of `compose_release`, for a test to alter. `chosen` are settings."""
     settings = make_settings({"preset": preset, **chosen})
@@ -94,7 +137,7 @@ def small_inputs(preset="aces", *, prior=True, **chosen):
         "industry_titles": INDUSTRY_TITLES,
         "naics_titles": {},
         "places": PLACES,
-        "facts": {},
+        "facts": small_facts(settings),
     }
 
 

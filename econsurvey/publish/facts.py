@@ -1,0 +1,128 @@
+"""The counts, rates and method choices that a release may state about its run.
+
+Each fact is picked by name, so a new setting or column stays private until it is added here.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from typing import Any, TypedDict
+
+import pandas as pd
+
+from econsurvey.settings.model import (
+    DesignSettings,
+    EstimationSettings,
+    NonemployerSettings,
+    ResponseSettings,
+    VarianceSettings,
+)
+from econsurvey.store.manifest import Manifest
+from econsurvey.vocabulary import ALL, NONEMPLOYER
+
+_MEASURES = (
+    *("respondents", "nonrespondents", "not_in_business", "duplicates"),
+    *("unit_response_rate", "coverage_rate"),
+)
+
+
+class Facts(TypedDict):
+    """Plain values that JSON can hold.
+
+    `segments` gives each sampled segment's `frame`, `sample`, `certainty` and `strata` counts.
+    `response` gives the response classes and rates of each segment and of `all`; a rate that is
+    undefined is None. `target_rse` is the smallest and the largest target.
+    """
+
+    establishments: int
+    exclusions: dict[str, int]
+    segments: dict[str, dict[str, int]]
+    response: dict[str, dict[str, float | None]]
+    industries: int
+    receipts_floor: float | None
+    design: str
+    certainty_employment: float | None
+    certainty_payroll: float | None
+    complex_certainty: bool
+    target_rse: list[float]
+    subnational_rse: float | None
+    blank_item: str
+    adjustment_cells: int
+    closed_pass_weight: bool
+    outliers: str
+    estimator: str
+    variance: str
+    replicates: int
+    nonresponse_variance: bool
+
+
+def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -> dict[str, object]:
+    """Return the `Facts` of a revision. `read` gives its exclusions, strata, sample and quality."""
+    used = _settings_used(manifest)
+    design = DesignSettings.model_validate(used["design"])
+    estimation = EstimationSettings.model_validate(used["estimation"])
+    nonemployers = NonemployerSettings.model_validate(used["nonemployers"])
+    variance = VarianceSettings.model_validate(used["variance"])
+
+    def rows(table: str) -> int:
+        stage = manifest.stage_with(table)
+        return sum(file.rows for file in stage.tables[table]) if stage else 0
+
+    strata, sample, exclusions = read("strata"), read("sample"), read("exclusions")
+    segments = {
+        str(segment): {
+            "frame": int(own["population"].sum()),
+            "sample": int((sample["segment"] == segment).sum()),
+            "certainty": int(((sample["segment"] == segment) & sample["certainty"]).sum()),
+            "strata": len(own),
+        }
+        for segment, own in strata.groupby("segment", observed=True)
+    }
+    excluded = zip(exclusions["reason"], exclusions["establishments"], strict=True)
+    targets = [design.target_for(name) for name in strata["industry"].dropna().unique()]
+    chromy = design.method == "chromy"
+    facts = Facts(
+        establishments=rows("establishments"),
+        exclusions={str(reason): int(count) for reason, count in excluded if count},
+        segments=segments,
+        response=_response(read("quality")),
+        industries=len(targets),
+        receipts_floor=nonemployers.receipts_floor if NONEMPLOYER in segments else None,
+        design=design.method,
+        certainty_employment=design.certainty.employment,
+        certainty_payroll=design.certainty.payroll,
+        complex_certainty=chromy and design.complex_certainty,
+        target_rse=[min(targets), max(targets)],
+        subnational_rse=design.subnational_rse if chromy else None,
+        blank_item=ResponseSettings.model_validate(used["responses"]).blank_item,
+        adjustment_cells=rows("cells"),
+        closed_pass_weight=nonemployers.closed_pass_weight,
+        outliers=estimation.outliers,
+        estimator=estimation.estimator,
+        variance=variance.method,
+        replicates=0 if variance.method == "syg" else variance.replicates,
+        nonresponse_variance=variance.nonresponse and variance.method != "syg",
+    )
+    return dict(facts)
+
+
+def _settings_used(manifest: Manifest) -> dict[str, Any]:
+    """A frozen sample keeps the design that it was drawn with, whatever the settings say now."""
+    used = copy.deepcopy(manifest.settings)
+    for stage in ("frame", "strata"):
+        for path, value in manifest.stages[stage].settings.items():
+            *sections, name = path.split(".")
+            place = used
+            for section in sections:
+                place = place.setdefault(section, {})
+            place[name] = copy.deepcopy(value)
+    return used
+
+
+def _response(quality: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    national = quality[(quality["code"] == ALL) & quality["measure"].isin(_MEASURES)]
+    response: dict[str, dict[str, float | None]] = {}
+    for segment, measure, value in national[["segment", "measure", "value"]].to_numpy():
+        # At full precision the coverage rate would give back an unweighted sum of reports.
+        response.setdefault(segment, {})[measure] = None if math.isnan(value) else round(value, 1)
+    return response

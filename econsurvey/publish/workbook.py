@@ -1,0 +1,218 @@
+"""A release as an Excel workbook. Text is only ever written as text, so none of it can run."""
+
+import io
+import itertools
+import textwrap
+from datetime import datetime
+from typing import Any
+
+import xlsxwriter
+
+from econsurvey.publish.layout import release_tables
+from econsurvey.publish.methodology import methodology
+from econsurvey.publish.printed import Cell, Formula, Row, Section, SmallTable, Table, flag_symbol
+from econsurvey.publish.release import Release
+
+_CONTENTS, _METHODOLOGY = "Contents", "Methodology"
+_INK, _TINT, _RULE, _MUTED = "#1F3A5F", "#EAF0F7", "#D5DCE5", "#595959"
+_LINE_HEIGHT = 13.5
+_CODE_WIDTH, _TITLE_WIDTH, _FIGURE_WIDTH = 8, 50, 15
+_TITLE = {"bold": True, "font_size": 13, "font_color": _INK}
+_LINK = {"font_color": "#0B5CAD", "underline": 1}
+_RULED: dict[str, object] = {"bottom": 1, "bottom_color": _RULE}
+_HEADER: dict[str, object] = {
+    "bold": True,
+    "font_color": "#FFFFFF",
+    "bg_color": _INK,
+    "text_wrap": True,
+    "border": 1,
+    "border_color": "#6F86A3",
+}
+
+
+class _Book:
+    """A workbook that makes each cell format once."""
+
+    def __init__(self, book: Any, release: Release) -> None:
+        self._book = book
+        self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
+        self.edition = f"{release.title}, {release.year}"
+
+    def style(self, **properties: object) -> Any:
+        key = tuple(properties.items())
+        if key not in self._formats:
+            base = {"font_name": "Arial", "font_size": 10, "valign": "vcenter"}
+            self._formats[key] = self._book.add_format(base | properties)
+        return self._formats[key]
+
+    def sheet(self, name: str, widths: list[int]) -> Any:
+        sheet = self._book.add_worksheet(name)
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
+        sheet.hide_gridlines(2)
+        sheet.fit_to_pages(1, 0)
+        sheet.set_margins(left=0.5, right=0.5, top=0.6, bottom=0.7)
+        # A footer holds 255 characters, and "&" starts a code in it.
+        sheet.set_footer(f"&L{self.edition[:100].replace('&', '&&')}&C&A&RPage &P of &N")
+        return sheet
+
+
+def workbook(release: Release) -> bytes:
+    """Return the workbook: contents, a sheet for each table, and the methodology."""
+    tables, file = release_tables(release), io.BytesIO()
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as excel:
+        book = _Book(excel, release)
+        # A fixed date, so that the same release gives the same bytes.
+        excel.set_properties({"title": book.edition, "created": datetime(2000, 1, 1)})
+        _write_contents(book, tables, release)
+        for table in tables:
+            _write_table(book, table)
+        _write_methodology(book, methodology(release))
+    return file.getvalue()
+
+
+def _write_contents(book: _Book, tables: list[Table], release: Release) -> None:
+    sheet = book.sheet(_CONTENTS, [15, 100])
+    sheet.set_row(0, 30)
+    sheet.write_string(0, 0, book.edition, book.style(**_TITLE | {"font_size": 16}))
+    sheet.write_string(1, 0, f"Revision {release.revision}", book.style(font_color=_MUTED))
+    sheet.set_row(3, 20)
+    for column, text in enumerate(("Sheet", "Contents")):
+        sheet.write_string(3, column, text, book.style(**_HEADER))
+    entries = [(f"Table {table.number}", table.title) for table in tables]
+    entries.append((_METHODOLOGY, "How the estimates were made, and how far to trust them"))
+    for row, (name, title) in enumerate(entries, start=4):
+        sheet.set_row(row, 20)
+        sheet.write_url(row, 0, f"internal:'{name}'!A1", book.style(**_LINK, **_RULED), name)
+        sheet.write_string(row, 1, title, book.style(**_RULED))
+
+
+def _write_table(book: _Book, table: Table) -> None:
+    stubs = {"Code": _CODE_WIDTH} if table.has_codes else {}
+    stubs[table.stub] = _TITLE_WIDTH
+    longest = max((abs(cell.value or 0) for row in table.rows for cell in row.cells), default=0)
+    words = [word for column in table.columns for word in column.header.split()]
+    width = max(_FIGURE_WIDTH, len(f"{longest:,.0f}") + 6, *(len(word) + 3 for word in words))
+    widths = [*stubs.values(), *[width] * len(table.columns)]
+    sheet = book.sheet(f"Table {table.number}", widths)
+
+    heading = f"Table {table.number}. {table.title}"
+    _write_across(sheet, 0, heading, book.style(**_TITLE, text_wrap=True), widths, size=1.4)
+    _write_across(sheet, 1, table.unit, book.style(font_color=_MUTED, text_wrap=True), widths)
+    sheet.write_url(2, 0, f"internal:'{_CONTENTS}'!A1", book.style(**_LINK), _CONTENTS)
+    first = _write_header(book, sheet, table, list(stubs), top=3, width=width)
+    for number, row in enumerate(table.rows, start=first):
+        _write_row(book, sheet, number, row, table, stubs=len(stubs))
+    note = book.style(font_color=_MUTED, font_size=9, text_wrap=True)
+    for number, text in enumerate(table.footnotes, start=first + len(table.rows) + 1):
+        _write_across(sheet, number, text, note, widths)
+
+    sheet.freeze_panes(first, len(stubs))
+    sheet.repeat_rows(0, first - 1)
+    if sum(widths) > 110:
+        sheet.set_landscape()
+
+
+def _write_header(
+    book: _Book, sheet: Any, table: Table, stubs: list[str], *, top: int, width: int
+) -> int:
+    """Write the header, in two tiers if columns are grouped, and return the next row."""
+    bottom = top + any(column.group for column in table.columns)
+    centred = book.style(**_HEADER, align="center")
+    for position, stub in enumerate(stubs):
+        _write_merged(sheet, (top, position, bottom, position), stub, book.style(**_HEADER))
+    position, group_lines = len(stubs), 1
+    for group, members in itertools.groupby(table.columns, key=lambda column: column.group):
+        headers = [column.header for column in members]
+        if group:
+            _write_merged(sheet, (top, position, top, position + len(headers) - 1), group, centred)
+            group_lines = max(group_lines, _lines(group, len(headers) * width - 2))
+        for header in headers:
+            box = (bottom if group else top, position, bottom, position)
+            _write_merged(sheet, box, header, centred)
+            position += 1
+    sheet.set_row(top, group_lines * _LINE_HEIGHT + 6)
+    lines = max(_lines(column.header, width - 2) for column in table.columns)
+    sheet.set_row(bottom, lines * _LINE_HEIGHT + 6)
+    return bottom + 1
+
+
+def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, stubs: int) -> None:
+    look = _RULED | ({"bold": True, "bg_color": _TINT} if row.strong else {})
+    lines = _lines(row.title, _TITLE_WIDTH - 2 * row.indent - 2 * row.strong)
+    sheet.set_row(number, lines * _LINE_HEIGHT + 3)
+    if stubs > 1:
+        sheet.write_string(number, 0, row.code, book.style(**look))
+    title = book.style(**look, align="left", indent=row.indent, text_wrap=True)
+    sheet.write_string(number, stubs - 1, row.title, title)
+    for position, (cell, column) in enumerate(zip(row.cells, table.columns, strict=True), stubs):
+        style = book.style(**look, align="right", num_format=_number_format(cell, column.decimals))
+        if cell.value is None:
+            sheet.write_string(number, position, flag_symbol(cell.flag), style)
+        else:
+            sheet.write_number(number, position, cell.value, style)
+
+
+def _number_format(cell: Cell, decimals: int) -> str:
+    """Marks belong to the format, so a marked figure is still a number. `_x` pads by x's width."""
+    digits = "@" if cell.value is None else "#,##0" + f".{'0' * decimals}" * (decimals > 0)
+    marks = "".join(f'"{mark}"' if mark in cell.marks else f"_{mark}" for mark in "*U")
+    return f"{digits}_ {marks}"
+
+
+def _write_methodology(book: _Book, sections: list[Section]) -> None:
+    widths = [44, 19, 19, 19]
+    sheet = book.sheet(_METHODOLOGY, widths)
+    sheet.set_row(0, 26)
+    sheet.write_string(0, 0, _METHODOLOGY, book.style(**_TITLE | {"font_size": 16}))
+    sheet.write_url(1, 0, f"internal:'{_CONTENTS}'!A1", book.style(**_LINK), _CONTENTS)
+    formula = book.style(font_name="Courier New", bg_color=_TINT, align="left", indent=1)
+    rows = itertools.count(2)
+    for section in sections:
+        sheet.set_row(row := next(rows), 30)
+        sheet.write_string(row, 0, section.heading, book.style(**_TITLE, valign="bottom"))
+        for block in section.blocks:
+            sheet.set_row(next(rows), 4)
+            if isinstance(block, Formula):
+                for line in block.lines:
+                    _write_across(sheet, next(rows), line, formula, widths)
+            elif isinstance(block, SmallTable):
+                sheet.set_row(row := next(rows), 2 * _LINE_HEIGHT + 3)
+                _write_texts(book, sheet, row, block.header, _HEADER)
+                for texts in block.rows:
+                    _write_texts(book, sheet, next(rows), texts, _RULED)
+            else:
+                paragraph = book.style(text_wrap=True, valign="top")
+                _write_across(sheet, next(rows), block, paragraph, widths)
+
+
+def _write_texts(
+    book: _Book, sheet: Any, row: int, texts: tuple[str, ...], look: dict[str, object]
+) -> None:
+    for column, text in enumerate(texts):
+        style: dict[str, object] = look | {"align": "right" if column else "left"}
+        whole, point, fraction = text.replace(",", "").partition(".")
+        if column and (whole + fraction).isdecimal():
+            digits = f"#,##0{point}{'0' * len(fraction)}"
+            value = float(whole + point + fraction)
+            sheet.write_number(row, column, value, book.style(**style, num_format=digits))
+        else:
+            sheet.write_string(row, column, text, book.style(**style))
+
+
+def _write_across(
+    sheet: Any, row: int, text: str, style: Any, widths: list[int], *, size: float = 1
+) -> None:
+    """Excel does not fit a row to merged text, so its height is reckoned from the length."""
+    sheet.set_row(row, size * _LINE_HEIGHT * _lines(text, int(sum(widths) / size)) + 2)
+    _write_merged(sheet, (row, 0, row, len(widths) - 1), text, style)
+
+
+def _write_merged(sheet: Any, box: tuple[int, int, int, int], text: str, style: Any) -> None:
+    if box[:2] != box[2:]:
+        sheet.merge_range(*box, "", style)
+    sheet.write_string(*box[:2], text, style)
+
+
+def _lines(text: str, width: int) -> int:
+    return 1 if len(text) <= width else len(textwrap.wrap(text, width))
