@@ -17,7 +17,13 @@ from econsurvey.errors import MethodError
 from econsurvey.stages.mapping import Mapper, in_turn
 
 _CELLS_PER_TASK = 150
-_COLUMNS = {"cell": "int64", "kind": "str", "needed": float, "found": float, "unavoidable": bool}
+_COLUMNS: dict[str, type] = {
+    "cell": int,
+    "kind": str,
+    "needed": float,
+    "found": float,
+    "unavoidable": bool,
+}
 
 _Failure = tuple[int, str, float, float, bool]
 
@@ -96,8 +102,13 @@ def _check(system: CellSystem, withheld: Bools) -> None:
         raise MethodError("The audit needs one true or false for each cell: is it withheld?")
     if not (np.isfinite(system.values).all() and np.isfinite(system.contributions.data).all()):
         raise MethodError("Some cells or contributions are missing or infinite; resolve them.")
+    summed = system.contributions.copy()
+    summed.sum_duplicates()
+    if summed.nnz != system.contributions.nnz:
+        raise MethodError("A company appears twice in one cell; add its contributions together.")
     relations = system.relations
-    if not np.isin(relations.data, (-1, 0, 1)).all() or ((relations < 0).sum(axis=1) != 1).any():
+    totals_before = np.cumsum(np.append(0, relations.data < 0))[relations.indptr]
+    if not np.isin(relations.data, (-1, 0, 1)).all() or (np.diff(totals_before) != 1).any():
         raise MethodError("Give each relation -1 at its one total, and +1 at each of its parts.")
 
 
@@ -110,7 +121,7 @@ class _Cells:
     @classmethod
     def of(cls, system: CellSystem, protection: Floats) -> "_Cells":
         falls = np.where(system.signed, np.inf, np.maximum(system.values, 0))
-        relations = sparse.csr_array(system.relations, dtype=np.float64, copy=True)
+        relations = system.relations.astype(np.float64)
         relations.eliminate_zeros()
         needs = np.stack([protection, np.minimum(protection, falls)])
         owners, leaders = _owners_and_leaders(system.contributions)
@@ -123,7 +134,7 @@ class _Cells:
             return []
         links = abs(whole.relations[:, cells])
         graph = sparse.block_array([[None, links.T], [links, None]], format="csr")
-        labels = connected_components(graph, directed=False)[1][: len(cells)]
+        labels = connected_components(graph.astype(np.float64), directed=False)[1][: len(cells)]
         sizes = np.bincount(labels)
         small = sizes < _CELLS_PER_TASK
         batches = np.cumsum(sizes * small) // _CELLS_PER_TASK
@@ -174,9 +185,8 @@ def _unavoidable(
 
 
 def _sum_failures(system: CellSystem, unknown: Bools) -> list[_Failure]:
-    entries = system.relations.tocoo()
-    totals = entries.col[entries.data < 0]
-    parts = sparse.csr_array(system.relations > 0, dtype=np.float64)
+    totals = system.relations.indices[system.relations.data < 0]
+    parts = (system.relations + abs(system.relations)) / 2
 
     def protection_of_sums(relations: Ints, among: Bools) -> Floats:
         summed = parts[relations] @ sparse.diags_array(among.astype(np.float64), format="csr")

@@ -61,7 +61,7 @@ def _drawn_in(falls: Floats, unit: float) -> Floats:
 
 
 class Extremes:
-    """The farthest that a cell can move, when each cell can fall by at most its entry in `falls`."""
+    """The farthest that a cell can move, when none can fall by more than its entry in `falls`."""
 
     def __init__(self, relations: sparse.csr_array, falls: Floats) -> None:
         self._program = _Program(relations, _PRIMAL_SIMPLEX)

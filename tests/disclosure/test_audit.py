@@ -173,6 +173,9 @@ def test_bad_input_is_refused():
         audit(system, np.array([0, 1, 0]))
     with pytest.raises(MethodError, match="missing"):
         audit(replace(system, values=np.array([np.nan, 1, 1])), mask(system, []))
+    twice = sparse.csr_array(([50.0, 50.0], [0, 0], [0, 2, 2, 2]))
+    with pytest.raises(MethodError, match="twice"):
+        audit(replace(system, contributions=twice), mask(system, []))
     with pytest.raises(MethodError, match="one total"):
         audit(replace(system, relations=-system.relations), mask(system, []))
 

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+from econsurvey.disclosure.sensitivity import Rule
+
+RULE = Rule(p=10, min_companies=3)
+
+
+def protection(value, sizes, rule=RULE):
+    row = sparse.csr_array(np.array([sizes], dtype=float))
+    return rule.protection(np.array([value], dtype=float), row)[0]
+
+
+@pytest.mark.parametrize(
+    ("value", "sizes", "needed"),
+    [
+        pytest.param(154, [4, 100, 50], 6, id="the rest falls short of p%"),
+        pytest.param(160, [10, 100, 50], 0, id="the rest is exactly p%"),
+        pytest.param(204, [100, 4, 100], 6, id="two tie for largest"),
+        pytest.param(300, [100, 100, 100], 0, id="three tie for largest"),
+        pytest.param(158, [4, 100, 50], 2, id="a weight of 2 doubles the rest"),
+        pytest.param(5000, [100, 0, 50], 10, id="too few whatever their weights"),
+        pytest.param(46, [4, -100, 50], 6, id="a loss counts by its size"),
+        pytest.param(0, [0, 0, 0], 0, id="nobody contributes"),
+    ],
+)
+def test_protection_worked_by_hand(value, sizes, needed):
+    assert protection(value, sizes) == pytest.approx(needed)
+
+
+def test_a_stored_zero_is_not_a_company():
+    row = sparse.csr_array(([100.0, 50.0, 0.0], [0, 1, 2], [0, 3]))
+    assert RULE.protection(np.array([5000.0]), row)[0] == 10
+
+
+def test_the_parameters_stay_out_of_logs():
+    assert "17.5" not in repr(Rule(p=17.5, min_companies=3))
+
+
+@settings(deadline=None, derandomize=True)
+@given(st.lists(st.lists(st.sampled_from([0, 0, 1, 3, 50, 100]), min_size=5, max_size=5)))
+def test_protection_is_what_the_best_placed_company_lacks(cells):
+    """Each company subtracts itself from the total, and takes what is left for each rival."""
+    sizes = np.array(cells, dtype=float).reshape(-1, 5)
+    expected = [
+        max(
+            0.1 * row[rival] - (row.sum() - row[intruder] - row[rival])
+            for intruder in range(5)
+            for rival in range(5)
+            if rival != intruder
+        )
+        for row in sizes
+    ]
+    found = Rule(p=10, min_companies=1).protection(sizes.sum(1), sparse.csr_array(sizes))
+    np.testing.assert_allclose(found, np.maximum(expected, 0), atol=1e-12)
