@@ -133,8 +133,8 @@ class _Cells:
         if not len(cells):
             return []
         links = abs(whole.relations[:, cells])
-        graph = sparse.block_array([[None, links.T], [links, None]], format="csr")
-        labels = connected_components(graph.astype(np.float64), directed=False)[1][: len(cells)]
+        graph = sparse.block_array([[None, links.T], [links, None]], format="csr", dtype=float)
+        labels = connected_components(graph, directed=False)[1][: len(cells)]
         sizes = np.bincount(labels)
         small = sizes < _CELLS_PER_TASK
         batches = np.cumsum(sizes * small) // _CELLS_PER_TASK
