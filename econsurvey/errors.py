@@ -35,6 +35,10 @@ class GateError(EconsurveyError):
     """A quality gate stopped the run."""
 
 
+class DisclosureError(EconsurveyError):
+    """A release could reveal a company's figures."""
+
+
 class HandoffError(EconsurveyError):
     """A stage produced a table that breaks its schema."""
 

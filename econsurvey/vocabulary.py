@@ -10,6 +10,7 @@ STAGES = (
     "estimates",
     "variance",
     "changes",
+    "publish",
 )
 SELECTION_STAGES = STAGES[:3]
 SELECTION_INPUTS = ("register", "nonemployers", "naics", "industries")

@@ -1,7 +1,6 @@
 """`demo`."""
 
 import itertools
-import shlex
 from pathlib import Path
 
 import click
@@ -36,8 +35,6 @@ def demo(preset: str, out: Path | None, companies: int, seed: int) -> None:
             click.secho(f"\nSurvey year {year}", bold=True)
             revision = run_flow("cycle", survey, year, reason="demo")
         echo_results(survey, YEAR, revision, truth=truth)
-    where = shlex.quote(str(folder))
-    click.echo(f"\nNext: econsurvey export {where} --year {YEAR} estimates --to estimates.xlsx")
 
 
 def _unused_folder() -> Path:

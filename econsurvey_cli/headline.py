@@ -7,6 +7,7 @@ import pandas as pd
 
 from econsurvey.settings import Survey
 from econsurvey.store.reading import read_table
+from econsurvey.store.releases import REPORT, REVIEW
 from econsurvey.store.revisions import Store
 from econsurvey.vocabulary import ALL, NATION
 from econsurvey_cli.layout import echo_table, figure
@@ -44,6 +45,9 @@ def echo_results(
             "Outlier treatment lowered these by over half a standard error, which their intervals "
             f"do not allow for: {', '.join(biased.index)}."
         )
+    if draft := manifest.stages.get("publish"):
+        click.echo(f"\nConfidential review: {store.root}/{draft.documents[REVIEW].path}")
+        click.echo(f"Open the release:    {store.root}/{draft.documents[REPORT].path}")
 
 
 def _national(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,18 @@ import click
 
 from econsurvey import __version__
 from econsurvey.errors import EconsurveyError
-from econsurvey_cli import acs, compare, demo, export, preparing, running, simulate, status, study
+from econsurvey_cli import (
+    acs,
+    compare,
+    demo,
+    export,
+    preparing,
+    release,
+    running,
+    simulate,
+    status,
+    study,
+)
 
 
 class _Commands(click.Group):
@@ -41,6 +52,7 @@ for command in (
     running.estimate,
     running.run,
     running.rerun,
+    release.release,
     status.status,
     export.export,
     simulate.simulate,

@@ -16,3 +16,6 @@ revision = click.option(
 reason = click.option("--reason", default="", help="Why, for the revision's manifest.")
 preset = click.option("--preset", type=click.Choice(PRESETS), default="aces", show_default=True)
 seed = click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True)
+publish = click.option(
+    "--publish/--no-publish", default=True, help="Whether to draft the release.  [default: publish]"
+)

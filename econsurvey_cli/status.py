@@ -39,6 +39,7 @@ def status(survey: Path) -> None:
             [
                 str(manifest.revision),
                 "current" if manifest == current else manifest.status,
+                "released" if manifest.released else "draft" * ("publish" in manifest.stages),
                 manifest.when.replace("T", " ")[:16],
                 manifest.who,
                 manifest.command,
@@ -47,5 +48,7 @@ def status(survey: Path) -> None:
             for manifest in store.revisions(year)
         ]
         echo_table(
-            ["revision", "state", "when (UTC)", "who", "command", "reason"], rows, align="><<<<<"
+            ["revision", "state", "release", "when (UTC)", "who", "command", "reason"],
+            rows,
+            align="><<<<<<",
         )

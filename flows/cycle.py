@@ -9,6 +9,7 @@ from tasks.frame import build_frame
 from tasks.frozen import Selection, frozen_selection, refuse_redraw
 from tasks.gates import pass_gates
 from tasks.outliers import earlier_cycles, treat_outliers
+from tasks.publish import draft_release
 from tasks.responses import classify_responses
 from tasks.run import Run, open_run
 from tasks.sample import draw_sample
@@ -26,30 +27,32 @@ def select(survey: str, year: int, reason: str = "") -> int:
 
 
 @flow(name="estimate", persist_result=False)
-def estimate(survey: str, year: int, reason: str = "") -> int:
+def estimate(survey: str, year: int, reason: str = "", publish: bool = True) -> int:
     """From the responses of the frozen sample to estimates with standard errors."""
     with open_run(survey, year, command="estimate", reason=reason) as run:
-        return _estimate(run, frozen_selection(run))
+        return _estimate(run, frozen_selection(run), publish=publish)
 
 
 @flow(name="cycle", persist_result=False)
-def cycle(survey: str, year: int, reason: str = "") -> int:
+def cycle(survey: str, year: int, reason: str = "", publish: bool = True) -> int:
     """The whole year: select, then estimate."""
     with open_run(survey, year, command="run", reason=reason) as run:
-        return _estimate(run, _select(run))
+        return _estimate(run, _select(run), publish=publish)
 
 
 @flow(name="rerun", persist_result=False)
-def rerun(survey: str, year: int, from_stage: str, reason: str, redraw: bool = False) -> int:
+def rerun(
+    survey: str, year: int, from_stage: str, reason: str, redraw: bool = False, publish: bool = True
+) -> int:
     """A new revision from one stage on."""
     with open_run(survey, year, command=f"rerun from {from_stage}", reason=reason) as run:
         run.first_stage = from_stage
         if from_stage not in SELECTION_STAGES:
-            return _estimate(run, frozen_selection(run))
+            return _estimate(run, frozen_selection(run), publish=publish)
         selection = _select(run, redraw=redraw)
         if run.store.current(year) is None:
             return run.commit("selected")
-        return _estimate(run, selection)
+        return _estimate(run, selection, publish=publish)
 
 
 def _select(run: Run, *, redraw: bool = False) -> Selection:
@@ -62,7 +65,7 @@ def _select(run: Run, *, redraw: bool = False) -> Selection:
     return selection
 
 
-def _estimate(run: Run, selection: Selection) -> int:
+def _estimate(run: Run, selection: Selection, *, publish: bool) -> int:
     frame, sample = selection.frame, selection.sample
     responses = classify_responses(run, frame=frame, sample=sample)
     weights = adjust_weights(run, frame=frame, sample=sample, responses=responses)
@@ -83,4 +86,7 @@ def _estimate(run: Run, selection: Selection) -> int:
         compute_changes(
             run, frame=frame, sample=sample, responses=responses, variance=variance, **prior
         )
-    return pass_gates(run, estimates=estimates, variance=variance)
+    revision = pass_gates(run, estimates=estimates, variance=variance)
+    if publish:
+        run.draft.commit_release(draft_release(run).record)
+    return revision

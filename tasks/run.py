@@ -3,7 +3,6 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +59,7 @@ class Run:
                 command=self.command,
                 reason=self.reason,
                 who=provenance.who(),
-                when=datetime.now(UTC).isoformat(timespec="seconds"),
+                when=provenance.now(),
                 seed=self.settings.seed,
                 settings=self.settings.model_dump(mode="json"),
                 software=provenance.software(),

@@ -35,6 +35,7 @@ class Work:
     run: Run
     folder: Folder
     tables: dict[str, list[StoredFile]] = field(default_factory=dict)
+    documents: dict[str, StoredFile] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -76,6 +77,7 @@ class Reads:
         }
         # Naming a later year's edition changes nothing in this year's design.
         del everything["design"]["naics_edition"]
+        everything["revision"] = run.draft.revision
         everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
         names = [*self.settings, *(f"{s}.{n}" for n in self.inputs for s in ("columns", "rows"))]
         values = {}
@@ -154,6 +156,7 @@ def _reuse_or_compute(
         upstream=contents,
         code=code_fingerprint(),
         tables=work.tables,
+        documents=work.documents,
         facts=work.facts,
         summary=summary,
         notes=work.notes,

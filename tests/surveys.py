@@ -91,6 +91,8 @@ def run_flow(prefect_server):
     from flows.launch import launch
 
     def run(name, folder, **parameters):
+        if name != "select":
+            parameters.setdefault("publish", False)  # it takes seconds, and few tests need it
         return launch(getattr(cycle, name), folder.survey, folder.year, **parameters)
 
     return run

@@ -29,7 +29,7 @@ class Rule:
         # Gains and losses may cancel in T, but all of them blur the largest.
         rest = np.maximum(np.maximum(np.abs(values), total) - first - second, 0)
         needed = self.p / 100 * first
-        companies = np.diff(sparse.csr_array(contributions != 0).indptr)
+        companies = contributions.count_nonzero(axis=1)
         return np.where(companies < self.min_companies, needed, np.maximum(needed - rest, 0))
 
 

@@ -106,7 +106,10 @@ def plan_moves(
     stated = source["naics"].mask(moves["rule"] == OVERRIDE, moves["to_code"])
     keys = pd.DataFrame({"to_code": moves["to_code"], "stated": stated}).fillna("")
     places = pd.DataFrame(
-        [_new_place(*key, bridge.new) for key in keys.drop_duplicates().itertuples(index=False)],
+        [
+            _new_place(code, stated, bridge.new)
+            for code, stated in keys.drop_duplicates().to_numpy()
+        ],
         columns=[*CODES, "reason"],
         dtype="str",
     )

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from econsurvey.store import files
 from econsurvey.store.lock import year_lock
-from econsurvey.store.manifest import Manifest
+from econsurvey.store.manifest import Manifest, StageRecord
 from econsurvey.store.revisions import (
     FORMAT,
     FORMAT_FILE,
     MANIFEST_FILE,
+    PUBLISH_FILE,
     UNFINISHED,
     Store,
     revision_path,
@@ -43,7 +44,9 @@ class Draft:
         if not files.exists(format_url := f"{self.store.root}/{FORMAT_FILE}"):
             files.write(format_url, json.dumps({"format": FORMAT}).encode())
         files.write(f"{self.url}/{MANIFEST_FILE}", manifest.model_dump_json(indent=1).encode())
-        files.remove(f"{self.url}/{UNFINISHED}")
+
+    def commit_release(self, record: StageRecord) -> None:
+        files.write(f"{self.url}/{PUBLISH_FILE}", record.model_dump_json(indent=1).encode())
 
 
 @contextlib.contextmanager
@@ -77,6 +80,8 @@ def _discard_unfinished(store: Store, year: int) -> None:
             # The mark goes last, so that a crash here still leaves the folder marked.
             for name in set(names) - {UNFINISHED}:
                 files.remove(f"{url}/{name}")
+        elif PUBLISH_FILE not in names:
+            files.remove(f"{url}/publish")
         files.remove(f"{url}/{UNFINISHED}")
         _remove_if_empty(url)
 

@@ -56,6 +56,18 @@ def read(url: str) -> bytes:
     return bytes(filesystem.cat_file(path))
 
 
+def read_checked(root: str, path: str, digest: str) -> bytes:
+    """Read a file of the store, which must have the hash that its manifest gives."""
+    remedy = "Restore it from a backup, or rerun the stage that made it."
+    try:
+        data = read(f"{root}/{path}")
+    except FileNotFoundError:
+        raise StoreError(f"{path} is missing from the store. {remedy}") from None
+    if sha256(data) != digest:
+        raise StoreError(f"{path} in the store is damaged or was altered. {remedy}")
+    return data
+
+
 def write(url: str, data: bytes | memoryview) -> None:
     """Write a file that appears whole or not at all, and survives a power cut once written."""
     if not is_local(url):

@@ -36,6 +36,7 @@ class StageRecord(Record):
     upstream: dict[str, str]
     code: str
     tables: dict[str, list[StoredFile]]
+    documents: dict[str, StoredFile] = {}
     facts: dict[str, Any]
     summary: str
     notes: list[str]
@@ -63,6 +64,8 @@ class Manifest(Record):
     stages: dict[str, StageRecord]
     reused: list[str]
     gates: list[dict[str, Any]]
+    released: dict[str, str] | None = None
+    """Who gave its draft to the public, and when."""
 
     def stage_with(self, table: str) -> StageRecord | None:
         return next((stage for stage in self.stages.values() if table in stage.tables), None)

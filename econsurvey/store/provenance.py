@@ -4,6 +4,7 @@ import functools
 import getpass
 import hashlib
 import platform
+from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
@@ -21,6 +22,10 @@ _LIBRARIES = (
     "pyarrow",
     "scipy",
 )
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def who() -> str:

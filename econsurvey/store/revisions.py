@@ -7,18 +7,24 @@ store.json                  the format version
 
 import json
 from dataclasses import dataclass
+from typing import TypeVar
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files
-from econsurvey.store.manifest import Manifest
+from econsurvey.store.manifest import Manifest, StageRecord
 
 FORMAT = 1
 FORMAT_FILE = "store.json"
 MANIFEST_FILE = "manifest.json"
+# What happens to a revision after it becomes current is recorded beside its manifest.
+PUBLISH_FILE = "publish.json"
+RELEASED_FILE = "released.json"
 # Only a folder with this mark is ever removed: one that has merely lost its manifest is kept.
 UNFINISHED = "UNFINISHED"
+
+_Record = TypeVar("_Record")
 
 
 def revision_path(year: int, revision: int) -> str:
@@ -74,18 +80,27 @@ class Store:
         return next((m for m in reversed(self.revisions(year)) if m.status != "stopped"), None)
 
     def _read(self, year: int, number: int) -> Manifest | None:
-        path = f"{revision_path(year, number)}/{MANIFEST_FILE}"
-        try:
-            return Manifest.model_validate_json(files.read(f"{self.root}/{path}"))
-        except FileNotFoundError:
-            listed = files.names_in(f"{self.root}/{revision_path(year, number)}")
-            names = {name for name in listed if not name.startswith(".")}
-            # Passing over it would quietly make older estimates current, or unfreeze the sample.
-            if names and not names & {UNFINISHED, MANIFEST_FILE}:
-                raise StoreError(
-                    f"{path} is missing from the store. Restore it from a backup."
-                ) from None
+        folder = revision_path(year, number)
+        names = {name for name in files.names_in(f"{self.root}/{folder}") if name[0] != "."}
+        if not names or (UNFINISHED in names and MANIFEST_FILE not in names):
             return None
+        # Passing over a lost file would make older estimates current, unfreeze the sample, or
+        # forget what the public has seen.
+        manifest = self._record(Manifest, f"{folder}/{MANIFEST_FILE}")
+        if names & {PUBLISH_FILE, RELEASED_FILE}:
+            manifest.stages["publish"] = self._record(StageRecord, f"{folder}/{PUBLISH_FILE}")
+        if RELEASED_FILE in names:
+            mark = self._record(dict[str, str], f"{folder}/{RELEASED_FILE}")
+            manifest = manifest.model_copy(update={"released": mark})
+        return manifest
+
+    def _record(self, kind: type[_Record], path: str) -> _Record:
+        try:
+            return TypeAdapter(kind).validate_json(files.read(f"{self.root}/{path}"))
+        except FileNotFoundError:
+            raise StoreError(
+                f"{path} is missing from the store. Restore it from a backup."
+            ) from None
         except ValidationError:
             raise StoreError(f"{path} in the store is damaged. Restore it from a backup.") from None
 

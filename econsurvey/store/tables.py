@@ -29,10 +29,12 @@ class Folder:
         ]
         sink = pa.BufferOutputStream()
         pq.write_table(arrow, sink, compression="lz4", use_dictionary=coded, write_statistics=False)
-        data = memoryview(sink.getvalue())
-        path = f"{self.path}/{name}{'' if part is None else f'-{part:04d}'}.parquet"
-        files.write(f"{self.root}/{path}", data)
-        return StoredFile(path=path, sha256=files.sha256(data), rows=len(table))
+        file = f"{name}{'' if part is None else f'-{part:04d}'}.parquet"
+        return self.write_file(file, memoryview(sink.getvalue()), rows=len(table))
+
+    def write_file(self, name: str, data: bytes | memoryview, *, rows: int = 0) -> StoredFile:
+        files.write(f"{self.root}/{self.path}/{name}", data)
+        return StoredFile(path=f"{self.path}/{name}", sha256=files.sha256(data), rows=rows)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,9 @@ class StoredTable:
 
     def read(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
         parts = [
-            pq.ParquetFile(pa.BufferReader(read_checked(self.root, file))).read(columns)
+            pq.ParquetFile(
+                pa.BufferReader(files.read_checked(self.root, file.path, file.sha256))
+            ).read(columns)
             for file in self.files
         ]
         filled = [part for part in parts if part.num_rows] or parts[:1]
@@ -75,18 +79,7 @@ class StageOutput:
         try:
             for table in self.record.tables.values():
                 for file in table:
-                    read_checked(self.root, file)
+                    files.read_checked(self.root, file.path, file.sha256)
         except StoreError:
             return False
         return True
-
-
-def read_checked(root: str, file: StoredFile) -> bytes:
-    remedy = "Restore it from a backup, or rerun the stage that made it."
-    try:
-        data = files.read(f"{root}/{file.path}")
-    except FileNotFoundError:
-        raise StoreError(f"{file.path} is missing from the store. {remedy}") from None
-    if files.sha256(data) != file.sha256:
-        raise StoreError(f"{file.path} in the store is damaged or was altered. {remedy}")
-    return data

@@ -1,0 +1,205 @@
+"""One year's tables as a CellSystem, with every additive relation among their cells."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Floats, Ints
+from econsurvey.disclosure.sensitivity import Rule
+from econsurvey.disclosure.system import CellSystem
+from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.matching import positions_in
+from econsurvey.methods.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
+from econsurvey.settings import Settings
+from econsurvey.stages.domains import breakdowns, within_their_sectors
+from econsurvey.vocabulary import NATION, NONEMPLOYER
+
+
+@dataclass(frozen=True)
+class View:
+    """One year's figures on one basis: its `estimates`, and the `amounts` and `weights` behind."""
+
+    estimates: pd.DataFrame
+    amounts: pd.DataFrame
+    weights: pd.DataFrame
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A view's system. It holds the view's own cells, in order, then those that they imply.
+
+    keys: the CELL_KEYS of each cell.
+    amounts: cells by companies, with their signs.
+    finest: for cells of reported items that nothing splits further, the name of their
+        breakdown; empty for the rest.
+    """
+
+    system: CellSystem
+    keys: pd.DataFrame
+    amounts: sparse.csr_array
+    finest: pd.Series
+
+
+def build_system(view: View, rule: Rule) -> Cells:
+    settings, items = view.settings, view.settings.estimation.published_items
+    records = within_their_sectors(view.amounts, settings)
+    place = records.groupby(PLACE, sort=True, dropna=False).ngroup().to_numpy()
+    places = records[PLACE].take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+    parts = _breakdowns(places, view)
+    tabulation = tabulate(
+        records,
+        positions_in(records["company_id"], view.weights["company_id"]),
+        companies=len(view.weights),
+        items=items,
+        breakdowns=[replace(part, of_record=part.of_record[place]) for part in parts],
+    )
+    by_domain, is_finest = _domain_relations(parts)
+    domains = by_domain.shape[1]
+    relations = sparse.vstack(
+        [
+            sparse.kron(by_domain, sparse.eye_array(len(items))),
+            sparse.kron(sparse.eye_array(domains), _item_relations(settings)),
+        ]
+    )
+
+    # The view's cells come first, whether or not anyone reported in them.
+    shown = view.estimates[CELL_KEYS]
+    position = pd.MultiIndex.from_frame(shown).get_indexer(
+        pd.MultiIndex.from_frame(tabulation.cells[CELL_KEYS])
+    )
+    implied = np.flatnonzero(position < 0)
+    position[implied] = len(shown) + np.arange(len(implied))
+    count = len(shown) + len(implied)
+    move = sparse.csr_array(
+        (np.ones(len(position)), (position, np.arange(len(position)))), (count, len(position))
+    )
+    amounts = sparse.csr_array(move @ tabulation.values)
+    amounts.eliminate_zeros()
+    keys = pd.concat([shown, tabulation.cells[CELL_KEYS].take(implied)], ignore_index=True)
+    values = np.asarray(amounts @ view.weights["final_weight"].to_numpy())
+    values[: len(shown)] = view.estimates["estimate"]
+
+    empty = np.diff(amounts.indptr) == 0
+    hidden = (np.arange(count) >= len(shown)) & ~empty
+    signed = [
+        item
+        for item, terms in settings.estimation.parts.items()
+        if set(terms) & set(settings.responses.allow_negative)
+    ]
+    system = CellSystem(
+        values=values,
+        relations=_without_trivial(sparse.csr_array(relations @ move.T), empty),
+        contributions=abs(amounts),
+        rule=rule,
+        public=empty,
+        hidden=hidden,
+        signed=keys["item"].isin(signed).to_numpy(),
+        costs=np.where(hidden, 0, np.abs(values)),
+    )
+    finest = np.full(count, "", dtype=object)
+    finest[position] = np.repeat(is_finest, len(items))
+    finest[~keys["item"].isin(settings.estimation.items).to_numpy()] = ""
+    return Cells(system, keys, amounts, pd.Series(finest, dtype="str"))
+
+
+def _breakdowns(places: pd.DataFrame, view: View) -> list[Breakdown]:
+    """Return the published breakdowns, coarsest first, and those that they imply."""
+    chosen = view.settings.estimation
+    # A code's areas add up to its national figure, whether or not that is published.
+    wider = chosen.model_copy(update={"levels": [*chosen.levels, *chosen.geography_levels]})
+    nonemployers = bool((view.weights["segment"] == NONEMPLOYER).any())
+    settings = view.settings.model_copy(update={"estimation": wider})
+    nation, employers, *rest = breakdowns(places, settings, nonemployers=nonemployers)
+    if nonemployers:
+        domains = pd.concat([employers.domains, rest.pop(0).domains], ignore_index=True)
+        employers = Breakdown(domains, -employers.of_record)
+    parts = [nation, employers, *(part for part in rest if len(part.domains))]
+    overlaps = [
+        _overlap(one, other)
+        for one, other in combinations(parts, 2)
+        if _by_area(one) == _by_area(other)
+        and _parents(one, other) is None
+        and _parents(other, one) is None
+    ]
+    return [*parts, *overlaps]
+
+
+def _by_area(part: Breakdown) -> bool:
+    return bool((part.domains["geography"] != NATION).any())
+
+
+def _overlap(one: Breakdown, other: Breakdown) -> Breakdown:
+    """Cross two breakdowns that cut across each other, as a user's industries may the sectors."""
+    inside = (one.of_record >= 0) & (other.of_record >= 0)
+    pairs, domain = np.unique(
+        np.column_stack([one.of_record, other.of_record])[inside], axis=0, return_inverse=True
+    )
+    first, second = (
+        part.domains.take(side).reset_index(drop=True)
+        for part, side in zip((one, other), pairs.T, strict=True)
+    )
+    of_record = np.full(len(inside), -1, dtype=np.int64)
+    of_record[inside] = domain.ravel()
+    crossed = {column: first[column] + " and " + second[column] for column in ("level", "code")}
+    return Breakdown(first[DOMAIN_KEYS].assign(**crossed), of_record)
+
+
+def _parents(fine: Breakdown, coarse: Breakdown) -> Ints | None:
+    """Return the coarse domain that holds each fine one, or None if they do not nest."""
+    inside = fine.of_record >= 0
+    parent = np.full(len(fine.domains), -1, dtype=np.int64)
+    parent[fine.of_record[inside]] = coarse.of_record[inside]
+    nested = (parent[fine.of_record[inside]] == coarse.of_record[inside]).all()
+    return parent if nested and (coarse.of_record[inside] >= 0).all() else None
+
+
+def _domain_relations(parts: list[Breakdown]) -> tuple[sparse.csr_array, list[str]]:
+    """Return a relation for each domain and breakdown directly beneath it, and the finest."""
+    nested = {
+        (above, below): parent
+        for above, below in permutations(range(len(parts)), 2)
+        if (parent := _parents(parts[below], parts[above])) is not None
+    }
+    # Of two breakdowns that happen to be the same, the earlier counts as the coarser.
+    nested = {(a, b): parent for (a, b), parent in nested.items() if a < b or (b, a) not in nested}
+    starts = np.cumsum([0, *(len(part.domains) for part in parts)])
+    blocks = []
+    for (above, below), parent in nested.items():
+        if any((above, step) in nested and (step, below) in nested for step in range(len(parts))):
+            continue
+        children = np.flatnonzero(parent >= 0)
+        # The nation is not the sum of the industries, which leave out nonemployers.
+        partly = np.unique(parts[above].of_record[parts[below].of_record < 0])
+        totals = np.setdiff1d(parent[children], partly)
+        children = children[np.isin(parent[children], totals)]
+        rows = np.concatenate([np.arange(len(totals)), np.searchsorted(totals, parent[children])])
+        columns = np.concatenate([starts[above] + totals, starts[below] + children])
+        signs = np.repeat([-1.0, 1.0], [len(totals), len(children)])
+        blocks.append(sparse.csr_array((signs, (rows, columns)), (len(totals), starts[-1])))
+
+    finest: list[str] = []
+    for number, part in enumerate(parts):
+        finer = [parts[below] for above, below in nested if above == number]
+        split = np.zeros(len(part.domains) + 1, dtype=bool)
+        for other in (other for other in finer if _by_area(other) == _by_area(part)):
+            split[part.of_record[other.of_record >= 0]] = True
+        finest += np.where(split[:-1], "", "areas" if _by_area(part) else "nation").tolist()
+    return sparse.csr_array(sparse.vstack(blocks)), finest
+
+
+def _item_relations(settings: Settings) -> Floats:
+    items, totals = settings.estimation.published_items, settings.estimation.totals
+    relations = np.zeros((len(totals), len(items)))
+    for row, (total, parts) in enumerate(totals.items()):
+        relations[row, [items.index(part) for part in parts]] = 1
+        relations[row, items.index(total)] = -1
+    return relations
+
+
+def _without_trivial(relations: sparse.csr_array, empty: np.ndarray) -> sparse.csr_array:
+    relations.eliminate_zeros()
+    return sparse.csr_array(relations[np.flatnonzero(abs(relations) @ ~empty)])

@@ -1,0 +1,68 @@
+"""Disclosure control of one year's tables, from sensitive cells to the audit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.disclosure.audit import audit
+from econsurvey.disclosure.cells import View, build_system
+from econsurvey.disclosure.earlier import Released, beside_other_basis, beside_same_basis
+from econsurvey.disclosure.sensitivity import Rule
+from econsurvey.disclosure.suppression import suppress
+from econsurvey.errors import DisclosureError
+from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.stages.mapping import Mapper, in_turn
+
+
+@dataclass(frozen=True)
+class Control:
+    """cells: the view's CELL_KEYS and estimate, with withheld, reason, protection, and the
+        audit's audit_lower and audit_upper.
+    given_away: sensitive cells that earlier releases reveal, whatever this one withholds.
+    """
+
+    cells: pd.DataFrame
+    given_away: int
+
+
+def control_disclosure(
+    view: View, rule: Rule, *, earlier: Sequence[Released] = (), mapper: Mapper = in_turn
+) -> Control:
+    """Choose the cells to withhold; raise DisclosureError unless the audit finds them safe."""
+    cells = build_system(view, rule)
+    system = cells.system
+    protection = system.protection()
+    for release in (release for release in earlier if release.view is None):
+        system = beside_same_basis(system, cells.keys, release.cells)
+    for release in earlier:
+        if release.view is not None:
+            system = beside_other_basis(system, cells, view, release.cells, release.view)
+
+    withheld = suppress(system, mapper=mapper)
+    audited = audit(system, withheld, mapper=mapper)
+    if not audited.passed:
+        failures = audited.failures[~audited.failures["unavoidable"]]
+        raise DisclosureError(
+            f"The audit found {failures['cell'].nunique():,} cells underprotected "
+            f"({', '.join(failures['kind'].unique())}), so there is no release. The estimates "
+            "stand. Publish fewer levels, or report this as a fault in econsurvey."
+        )
+
+    shown = slice(len(view.estimates))
+    sensitive = protection[shown] > 0
+    # Stricter parameters can make a released figure sensitive; it is not printed again.
+    withheld = withheld[shown] | sensitive
+    reason = np.select(
+        [sensitive, system.hidden[shown], withheld], ["primary", "earlier", "complementary"], ""
+    )
+    table = view.estimates[[*CELL_KEYS, "estimate"]].assign(
+        withheld=withheld,
+        reason=pd.array(reason, dtype="str"),
+        protection=protection[shown],
+        audit_lower=audited.lower[shown],
+        audit_upper=audited.upper[shown],
+    )
+    known = int((sensitive & system.public[shown]).sum())
+    return Control(table, known + audited.failures["cell"].nunique())
