@@ -29,7 +29,6 @@ FIGURES = ["estimate", "se", "rse", "lower", "upper"]
 _PERCENTS = ["percent_change", "percent_change_se", "percent_change_lower", "percent_change_upper"]
 _BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
 _SCALE_WORDS = {1: "", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
-# The median published cell of a group of items keeps at least three digits.
 _SMALLEST_MEDIAN = 100
 
 
@@ -116,11 +115,14 @@ def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
         groups |= dict.fromkeys(joined, joined)
 
     size = cells["estimate"].abs()
-    units = settings.publish.units
+    chosen = settings.publish.units
+    units = {name: chosen.get(name, chosen.get("default", "")) for name in names}
+    fitting = {name: _scale(size[cells["item"].isin(groups[name])]) for name in names}
     items = {}
-    for name in names:
-        scale = settings.publish.scale or _scale(size[cells["item"].isin(groups[name])])
-        unit = units.get(name, units.get("default", ""))
+    for name, unit in units.items():
+        # Thousands of dollars beside millions of dollars would be misread, so the finer is shared.
+        alike = [other for other in names if unit and units[other] == unit] or [name]
+        scale = settings.publish.scale or min((fitting[n] for n in alike if fitting[n]), default=1)
         items[name] = Item(
             name=name,
             title=settings.publish.titles.get(name, name.replace("_", " ").capitalize()),
@@ -132,7 +134,10 @@ def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
 
 
 def _scale(sizes: pd.Series) -> int:
+    """Return the largest scale that leaves the median three digits, or 0 if nothing is shown."""
     median = sizes[sizes > 0].median()
+    if np.isnan(median):
+        return 0
     return max((scale for scale in _SCALE_WORDS if median >= _SMALLEST_MEDIAN * scale), default=1)
 
 
@@ -197,7 +202,7 @@ def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings)
 
 def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Floats:
     scales = {name: item.scale for name, item in items.items()}
-    scale: Floats = table["item"].map(scales).to_numpy(dtype=np.float64)
+    scale = np.asarray(table["item"].map(scales), dtype=np.float64)
     return round_half_away(table[column].to_numpy() / scale) * scale
 
 

@@ -110,7 +110,7 @@ def _sample(facts: Facts) -> _Blocks:
     yield "The design rests on payroll, so the RSEs of the published items can exceed its target."
     if NONEMPLOYER in facts["segments"]:
         yield "Companies without employees were drawn by simple random sampling within categories."
-    yield _by_segment("Companies", facts["segments"], _SAMPLE_COUNTS)
+    yield _by_segment("Count", facts["segments"], _SAMPLE_COUNTS)
 
 
 def _response(facts: Facts, release: Release) -> _Blocks:

@@ -16,7 +16,7 @@ from econsurvey.publish.release import Release
 _CONTENTS, _METHODOLOGY = "Contents", "Methodology"
 _INK, _TINT, _RULE, _MUTED = "#1F3A5F", "#EAF0F7", "#D5DCE5", "#595959"
 _LINE_HEIGHT = 13.5
-_CODE_WIDTH, _TITLE_WIDTH, _FIGURE_WIDTH = 8, 50, 15
+_CODE_WIDTH, _TITLE_WIDTH, _FIGURE_WIDTH = 8, 48, 11
 _TITLE = {"bold": True, "font_size": 13, "font_color": _INK}
 _LINK = {"font_color": "#0B5CAD", "underline": 1}
 _RULED: dict[str, object] = {"bottom": 1, "bottom_color": _RULE}
@@ -90,17 +90,16 @@ def _write_contents(book: _Book, tables: list[Table], release: Release) -> None:
 def _write_table(book: _Book, table: Table) -> None:
     stubs = {"Code": _CODE_WIDTH} if table.has_codes else {}
     stubs[table.stub] = _TITLE_WIDTH
-    longest = max((abs(cell.value or 0) for row in table.rows for cell in row.cells), default=0)
-    words = [word for column in table.columns for word in column.header.split()]
-    width = max(_FIGURE_WIDTH, len(f"{longest:,.0f}") + 6, *(len(word) + 3 for word in words))
-    widths = [*stubs.values(), *[width] * len(table.columns)]
+    figures = [_column_width(table, position) for position in range(len(table.columns))]
+    widths = [*stubs.values(), *figures]
     sheet = book.sheet(f"Table {table.number}", widths)
 
     heading = f"Table {table.number}. {table.title}"
     _write_across(sheet, 0, heading, book.style(**_TITLE, text_wrap=True), widths, size=1.4)
     _write_across(sheet, 1, table.unit, book.style(font_color=_MUTED, text_wrap=True), widths)
+    sheet.set_row(2, 20)
     sheet.write_url(2, 0, f"internal:'{_CONTENTS}'!A1", book.style(**_LINK), _CONTENTS)
-    first = _write_header(book, sheet, table, list(stubs), top=3, width=width)
+    first = _write_header(book, sheet, table, list(stubs), top=3, widths=widths)
     for number, row in enumerate(table.rows, start=first):
         _write_row(book, sheet, number, row, table, stubs=len(stubs))
     note = book.style(font_color=_MUTED, font_size=9, text_wrap=True)
@@ -113,8 +112,15 @@ def _write_table(book: _Book, table: Table) -> None:
         sheet.set_landscape()
 
 
+def _column_width(table: Table, position: int) -> int:
+    column = table.columns[position]
+    largest = max((abs(row.cells[position].value or 0) for row in table.rows), default=0)
+    words = (len(word) + 2 for word in column.header.split())
+    return max(_FIGURE_WIDTH, len(f"-{largest:,.{column.decimals}f} *U"), *words)
+
+
 def _write_header(
-    book: _Book, sheet: Any, table: Table, stubs: list[str], *, top: int, width: int
+    book: _Book, sheet: Any, table: Table, stubs: list[str], *, top: int, widths: list[int]
 ) -> int:
     """Write the header, in two tiers if columns are grouped, and return the next row."""
     bottom = top + any(column.group for column in table.columns)
@@ -126,20 +132,22 @@ def _write_header(
         headers = [column.header for column in members]
         if group:
             _write_merged(sheet, (top, position, top, position + len(headers) - 1), group, centred)
-            group_lines = max(group_lines, _lines(group, len(headers) * width - 2))
+            span = sum(widths[position : position + len(headers)])
+            group_lines = max(group_lines, _lines(group, span - 2))
         for header in headers:
             box = (bottom if group else top, position, bottom, position)
             _write_merged(sheet, box, header, centred)
             position += 1
     sheet.set_row(top, group_lines * _LINE_HEIGHT + 6)
-    lines = max(_lines(column.header, width - 2) for column in table.columns)
+    spaces = zip(table.columns, widths[len(stubs) :], strict=True)
+    lines = max(_lines(column.header, width - 1) for column, width in spaces)
     sheet.set_row(bottom, lines * _LINE_HEIGHT + 6)
     return bottom + 1
 
 
 def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, stubs: int) -> None:
     look = _RULED | ({"bold": True, "bg_color": _TINT} if row.strong else {})
-    lines = _lines(row.title, _TITLE_WIDTH - 2 * row.indent - 2 * row.strong)
+    lines = _lines(row.title, _TITLE_WIDTH - row.indent + 5 * (not row.strong))
     sheet.set_row(number, lines * _LINE_HEIGHT + 3)
     if stubs > 1:
         sheet.write_string(number, 0, row.code, book.style(**look))
@@ -204,7 +212,7 @@ def _write_across(
     sheet: Any, row: int, text: str, style: Any, widths: list[int], *, size: float = 1
 ) -> None:
     """Excel does not fit a row to merged text, so its height is reckoned from the length."""
-    sheet.set_row(row, size * _LINE_HEIGHT * _lines(text, int(sum(widths) / size)) + 2)
+    sheet.set_row(row, size * _LINE_HEIGHT * _lines(text, int(1.07 * sum(widths) / size)) + 2)
     _write_merged(sheet, (row, 0, row, len(widths) - 1), text, style)
 
 

@@ -80,6 +80,8 @@ def _candidates(cells: pd.DataFrame, release: Release) -> pd.DataFrame:
     """The key item's unflagged national cells that have a sampling error, the largest first."""
     suits = (cells["item"] == release.key_item) & (cells["geography"] == NATION)
     suits &= (cells["flag"] == "") & (cells["estimate"] > 0) & (cells["rse"] > 0)
+    if not (cells["segment"] == NONEMPLOYER).any():
+        suits &= cells["segment"] == EMPLOYER
     return cells[suits].sort_values("estimate", ascending=False, kind="stable")
 
 
