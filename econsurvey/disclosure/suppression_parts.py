@@ -47,7 +47,7 @@ class Part:
 def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]:
     """Return the connected parts that hold a `required` cell."""
     free = np.flatnonzero(~system.public)
-    relations = sparse.csr_array(system.relations[:, free], dtype=np.float64)
+    relations = system.relations[:, free].astype(np.float64)
     relations.eliminate_zeros()
     graph = sparse.block_array([[None, relations.T], [relations, None]], format="csr")
     labels = connected_components(graph, directed=False)[1]
@@ -60,7 +60,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
         columns = np.flatnonzero(labels[: len(free)] == label)
         rows = np.flatnonzero(labels[len(free) :] == label)
         cells = free[columns]
-        shares = sparse.csr_array(abs(system.contributions[cells]), dtype=np.float64)
+        shares = abs(system.contributions[cells]).astype(np.float64)
         shares.eliminate_zeros()
         owners, leaders, leading = _rank_companies(
             shares.indptr.astype(np.int64),
