@@ -122,7 +122,8 @@ def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
     for name, unit in units.items():
         # Thousands of dollars beside millions of dollars would be misread, so the finer is shared.
         alike = [other for other in names if unit and units[other] == unit] or [name]
-        scale = settings.publish.scale or min((fitting[n] for n in alike if fitting[n]), default=1)
+        finest = min((fitting[other] for other in alike if fitting[other]), default=1)
+        scale = settings.publish.scale or finest
         items[name] = Item(
             name=name,
             title=settings.publish.titles.get(name, name.replace("_", " ").capitalize()),

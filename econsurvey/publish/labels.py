@@ -7,7 +7,7 @@ import pandas as pd
 
 from econsurvey.geography import NAMES
 from econsurvey.methods.levels import NAICS_DIGITS
-from econsurvey.methods.naics import SECTOR_TITLES, sector_of
+from econsurvey.methods.naics import SECTOR_TITLES, sector_of, usable_code
 from econsurvey.resources import CONFIG
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
 
@@ -52,8 +52,8 @@ def code_labels(
     codes = cells[["level", "code"]].drop_duplicates(ignore_index=True)
     levels = set(codes["level"])
     pairs = places[["industry", "sector"]].astype("str").dropna().drop_duplicates()
-    pairs = pairs.drop_duplicates("industry", keep=False)
-    sectors = dict(zip(pairs["industry"], pairs["sector"], strict=True))
+    sectors = pairs["sector"].mask(pairs["industry"].duplicated(keep=False), ALL)
+    sector_by_industry = dict(zip(pairs["industry"], sectors, strict=True))
     naics = {**_subsector_titles(), **naics_titles, **SECTOR_TITLES}
 
     def title(level: str, code: str) -> str:
@@ -70,7 +70,9 @@ def code_labels(
         if above == "total":
             return "" if level == "total" else ALL
         if level == "industry":
-            return str(sectors.get(code, ALL))
+            # An industry that only last year had is in no place, so its digits must serve.
+            by_digits = sector_of(code) if usable_code(code[:2]) else ALL
+            return str(sector_by_industry.get(code, by_digits))
         if above == "sector" or code == UNCLASSIFIED:
             return sector_of(code)
         return code[: NAICS_DIGITS[above]]

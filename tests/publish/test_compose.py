@@ -124,6 +124,9 @@ def test_titles_and_parents():
     assert cells.loc["4520", "title"] == cells.loc["452", "title"] + ", not further classified"
     assert small_release().cells.query(CELL)["parent"].item() == "31-33"
 
+    unplaced = compose_release(**small_inputs() | {"places": PLACES.head(1)})
+    assert unplaced.cells.query(CELL)["parent"].item() == "31-33"
+
     spanning = pd.concat([PLACES, PLACES.head(1).assign(industry="3110")])
     release = compose_release(**small_inputs() | {"places": spanning})
     assert release.cells.query(CELL)["parent"].item() == "all"
