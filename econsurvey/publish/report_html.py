@@ -39,4 +39,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.globals["zip"] = zip
     return environment

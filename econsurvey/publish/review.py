@@ -27,7 +27,7 @@ from econsurvey.vocabulary import (
     RESPONSE_CLASSES,
 )
 
-MOST_ROWS = 3000
+MOST_ROWS = 4000
 _REASONS = ("primary", "complementary", "earlier")
 
 

@@ -42,7 +42,8 @@ function sort(table, heading) {
 function search(query) {
   const words = query.toLowerCase().split(/\s+/).filter(Boolean);
   let found = 0;
-  for (const table of tables) {
+  // A table above the search box stays whole, or the box would jump while one types.
+  for (const table of tables.filter(({ box }) => !box.closest(".unsearched"))) {
     table.texts ??= table.rows.map((row) =>
       [...row.querySelectorAll("th, .text")].map((cell) => cell.textContent).join(" ").toLowerCase(),
     );
@@ -55,6 +56,7 @@ function search(query) {
     const all = table.rows.length.toLocaleString("en");
     const rows = table.rows.length === 1 ? "row" : "rows";
     table.count.textContent = `${words.length ? `${matches.toLocaleString("en")} of ` : ""}${all} ${rows}`;
+    table.body.classList.toggle("searched", words.length > 0);
     table.box.hidden = words.length > 0 && matches === 0;
     // Laying out thousands of rows at every keystroke would freeze a phone.
     table.box.open = words.length ? matches > 0 && found + matches <= 400 : table.openAtFirst;
