@@ -100,7 +100,7 @@ def _same(one: Floats, other: Floats) -> Bools:
 
 def _renumbered(matrix: sparse.csr_array, column: Ints, count: int) -> sparse.csr_array:
     entries = (matrix.data.copy(), column[matrix.indices], matrix.indptr)
-    return sparse.csr_array(entries, (matrix.shape[0], count))
+    return sparse.csr_array(entries, (matrix.shape[0], count)).sorted_indices()
 
 
 def _entries(cells: Cells, amounts: sparse.csr_array) -> pd.DataFrame:

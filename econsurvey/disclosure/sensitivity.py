@@ -25,27 +25,24 @@ class Rule:
         1 add to that rest, since no company knows them. A cell with too few companies needs p% of
         y_1 whatever their weights.
         """
-        first, second, total = _largest_two(contributions)
-        # Gains and losses may cancel in T, but all of them blur the largest.
-        rest = np.maximum(np.maximum(np.abs(values), total) - first - second, 0)
-        needed = self.p / 100 * first
+        first, second = _largest_two(contributions)
+        # A ratio below 1, or losses that offset gains, can leave T short of the two largest.
+        rest = np.maximum(np.abs(values) - first - second, 0)
+        needed = self.p * first / 100
         companies = contributions.count_nonzero(axis=1)
         return np.where(companies < self.min_companies, needed, np.maximum(needed - rest, 0))
 
 
-def _largest_two(contributions: sparse.csr_array) -> tuple[Floats, Floats, Floats]:
+def _largest_two(contributions: sparse.csr_array) -> tuple[Floats, Floats]:
     counts, sizes = np.diff(contributions.indptr), np.abs(contributions.data)
-    first, second, total = np.zeros((3, len(counts)))
+    first, second = np.zeros((2, len(counts)))
     filled = counts > 0
     if not filled.any():
-        return first, second, total
+        return first, second
     starts = contributions.indptr[:-1][filled]
-    first[filled], total[filled] = (
-        np.maximum.reduceat(sizes, starts),
-        np.add.reduceat(sizes, starts),
-    )
+    first[filled] = np.maximum.reduceat(sizes, starts)
     is_largest = sizes == np.repeat(first, counts)
     tied = np.add.reduceat(is_largest, starts, dtype=np.int64) > 1
     runner_up = np.maximum.reduceat(np.where(is_largest, 0, sizes), starts)
     second[filled] = np.where(tied, first[filled], runner_up)
-    return first, second, total
+    return first, second

@@ -35,6 +35,11 @@ responses = "responses_{{year}}.csv"
 # method = "{variance.method}"
 # replicates = {variance.replicates}
 
+# Never published. Choose your own, since the defaults are public.
+[disclosure]
+# p = {disclosure.p}
+# min_companies = {disclosure.min_companies}
+
 [compute]
 # workers = 2  # by default, one for each core
 """
