@@ -38,6 +38,9 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
         for section, keys in _ITEM_SETTINGS.items():
             for key in keys:
                 merged.get(section, {}).pop(key, None)
+    elif isinstance(estimation, dict) and isinstance(totals := estimation.get("totals"), dict):
+        for total in merged["estimation"].get("totals", {}).keys() - totals.keys():
+            merged["publish"].get("titles", {}).pop(total, None)
     for key, value in chosen.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value
