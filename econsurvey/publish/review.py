@@ -75,7 +75,7 @@ def review_page(
         drivers = _drivers(
             manifest,
             largest_changes(changes, key_item),
-            Year(read("amounts"), weights, ratio=_is_ratio(estimates)),
+            Year(read("amounts"), weights, ratio=_is_ratio(read)),
             read=read,
             read_prior=read_prior,
             item=key_item,
@@ -101,15 +101,15 @@ def review_page(
 
 
 def _if_stored(read: Reader, name: str) -> pd.DataFrame | None:
-    """The stage that is making this page has tables that the manifest does not list yet."""
+    """Ask the reader, which may have tables that this manifest does not list."""
     try:
         return read(name)
     except (KeyError, StoreError):
         return None
 
 
-def _is_ratio(estimates: pd.DataFrame) -> bool:
-    return "ht_estimate" in estimates and bool(estimates["ht_estimate"].notna().any())
+def _is_ratio(read: Reader) -> bool:
+    return _if_stored(read, "domain_payrolls") is not None
 
 
 def _drivers(
@@ -125,7 +125,7 @@ def _drivers(
         return []
     restated = manifest.stage_with("restated_amounts")
     amounts = read("restated_amounts") if restated else read_prior("amounts")
-    prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read("prior_estimates")))
+    prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read_prior))
     states = manifest.settings["design"]["direct_states"]
     return find_drivers(changes, current=current, prior=prior, item=item, direct_states=states)
 

@@ -109,4 +109,4 @@ def _contributions(records: pd.DataFrame, cell: pd.Series, ratio: float | None) 
     if ratio is not None and (sampled := weighted[scaled].sum()):
         # A restated year stores no payroll factors, but the estimate implies the cell's own.
         weighted = weighted.mask(scaled, weighted * (ratio - weighted[~scaled].sum()) / sampled)
-    return weighted.groupby(own["company_id"], sort=False).sum()
+    return pd.Series(weighted.groupby(own["company_id"], sort=False).sum())
