@@ -17,6 +17,7 @@ from econsurvey.publish.review_drivers import (
     find_drivers,
     largest_changes,
 )
+from econsurvey.settings import Settings
 from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import (
     ALL,
@@ -126,7 +127,7 @@ def _drivers(
     restated = manifest.stage_with("restated_amounts")
     amounts = read("restated_amounts") if restated else read_prior("amounts")
     prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read_prior))
-    states = manifest.settings["design"]["direct_states"]
+    states = list(Settings.model_validate(manifest.settings).design.direct_states)
     return find_drivers(changes, current=current, prior=prior, item=item, direct_states=states)
 
 
