@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
-from econsurvey.publish.report import report_page
 
 from econsurvey.disclosure.control import control_disclosure
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.publish.release import Release
+from econsurvey.publish.report import report_page
 from econsurvey.publish.review import review_page
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.workbook import workbook

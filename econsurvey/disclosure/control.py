@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econsurvey.disclosure.audit import audit
+from econsurvey.arrays import Bools
+from econsurvey.disclosure.audit import Audit, audit
 from econsurvey.disclosure.cells import View, build_system
+from econsurvey.disclosure.covers import Covered, cover_needed
 from econsurvey.disclosure.earlier import Released, beside_other_basis, beside_same_basis
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression import suppress
+from econsurvey.disclosure.system import CellSystem
 from econsurvey.errors import DisclosureError
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.stages.mapping import Mapper, in_turn
@@ -40,8 +43,7 @@ def control_disclosure(
         if release.view is not None:
             system = beside_other_basis(system, cells, view, release.cells, release.view)
 
-    withheld = suppress(system, mapper=mapper)
-    audited = audit(system, withheld, mapper=mapper)
+    withheld, audited = _suppress_and_audit(system, mapper)
     if not audited.passed:
         failures = audited.failures[~audited.failures["unavoidable"]]
         raise DisclosureError(
@@ -66,3 +68,18 @@ def control_disclosure(
     )
     known = int((sensitive & system.public[shown]).sum())
     return Control(table, known + audited.failures["cell"].nunique())
+
+
+def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audit]:
+    """Repeat until no sensitive sum is hidden only by a cell that can be worked out."""
+    cover = np.zeros(len(system.values))
+    while True:
+        covered = Covered(**vars(system), cover=cover)
+        withheld = suppress(covered, mapper=mapper)
+        audited = audit(covered, withheld, mapper=mapper)
+        needed = cover_needed(system, withheld, audited.lower, audited.upper)
+        # A cover that is still pinned once protected is among the audit's failures.
+        further = (needed > 0) & (cover == 0)
+        if not (audited.passed and further.any()):
+            return withheld, audited
+        cover = np.where(further, needed, cover)

@@ -67,8 +67,15 @@ def beside_other_basis(
     ]
     now = np.zeros(len(ids))
     now[: len(view.weights)] = view.weights["final_weight"]
-    # A cell whose amounts or weights were corrected is no longer just the sum of the moves.
-    exact = [_same(sums[0], old_amounts @ weight), _same(sums[1], new_amounts @ now)]
+    # A cell whose amounts or weights were corrected is no longer just the sum of the moves. But a
+    # small correction protects nobody, so the cells around a withheld one stay linked despite it.
+    around = np.isin(pairs[:, 1], pairs[~old_public[pairs[:, 0]], 1])
+    exact = []
+    for side, total, own in zip(
+        pairs.T, sums, (old_amounts @ weight, new_amounts @ now), strict=True
+    ):
+        nearly = np.abs(total - own) <= system.rule.p / 100 * np.abs(own)
+        exact.append(_same(total, own) | (nearly & np.isin(np.arange(len(own)), side[around])))
 
     ours, theirs = len(system.values), len(old.keys)
     count = ours + theirs + len(pairs)

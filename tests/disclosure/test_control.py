@@ -147,3 +147,29 @@ def test_stricter_parameters_cannot_take_back_a_released_figure():
     )
     assert withheld(strict) >= {"C", "D"}
     assert strict.given_away >= 2
+
+
+@pytest.mark.parametrize("relabel", [{}, {"B": "E"}])
+def test_small_corrections_on_a_new_basis_do_not_free_a_complement(relabel):
+    old = view(BUILDERS)
+    before = control_disclosure(old, RULE)
+    # The giant joins D, and a correction nudges everything else, as reweighting does.
+    rows = [(*GIANT[:2], "D", *GIANT[3:]), *BUILDERS[1:]]
+    new = view([(*row[:2], relabel.get(row[2], row[2]), *row[3:5], row[5] * 1.001) for row in rows])
+    assert withheld(control_disclosure(new, RULE)) == set()
+    beside = control_disclosure(new, RULE, earlier=[Released(before.cells, old)])
+    assert withheld(beside) >= {relabel.get("B", "B"), "D"}
+
+
+def test_a_sum_is_not_covered_by_a_cell_that_its_own_parts_give_away():
+    def within(code, rows):
+        return [(f"{code}{row[0]}", "23", "A", code, "TX", row[5]) for row in rows]
+
+    # The giant's two cells protect each other, but their sum is its own figure.
+    rows = [("giant", "23", "A", code, "TX", 1000) for code in ("236115", "237110")]
+    rows += within("238110", crowd("A", 300)) + within("238120", crowd("A", 300))
+    rows += [*crowd("E", 9000, sector="42", naics="423110")]
+    result = control_disclosure(view(rows, levels=["sector", "naics3", "naics6"]), RULE)
+    cells = result.cells[result.cells["withheld"]]
+    assert "238" in withheld(result)
+    assert (cells["audit_upper"] - cells["audit_lower"] > 300).all()
