@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from econsurvey.simulate.demo import write_demo
 from econsurvey_cli.main import cli as commands
+from tests.surveys import SurveyFolder
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 RECIPES = Path(__file__).parents[2] / "docs" / "accuracy.md"
 _TEXT = ["company_id", "establishment_id", "sector", "industry", "naics", "stratum", "code"]
 _REPORT = """
@@ -20,6 +23,47 @@ found <- data.frame(
 )
 write.csv(found, "from_r.csv", row.names = FALSE)
 """
+
+
+@pytest.fixture(scope="session")
+def icts_demo(run_flow, tmp_path_factory):
+    folder = SurveyFolder(tmp_path_factory.mktemp("icts"))
+    write_demo(folder.path, preset="icts", companies=1500, seed=1)
+    folder.configure(design={"target_rse": 3.0}, nonemployers={"sample_size": 300})
+    run_flow("cycle", folder, publish=True)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def aies_demo(run_flow, tmp_path_factory):
+    folder = SurveyFolder(tmp_path_factory.mktemp("aies"))
+    write_demo(folder.path, preset="aies", companies=4000, seed=1)
+    targets = {"target_rse": 15.0, "subnational_rse": 40.0}
+    folder.configure(
+        design={"direct_states": ["CA", "TX"], "take_all": 4, **targets},
+        variance={"replicates": 40},
+    )
+    run_flow("cycle", folder, publish=True)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def aces_facilities(public_data, cli, tmp_path_factory):
+    return _run_example("facilities", public_data, cli, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def aies_facilities(public_data, cli, tmp_path_factory):
+    return _run_example("facilities-aies", public_data, cli, tmp_path_factory)
+
+
+def _run_example(name, public_data, cli, tmp_path_factory):
+    folder = SurveyFolder(tmp_path_factory.mktemp(name), 2022)
+    shutil.copy(EXAMPLES / name / "survey.toml", folder.path)
+    (folder.path / "data").symlink_to(public_data / "register")
+    done = cli("run", folder, "--year", folder.year)
+    assert done.exit_code == 0, done.output
+    return folder
 
 
 @pytest.fixture(scope="session")

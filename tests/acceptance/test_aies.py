@@ -1,32 +1,18 @@
 """The `aies` preset through the flows, against the notebook, plain pandas and R."""
 
-import shutil
-from pathlib import Path
-
 import pandas as pd
 import pytest
 
 from econsurvey import notebook
-from econsurvey.simulate.demo import write_demo
 from econsurvey.survey_inputs import SurveyInputs
-from tests.surveys import SurveyFolder
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "facilities-aies" / "survey.toml"
 FOR_R = ["estimates", "amounts", "replicates", "sample"]
 FOR_R += ["domain_payrolls", "sample_payroll", "closed_replicates"]
 
 
 @pytest.fixture(scope="module")
-def synthetic(run_flow, tmp_path_factory):
-    folder = SurveyFolder(tmp_path_factory.mktemp("aies"))
-    write_demo(folder.path, preset="aies", companies=4000, seed=1)
-    targets = {"target_rse": 15.0, "subnational_rse": 40.0}
-    folder.configure(
-        design={"direct_states": ["CA", "TX"], "take_all": 4, **targets},
-        variance={"replicates": 40},
-    )
-    run_flow("cycle", folder)
-    return folder
+def synthetic(aies_demo):
+    return aies_demo
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +24,8 @@ def syg(synthetic, run_flow, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def facilities(public_data, cli, tmp_path_factory):
-    folder = SurveyFolder(tmp_path_factory.mktemp("facilities"), 2022)
-    shutil.copy(EXAMPLE, folder.path)
-    (folder.path / "data").symlink_to(public_data / "register")
-    done = cli("run", folder, "--year", folder.year)
-    assert done.exit_code == 0, done.output
-    return folder
+def facilities(aies_facilities):
+    return aies_facilities
 
 
 @pytest.mark.parametrize("survey", ["synthetic", "syg"])
