@@ -24,7 +24,7 @@ def protection(value, sizes, rule=RULE):
         pytest.param(158, [4, 100, 50], 2, id="a weight of 2 doubles the rest"),
         pytest.param(5000, [100, 0, 50], 10, id="too few whatever their weights"),
         pytest.param(-154, [-4, -100, -50], 6, id="a loss counts by its size"),
-            pytest.param(150, [20, 100, 50], 10, id="a ratio below 1 can leave no rest"),
+        pytest.param(150, [20, 100, 50], 10, id="a ratio below 1 can leave no rest"),
         pytest.param(0, [0, 0, 0], 0, id="nobody contributes"),
     ],
 )
