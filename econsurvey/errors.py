@@ -31,6 +31,10 @@ class StoreError(EconsurveyError):
     """The store lacks what was asked for, or would be harmed by the request."""
 
 
+class PassingFault(EconsurveyError):
+    """A fault of the network, the storage or a worker, which may be gone at the next attempt."""
+
+
 class GateError(EconsurveyError):
     """A quality gate stopped the run."""
 
