@@ -1,6 +1,7 @@
 """The flows of a survey year. Each makes one revision and returns its number."""
 
 from prefect import flow
+from pydantic import SecretStr
 
 from econsurvey.vocabulary import SELECTION_STAGES
 from tasks.changes import compute_changes, prior_stages
@@ -17,9 +18,12 @@ from tasks.strata import build_strata
 from tasks.variance import compute_variance
 from tasks.weights import adjust_weights
 
+# Prefect stores a flow's parameters, but masks a secret one: a reason may name a company.
+Reason = str | SecretStr
+
 
 @flow(name="select", persist_result=False)
-def select(survey: str, year: int, reason: str = "") -> int:
+def select(survey: str, year: int, reason: Reason = "") -> int:
     """From last year's register to the sample."""
     with open_run(survey, year, command="select", reason=reason) as run:
         _select(run)
@@ -27,14 +31,14 @@ def select(survey: str, year: int, reason: str = "") -> int:
 
 
 @flow(name="estimate", persist_result=False)
-def estimate(survey: str, year: int, reason: str = "", publish: bool = True) -> int:
+def estimate(survey: str, year: int, reason: Reason = "", publish: bool = True) -> int:
     """From the responses of the frozen sample to estimates with standard errors."""
     with open_run(survey, year, command="estimate", reason=reason) as run:
         return _estimate(run, frozen_selection(run), publish=publish)
 
 
 @flow(name="cycle", persist_result=False)
-def cycle(survey: str, year: int, reason: str = "", publish: bool = True) -> int:
+def cycle(survey: str, year: int, reason: Reason = "", publish: bool = True) -> int:
     """The whole year: select, then estimate."""
     with open_run(survey, year, command="run", reason=reason) as run:
         return _estimate(run, _select(run), publish=publish)
@@ -42,7 +46,12 @@ def cycle(survey: str, year: int, reason: str = "", publish: bool = True) -> int
 
 @flow(name="rerun", persist_result=False)
 def rerun(
-    survey: str, year: int, from_stage: str, reason: str, redraw: bool = False, publish: bool = True
+    survey: str,
+    year: int,
+    from_stage: str,
+    reason: Reason,
+    redraw: bool = False,
+    publish: bool = True,
 ) -> int:
     """A new revision from one stage on."""
     with open_run(survey, year, command=f"rerun from {from_stage}", reason=reason) as run:
@@ -86,7 +95,7 @@ def _estimate(run: Run, selection: Selection, *, publish: bool) -> int:
         compute_changes(
             run, frame=frame, sample=sample, responses=responses, variance=variance, **prior
         )
-    revision = pass_gates(run, estimates=estimates, variance=variance)
+    revision = pass_gates(run, responses=responses, estimates=estimates, variance=variance)
     if publish:
         run.draft.commit_release(draft_release(run).record)
     return revision

@@ -4,6 +4,7 @@ from typing import Any
 
 from dask.system import CPU_COUNT
 from prefect import Flow
+from pydantic import SecretStr
 
 from econsurvey.settings import Survey
 from flows.cluster import dask_runner
@@ -20,4 +21,6 @@ def launch(flow: Flow[..., Any], survey: Survey, year: int, **parameters: Any) -
     # Prefect fills in braces of a run's name.
     folder = survey.folder.name.replace("{", "{{").replace("}", "}}")
     named = flow.with_options(task_runner=runner, flow_run_name=f"{folder} {year} {flow.name}")
+    if isinstance(reason := parameters.get("reason"), str):
+        parameters["reason"] = SecretStr(reason)
     return named(str(survey.path), year, **parameters)

@@ -1,15 +1,13 @@
 """One run on one survey year, from taking the lock to committing its revision."""
 
 import contextlib
-import traceback
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from prefect import get_run_logger
 from prefect.runtime import flow_run
+from pydantic import SecretStr
 
-from econsurvey.errors import EconsurveyError, StoreError, UnexpectedError
 from econsurvey.settings import Survey, load_survey
 from econsurvey.store import provenance
 from econsurvey.store.draft import Draft, new_revision
@@ -17,6 +15,8 @@ from econsurvey.store.manifest import Manifest, StageRecord, Status
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
 from econsurvey.survey_inputs import SurveyInputs
+from tasks.faults import reporting_failure
+from tasks.monitoring import Monitor
 from tasks.progress import watcher
 
 
@@ -31,6 +31,7 @@ class Run:
         self.earlier = self.store.revisions(self.year)
         self.frozen = self.store.latest_good(self.year)
         self.prior = self.store.current(self.year - 1) if self.settings.changes.compare else None
+        self.monitor = Monitor(survey, self.year, draft.revision, command=command)
         self.first_stage: str | None = None
         self.records: dict[str, StageRecord] = {}
 
@@ -42,6 +43,7 @@ class Run:
         get_run_logger().info("%s: %s%s", record.stage, record.summary, origin)
         for note in record.notes:
             get_run_logger().info(note)
+        self.monitor.stage_done(record, reused=reused)
         watcher().finished(record, reused=reused)
         return StageOutput(self.store.root, record)
 
@@ -73,29 +75,10 @@ class Run:
 
 
 @contextlib.contextmanager
-def open_run(survey: str, year: int, *, command: str, reason: str) -> Iterator[Run]:
-    with discreet_errors():
-        loaded = load_survey(survey)
-        with new_revision(Store(loaded.store_url), year) as draft:
-            yield Run(loaded, draft, command=command, reason=reason)
-
-
-@contextlib.contextmanager
-def discreet_errors() -> Iterator[None]:
-    """Let only our own errors reach Prefect, since a library's message may quote the data."""
-    try:
-        yield
-    except EconsurveyError as error:
-        raise error from None
-    except OSError as error:
-        raise StoreError(
-            f"A file could not be read or written ({error.strerror or type(error).__name__}"
-            f"{f': {error.filename}' if error.filename else ''}). Check the store's free space "
-            "and permissions, then run the same command again."
-        ) from None
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        raise UnexpectedError(
-            f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}",
-            "".join(traceback.format_exception(error)),
-        ) from None
+def open_run(survey: str, year: int, *, command: str, reason: str | SecretStr) -> Iterator[Run]:
+    loaded = load_survey(survey)
+    reason = reason if isinstance(reason, str) else reason.get_secret_value()
+    with reporting_failure(loaded, year), new_revision(Store(loaded.store_url), year) as draft:
+        run = Run(loaded, draft, command=command, reason=reason)
+        yield run
+        run.monitor.advance(100, f"Revision {draft.revision} is done")

@@ -7,7 +7,6 @@ from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 from econsurvey.errors import InputError, Problem, StoreError
 from econsurvey.inputs.reading import ReadReport
@@ -16,8 +15,9 @@ from econsurvey.store.provenance import code_fingerprint
 from econsurvey.store.tables import Folder, StageOutput
 from econsurvey.vocabulary import STAGES
 from tasks.fanout import fan_out
+from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher
-from tasks.run import Run, discreet_errors
+from tasks.run import Run
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -110,11 +110,8 @@ def stage(name: str, reads: Reads) -> Callable[[Callable[..., str]], Stage]:
                 watcher().started(name)
                 return run.adopt(_reuse_or_compute(name, reads, compute, run, upstream))
 
-        # Prefect's cache would key on paths, which may hold other data next time.
-        options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
-        made: Stage = task(name=name, task_run_name=name, description=compute.__doc__, **options)(
-            execute
-        )
+        options: dict[str, Any] = {**TASK_OPTIONS, "description": compute.__doc__}
+        made: Stage = task(name=name, task_run_name=name, **options)(execute)
         return made
 
     return decorate

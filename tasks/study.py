@@ -3,11 +3,10 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 from prefect import get_run_logger, task
-from prefect.cache_policies import NO_CACHE
 
 from econsurvey import notebook
 from econsurvey.settings import load_survey
@@ -17,16 +16,14 @@ from econsurvey.study.population import Population, build_population
 from econsurvey.study.report import Report, claim_folder, write_report
 from econsurvey.survey_inputs import SurveyInputs
 from tasks.fanout import fan_out
+from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher
-from tasks.run import discreet_errors
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_UNCACHED: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
 
-
-@task(name="population", task_run_name="population", **_UNCACHED)
+@task(name="population", task_run_name="population", **TASK_OPTIONS)
 def prepare_population(survey: str, year: int, options: StudyOptions, out: Path) -> Population:
     """Build the frame and design, and give every company its value of the study variable."""
     with discreet_errors():
@@ -41,7 +38,7 @@ def prepare_population(survey: str, year: int, options: StudyOptions, out: Path)
         return build_population(design, settings, options, year=year, responses=responses)
 
 
-@task(name="samples", task_run_name="samples", **_UNCACHED)
+@task(name="samples", task_run_name="samples", **TASK_OPTIONS)
 def draw_samples(population: Population) -> pd.DataFrame:
     """Draw and evaluate the samples, one Dask task for each batch."""
     with discreet_errors():
@@ -49,7 +46,7 @@ def draw_samples(population: Population) -> pd.DataFrame:
         return run_study(population, mapper=_on_dask)
 
 
-@task(name="report", task_run_name="report", **_UNCACHED)
+@task(name="report", task_run_name="report", **TASK_OPTIONS)
 def write_results(population: Population, table: pd.DataFrame, out: Path) -> Report:
     """Write the tables and plots."""
     with discreet_errors():

@@ -1,12 +1,15 @@
 """Every setting of `survey.toml`, with its type, its range and the default that presets share."""
 
 import math
+from datetime import datetime
 from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from econsurvey.geography import DIRECT_USE_STATES, STATES
 from econsurvey.settings.names import INPUT_COLUMNS, RESERVED_COLUMNS, require_known
+from econsurvey.settings.schedule import OPERATIONS, require_timing, require_zone
 from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES, SECTORS
 
 Positive = Annotated[float, Field(gt=0)]
@@ -192,6 +195,10 @@ class PublishSettings(Section):
     unreliable_rse: Positive = 30
 
 
+class NotifySettings(Section):
+    webhook: Annotated[str, Field(pattern="^https?://")] | None = None
+
+
 class GateSettings(Section):
     min_response_rate: Percent = 50
     max_rse: Positive = 15
@@ -201,6 +208,43 @@ class ComputeSettings(Section):
     workers: Count | None = None
     processes: bool = False
     scheduler: Text | None = None
+
+
+class ScheduleSettings(Section):
+    timezone: str = "UTC"
+    select: str | int | None = None
+    estimate: str | int | None = None
+    cycle: str | int | None = None
+    year_offset: int | dict[str, int] = -1
+    missing_inputs: Literal["fail", "wait"] = "fail"
+    poll_seconds: Positive = 300
+    wait_hours: Positive = 72
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, value: str) -> str:
+        require_zone(value)
+        return value
+
+    @field_validator("select", "estimate", "cycle")
+    @classmethod
+    def _is_timing(cls, value: str | int | None) -> str | int | None:
+        if value is not None:
+            require_timing(value)
+        return value
+
+    @field_validator("year_offset")
+    @classmethod
+    def _keys_are_operations(cls, value: int | dict[str, int]) -> int | dict[str, int]:
+        if isinstance(value, dict):
+            require_known(value, OPERATIONS, "deployment")
+        return value
+
+    def survey_year(self, operation: str, scheduled: datetime) -> int:
+        """Return the survey year of a run that was due at `scheduled`, whenever it starts."""
+        offset = self.year_offset
+        years = offset.get(operation, -1) if isinstance(offset, dict) else offset
+        return scheduled.astimezone(ZoneInfo(self.timezone)).year + years
 
 
 class Settings(Section):
@@ -220,8 +264,10 @@ class Settings(Section):
     changes: ChangeSettings = ChangeSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
     publish: PublishSettings = PublishSettings()
+    notify: NotifySettings = NotifySettings()
     gates: GateSettings = GateSettings()
     compute: ComputeSettings = ComputeSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
