@@ -208,6 +208,10 @@ class ComputeSettings(Section):
     workers: Count | None = None
     processes: bool = False
     scheduler: Text | None = None
+    tls_ca_file: Text | None = None
+    tls_cert: Text | None = None
+    tls_key: Text | None = None
+    patience_seconds: Positive = 300
 
 
 class ScheduleSettings(Section):
