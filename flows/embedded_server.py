@@ -32,14 +32,27 @@ _SERVER_SETTINGS = {
     # Left on, this would tell a later full server that the blocks had been registered.
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
 }
+_UI_DEFAULTS = {
+    "PREFECT_UI_API_URL": "/api",  # relative, so that it holds behind a tunnel or a proxy
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # Prefect's default lets any site that is open in the operator's browser call the API.
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "",
+}
 
 
 class EmbeddedServer:
-    """The parent's handle on the server: entering starts it without waiting, leaving stops it."""
+    """The parent's handle on the server: entering starts it without waiting, leaving stops it.
 
-    def __init__(self, home: Path) -> None:
+    Given a `listener`, it is a whole server on that socket, with the UI and the scheduler, and
+    `password` is the user's or None. Otherwise it is private to this command.
+    """
+
+    def __init__(
+        self, home: Path, *, listener: socket.socket | None = None, password: str | None = None
+    ) -> None:
         self._log = home / LOG_NAME
-        self._password = f"econsurvey:{secrets.token_urlsafe()}"
+        self._listener = listener
+        self._password = password if listener else f"econsurvey:{secrets.token_urlsafe()}"
         self._url = ""
 
     def __enter__(self) -> Self:
@@ -51,15 +64,18 @@ class EmbeddedServer:
                 f"Prefect cannot keep its records in {self._log.parent}: {error.strerror}. "
                 "Set PREFECT_HOME to a folder that you can write to."
             ) from None
-        own_settings = {
-            "PREFECT_SERVER_API_AUTH_STRING": self._password,
-            "PYTHONPATH": os.pathsep.join(sys.path),
-        }
+        own_settings = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        if self._password:
+            own_settings["PREFECT_SERVER_API_AUTH_STRING"] = self._password
+        sockets = [self._listener.fileno()] if self._listener else []
+        # By default Prefect unpacks its UI among the installed packages, which may be read-only.
+        defaults = _UI_DEFAULTS | {"PREFECT_UI_STATIC_DIRECTORY": str(self._log.parent / "ui")}
         with log:
             self._process = subprocess.Popen(
                 # -P: a folder named `flows` in the working directory must not stand in for ours.
-                [sys.executable, "-P", "-m", __name__],
-                env=os.environ | _SERVER_SETTINGS | own_settings,
+                [sys.executable, "-P", "-m", __name__, *map(str, sockets)],
+                env=(defaults if sockets else {}) | os.environ | _SERVER_SETTINGS | own_settings,
+                pass_fds=sockets,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -83,7 +99,18 @@ class EmbeddedServer:
                 f"The embedded Prefect server did not start; {self._log} says why. If its "
                 "database is damaged or from a newer Prefect, set PREFECT_HOME to a new folder."
             )
-        return {"PREFECT_API_URL": self._url, "PREFECT_API_AUTH_STRING": self._password}
+        password = {"PREFECT_API_AUTH_STRING": self._password} if self._password else {}
+        return {"PREFECT_API_URL": self._url} | password
+
+    @property
+    def lifeline(self) -> int:
+        """A file descriptor. The server stays up for as long as any process holds it."""
+        assert self._process.stdin
+        return self._process.stdin.fileno()
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
 
     def __exit__(self, *_: object) -> None:
         # The child enforces its own deadline, and outlasts it only to finish an upgrade.
@@ -152,6 +179,12 @@ async def _events_recorded() -> None:
         await asyncio.sleep(0.01)
 
 
+def _address(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 def _bound_log() -> None:
     """Start the log afresh when it is full; commands append, so all of them carry on safely."""
     if os.fstat(sys.stderr.fileno()).st_size > LOG_BYTES:
@@ -163,12 +196,13 @@ async def _serve(lifeline: _Lifeline, parent: TextIO) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    app = create_app(ephemeral=True)
+    given = socket.socket(fileno=int(sys.argv[1])) if sys.argv[1:] else None
+    app = create_app(ephemeral=not given)
     await _prepare_database(lifeline)
     gc.freeze()
     gc.enable()
 
-    listener = socket.create_server(("127.0.0.1", 0))
+    listener = given or socket.create_server(("127.0.0.1", 0))
     # Accepted connections inherit this; without it each reply waits for a delayed ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     base_path = get_current_settings().server.api.base_path or "/api"
@@ -178,7 +212,7 @@ async def _serve(lifeline: _Lifeline, parent: TextIO) -> None:
     async def lifespan(app: Any) -> AsyncIterator[None]:
         async with run_services(app):
             lifeline.server = server
-            print(f"http://127.0.0.1:{listener.getsockname()[1]}{base_path}", file=parent)
+            print(f"{_address(listener)}{base_path}", file=parent)
             parent.close()
             yield
             await _events_recorded()

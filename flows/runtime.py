@@ -3,8 +3,11 @@
 Importing this module does not import Prefect, so a server can start while Prefect is imported.
 """
 
+import errno
+import ipaddress
 import logging
 import os
+import socket
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -18,6 +21,7 @@ from flows.embedded_server import EmbeddedServer
 
 CONNECT_SECONDS = 10
 FLUSH_SECONDS = 30
+UI_PORT = 4200
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -72,6 +76,48 @@ def prefect_api() -> Iterator[Callable[[], None]]:
             stack.callback(_deliver_reports)
 
         yield wait_until_ready
+
+
+@contextmanager
+def prefect_with_ui(host: str | None, port: int | None) -> Iterator[EmbeddedServer | None]:
+    """Join the configured server, yielding None, or else run one with the UI and the scheduler."""
+    quiet_libraries()
+    with ExitStack() as stack:
+        stack.enter_context(_environment(_loopback_without_proxy()))
+        url, home = _configured_url_and_home()
+        if url:
+            if host is not None or port is not None:
+                raise EconsurveyError(
+                    "A Prefect server is already configured, so none is started. Leave out "
+                    "--host and --port, or unset PREFECT_API_URL (see `prefect config view`)."
+                )
+            _check_reachable(url)
+            yield None
+            return
+        password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "").strip() or None
+        with _listen(host or "127.0.0.1", UI_PORT if port is None else port, password) as listener:
+            server = stack.enter_context(EmbeddedServer(home, listener=listener, password=password))
+        stack.enter_context(_environment(server.client_settings()))
+        yield server
+
+
+def _listen(host: str, port: int, password: str | None) -> socket.socket:
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        if not password and not ipaddress.ip_address(address[0]).is_loopback:
+            raise EconsurveyError(
+                f"On {host} other machines could reach the server, and run code through it. Set "
+                "PREFECT_SERVER_API_AUTH_STRING to user:password first, or leave out --host."
+            )
+        return socket.create_server(address, family=family)
+    except (OSError, UnicodeError) as error:
+        busy = getattr(error, "errno", None) == errno.EADDRINUSE
+        raise EconsurveyError(
+            f"Port {port} of {host} is in use. Choose another with --port, or, if a Prefect "
+            f"server has it, join that with PREFECT_API_URL=http://{host}:{port}/api."
+            if busy
+            else f"Cannot listen on port {port} of {host}. Check --host and --port."
+        ) from None
 
 
 def _configured_url_and_home() -> tuple[str | None, Path]:

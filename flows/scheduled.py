@@ -28,7 +28,7 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     from econsurvey.survey_inputs import SurveyInputs
     from flows import cycle, study
     from flows.cluster import dask_runner
-    from tasks.run import discreet_errors
+    from tasks.faults import reporting_failure
 
     context = FlowRunContext.get()
     assert context
@@ -47,30 +47,24 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
         context.client.set_flow_run_name(run_id, f"{name}, waiting for {names}")
 
     with ExitStack() as stack:
-        try:
-            with discreet_errors():
-                needs = _needs(operation, parameters)
-                if operation == "study":
-                    parameters["options"] = parameters["options"].settled(survey.settings)
-                    parameters["out"] = str(survey.folder / f"study_{year}")
-                elif operation != "rerun" and survey.settings.schedule.missing_inputs == "wait":
-                    try:
-                        wait_for_inputs(survey, year, needs, report=report_waiting)
-                    finally:
-                        context.client.set_flow_run_name(run_id, name)
-                SurveyInputs(survey, year).preflight(needs)
-                compute = survey.settings.compute
-                runner = dask_runner(
-                    workers=compute.workers or CPU_COUNT,
-                    processes=compute.processes,
-                    scheduler=compute.scheduler,
-                )
-                stack.enter_context(runner)
-        except EconsurveyError as error:
-            from tasks.monitoring import notify_failure
-
-            notify_failure(survey, year, error)
-            raise
+        with reporting_failure(survey, year):
+            needs = _needs(operation, parameters)
+            if operation == "study":
+                parameters["options"] = parameters["options"].settled(survey.settings)
+                parameters["out"] = str(survey.folder / f"study_{year}")
+            elif operation != "rerun" and survey.settings.schedule.missing_inputs == "wait":
+                wait_for_inputs(survey, year, needs, report=report_waiting)
+                context.client.set_flow_run_name(run_id, name)
+            SurveyInputs(survey, year).preflight(needs)
+            compute = survey.settings.compute
+            runner = dask_runner(
+                workers=compute.workers or CPU_COUNT,
+                processes=compute.processes,
+                scheduler=compute.scheduler,
+            )
+            stack.enter_context(runner)
+        if operation == "study":  # the other flows report their own failures
+            stack.enter_context(reporting_failure(survey, year))
         # A flow's runner is fixed before it starts, but ours depends on the survey it is given.
         with context.model_copy(update={"task_runner": runner}):
             work = getattr(study if operation == "study" else cycle, operation)
