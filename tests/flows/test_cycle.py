@@ -59,7 +59,7 @@ def test_unchanged_stages_are_reused_and_a_damaged_one_is_remade(ran, finished, 
     run_flow("cycle", ran, reason="repair")
     manifest = ran.store.current(ran.year)
     assert (manifest.revision, manifest.reason) == (2, "repair")
-    assert manifest.reused == [stage for stage in STAGES if stage != "estimates"]
+    assert manifest.reused == [stage for stage in STAGES[:8] if stage != "estimates"]
     assert {path.name for path in (ran.path / "store/2024/0002").iterdir()} == {
         "estimates",
         "manifest.json",

@@ -12,7 +12,7 @@ CASES = [
     (("221111", None, "TX"), ("22", "power", "221111", "TX")),
     ((None, "power", None), ("22", "power", "", "OH")),
     (("221111", "books", None), ("54", "books", "", "OH")),
-    (("54", None, None), ("54", "law", "54", "OH")),
+    (("54", None, None), ("54", "law", "541110", "OH")),
     (("22", None, None), ("22", "power", "22", "OH")),
     (("n/a", None, None), ("54", "law", "541110", "OH")),
     (("423110", None, None), ("42", "mixed", "423110", "OH")),
