@@ -2,22 +2,16 @@
 
 from typing import Any
 
-from dask.system import CPU_COUNT
 from prefect import Flow
 from pydantic import SecretStr
 
 from econsurvey.settings import Survey
-from flows.cluster import dask_runner
+from flows.cluster import survey_runner
 
 
 def launch(flow: Flow[..., Any], survey: Survey, year: int, **parameters: Any) -> Any:
     """Run `flow` for a survey year and return its result."""
-    compute = survey.settings.compute
-    runner = dask_runner(
-        workers=compute.workers or CPU_COUNT,
-        processes=compute.processes,
-        scheduler=compute.scheduler,
-    )
+    runner = survey_runner(survey)
     # Prefect fills in braces of a run's name.
     folder = survey.folder.name.replace("{", "{{").replace("}", "}}")
     named = flow.with_options(task_runner=runner, flow_run_name=f"{folder} {year} {flow.name}")

@@ -7,12 +7,18 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 from distributed.protocol import pickle
+
+from econsurvey.errors import PassingFault
+from econsurvey.store.provenance import code_fingerprint
+from tasks.cluster_watch import Watch, other_code
+
+POLL_SECONDS = 1
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,13 +36,19 @@ def fan_out(
     more items are sent, those already sent are waited for, and the exception of the earliest
     failed item is raised. Dask repeats the work of a lost worker, so `function` must be safe
     to run twice.
+
+    Raises PassingFault if an item keeps killing workers, the scheduler is lost, or the cluster
+    stays without workers.
     """
     if len(items) == 0:
         return []
     client = _flow_client()
+    watch = Watch(client)
+    threads = watch.threads()
     batch = uuid4().hex
     # As a task of its own, the function and the data bound to it travel to each worker once.
-    shared = client.submit(_share, _Sealed(function), key=f"function-{batch}", pure=False)
+    with watch.connection():
+        shared = client.submit(_share, _Sealed(function), key=f"function-{batch}", pure=False)
 
     unsent = enumerate(items)
     running: dict[Future[Any], int] = {}
@@ -47,30 +59,55 @@ def fan_out(
         while True:
             # Dask cannot tell when a cancelled task has really ended. So none is cancelled,
             # and only enough are sent to keep the workers busy.
-            room = 0 if failures else sum(client.nthreads().values()) + 1 - len(running)
+            room = 0 if failures else threads + 1 - len(running)
             for index, item in islice(unsent, max(room, 0)):
                 key = f"item-{batch}-{index}"
-                future = client.submit(_call, shared, _Sealed(item), key=key, pure=False)
+                with watch.connection():
+                    future = client.submit(
+                        _call, shared, _Sealed(item), watch.code, key=key, pure=False
+                    )
                 future.add_done_callback(ended.put)
                 running[future] = index
             if not running:
                 break
-            future = ended.get()
-            index = running.pop(future)
-            outcome = future.result()
-            if isinstance(outcome, _Failure):
-                failures[index] = outcome.error
-            else:
-                results[index] = outcome.value
-                if on_done:
-                    on_done(len(results), len(items))
+            if done := _next(ended):
+                index = running.pop(done)
+                outcome = _outcome(done, watch)
+                if isinstance(outcome, _Failure):
+                    failures[index] = outcome.error
+                else:
+                    results[index] = outcome.value
+                    if on_done:
+                        on_done(len(results), len(items))
+            threads = watch.threads()
     finally:
-        while not all(future.done() for future in running):
-            ended.get()
+        while not watch.given_up and not all(future.done() for future in running):
+            _next(ended)
+            watch.threads()
         shared.release()
     if failures:
         raise failures[min(failures)]
     return [results[index] for index in range(len(items))]
+
+
+def _next(ended: "SimpleQueue[Future[Any]]") -> "Future[Any] | None":
+    try:
+        return ended.get(timeout=POLL_SECONDS)
+    except Empty:
+        return None
+
+
+def _outcome(future: "Future[Any]", watch: Watch) -> Any:
+    try:
+        with watch.connection():
+            return future.result(timeout=watch.patience)
+    except KilledWorker:
+        return _Failure(
+            PassingFault(
+                "Several Dask workers died on the same piece of work, most often for lack of "
+                "memory. Give them more, or run fewer on each machine, then run the command again."
+            )
+        )
 
 
 def _flow_client() -> Client:
@@ -111,9 +148,12 @@ def _share(function: _Sealed[Item]) -> _Sealed[Item]:
 
 
 def _call(
-    function: _Sealed[Callable[[Item], Result]], item: _Sealed[Item]
+    function: _Sealed[Callable[[Item], Result]], item: _Sealed[Item], code: str | None
 ) -> _Sealed[Result] | _Failure:
     try:
+        # A worker that has just joined is given work before it can be asked about its code.
+        if code and code != code_fingerprint():
+            raise other_code("A Dask worker", code_fingerprint(), code)
         return _Sealed(function.value(item.value))
     except Exception as error:
         return _Failure(error)
