@@ -95,13 +95,14 @@ def prefect_with_ui(host: str | None, port: int | None) -> Iterator[EmbeddedServ
             yield None
             return
         password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "").strip() or None
-        with _listen(host or "127.0.0.1", UI_PORT if port is None else port, password) as listener:
+        with listen(host or "127.0.0.1", UI_PORT if port is None else port, password) as listener:
             server = stack.enter_context(EmbeddedServer(home, listener=listener, password=password))
         stack.enter_context(_environment(server.client_settings()))
         yield server
 
 
-def _listen(host: str, port: int, password: str | None) -> socket.socket:
+def listen(host: str, port: int, password: str | None) -> socket.socket:
+    """Open the server's socket. Beyond loopback, refuse unless it will have a password."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         if not password and not ipaddress.ip_address(address[0]).is_loopback:

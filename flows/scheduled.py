@@ -1,11 +1,10 @@
 """What a deployment's run does: settle its year, see that its inputs have come, and do the work."""
 
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from time import monotonic, sleep, time
 from typing import Any
 
-from dask.system import CPU_COUNT
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
 
@@ -27,7 +26,7 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     # Imported late, so that registering a deployment does not load the whole pipeline.
     from econsurvey.survey_inputs import SurveyInputs
     from flows import cycle, study
-    from flows.cluster import dask_runner
+    from flows.cluster import survey_runner
     from tasks.faults import reporting_failure
 
     context = FlowRunContext.get()
@@ -56,13 +55,7 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
                 wait_for_inputs(survey, year, needs, report=report_waiting)
                 context.client.set_flow_run_name(run_id, name)
             SurveyInputs(survey, year).preflight(needs)
-            compute = survey.settings.compute
-            runner = dask_runner(
-                workers=compute.workers or CPU_COUNT,
-                processes=compute.processes,
-                scheduler=compute.scheduler,
-            )
-            stack.enter_context(runner)
+            runner = stack.enter_context(survey_runner(survey))
         if operation == "study":  # the other flows report their own failures
             stack.enter_context(reporting_failure(survey, year))
         # A flow's runner is fixed before it starts, but ours depends on the survey it is given.
@@ -93,7 +86,7 @@ def wait_for_inputs(
     """
     schedule = survey.settings.schedule
     sources = [source for name in names if (source := survey.source(name, year))]
-    deadline = time.monotonic() + schedule.wait_hours * 3600
+    deadline = monotonic() + schedule.wait_hours * 3600
     reported: list[Source] = []
     while True:
         missing = [source for source in sources if not source.exists()]
@@ -101,19 +94,19 @@ def wait_for_inputs(
         pending = missing or [s for s in sources if _seconds_unchanged(s) < schedule.poll_seconds]
         if not pending:
             return
-        if (left := deadline - time.monotonic()) <= 0:
+        if (left := deadline - monotonic()) <= 0:
             state = "had not arrived" if missing else "was still being written"
             fault = f"it {state} after a wait of {schedule.wait_hours:g} hours"
             remedy = "Start the run again when it is there, or raise `schedule.wait_hours`."
             raise InputError(Problem(source.label(), fault, remedy) for source in pending)
         if pending != reported:
             report(reported := pending)
-        time.sleep(min(schedule.poll_seconds, left))
+        sleep(min(schedule.poll_seconds, left))
 
 
 def _seconds_unchanged(source: Source) -> float:
     try:
         parts = [p for f in source.files() for p in (folder_parts(f) if f.is_dir() else [f])]
-        return time.time() - max((part.stat().st_mtime for part in parts), default=0)
+        return time() - max((part.stat().st_mtime for part in parts), default=0)
     except FileNotFoundError:  # renamed while we looked, so the delivery is under way
         return 0
