@@ -19,6 +19,7 @@ from econsurvey_cli import (
     simulate,
     status,
     study,
+    verify,
 )
 
 
@@ -57,6 +58,7 @@ for command in (
     serve.serve,
     release.release,
     status.status,
+    verify.verify,
     diff.diff,
     export.export,
     simulate.simulate,

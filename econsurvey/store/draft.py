@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from econsurvey.store import files
-from econsurvey.store.lock import year_lock
-from econsurvey.store.manifest import Manifest, StageRecord
+from econsurvey.errors import EconsurveyError, StoreError
+from econsurvey.store import files, ledger
+from econsurvey.store.lock import Hold, year_lock
+from econsurvey.store.manifest import Manifest, Record, StageRecord
 from econsurvey.store.revisions import (
+    ABANDONED,
     FORMAT,
     FORMAT_FILE,
     MANIFEST_FILE,
@@ -17,6 +19,7 @@ from econsurvey.store.revisions import (
     UNFINISHED,
     Store,
     revision_path,
+    with_checksum,
 )
 
 
@@ -25,6 +28,7 @@ class Draft:
     store: Store
     year: int
     revision: int
+    hold: Hold
 
     @property
     def path(self) -> str:
@@ -41,28 +45,46 @@ class Draft:
 
     def commit(self, manifest: Manifest) -> None:
         files.remove(self.scratch)
-        if not files.exists(format_url := f"{self.store.root}/{FORMAT_FILE}"):
-            files.write(format_url, json.dumps({"format": FORMAT}).encode())
-        files.write(f"{self.url}/{MANIFEST_FILE}", manifest.model_dump_json(indent=1).encode())
+        files.create(f"{self.store.root}/{FORMAT_FILE}", json.dumps({"format": FORMAT}).encode())
+        self._commit(MANIFEST_FILE, manifest)
 
     def commit_release(self, record: StageRecord) -> None:
-        files.write(f"{self.url}/{PUBLISH_FILE}", record.model_dump_json(indent=1).encode())
+        self._commit(PUBLISH_FILE, record)
+
+    def _commit(self, name: str, record: Record) -> None:
+        data = with_checksum(f"{self.path}/{name}", record.model_dump_json())
+        self.hold.confirm()
+        if not files.create(f"{self.url}/{name}", data):
+            raise StoreError(
+                f"Another run took over {self.year} before this one could commit. "
+                "Run the same command again."
+            )
 
 
 @contextlib.contextmanager
-def new_revision(store: Store, year: int) -> Iterator[Draft]:
+def new_revision(store: Store, year: int, *, command: str = "") -> Iterator[Draft]:
     """Lock the year and open its next revision, which is discarded unless it is committed."""
     store.check_format()
-    store_is_new = not files.exists(store.root)
+    store_is_new = files.is_local(store.root) and not files.exists(store.root)
     try:
-        with year_lock(store.root, year):
-            _discard_unfinished(store, year)
-            draft = Draft(store, year, max(store.folders(year), default=0) + 1)
+        with year_lock(store.root, year, command=command) as hold:
+            ledger.refuse_losses(store, year)
+            numbers = store.folders(year)
+            hold.confirm()
+            for number in numbers:
+                # On S3, a run whose lease has expired may be slow rather than dead.
+                _discard(store, revision_path(year, number), fence=not files.is_local(store.root))
+            draft = Draft(store, year, max(store.folders(year), default=0) + 1, hold)
             try:
                 files.write(f"{draft.url}/{UNFINISHED}", b"")
+                hold.confirm()
                 yield draft
             finally:
-                _discard_unfinished(store, year)
+                # The next run does whatever fails here, which must not hide this run's outcome.
+                with contextlib.suppress(OSError, EconsurveyError):
+                    hold.confirm()
+                    _discard(store, draft.path, fence=False)
+                    ledger.update(store, year)
                 _remove_if_empty(draft.url)
                 _remove_if_empty(f"{store.root}/{year}")
     finally:
@@ -70,20 +92,29 @@ def new_revision(store: Store, year: int) -> Iterator[Draft]:
             _remove_if_empty(store.root)
 
 
-def _discard_unfinished(store: Store, year: int) -> None:
-    for number in store.folders(year):
-        url = f"{store.root}/{revision_path(year, number)}"
-        names = files.names_in(url)
-        if UNFINISHED not in names:
-            continue
-        if MANIFEST_FILE not in names:
-            # The mark goes last, so that a crash here still leaves the folder marked.
-            for name in set(names) - {UNFINISHED}:
+def _discard(store: Store, folder: str, *, fence: bool) -> None:
+    """Remove what a run did not commit. `fence` allows for that run being still alive."""
+    url = f"{store.root}/{folder}"
+    names = set(files.names_in(url))
+    if UNFINISHED not in names:
+        if all(name.startswith(f".{UNFINISHED}.") for name in names):  # killed as it began
+            for name in names:
                 files.remove(f"{url}/{name}")
-        elif PUBLISH_FILE not in names:
-            files.remove(f"{url}/publish")
-        files.remove(f"{url}/{UNFINISHED}")
-        _remove_if_empty(url)
+            _remove_if_empty(url)
+        return
+    if fence:
+        files.create(f"{url}/{MANIFEST_FILE}", ABANDONED)
+        names.add(MANIFEST_FILE)
+    if store.is_unfinished(folder, names):
+        # The mark goes last, so that a crash here still leaves the folder marked.
+        for name in names - {UNFINISHED, MANIFEST_FILE}:
+            files.remove(f"{url}/{name}")
+        if MANIFEST_FILE in names:
+            return  # its number is never used again
+    elif PUBLISH_FILE not in names and not fence:
+        files.remove(f"{url}/publish")
+    files.remove(f"{url}/{UNFINISHED}")
+    _remove_if_empty(url)
 
 
 def _remove_if_empty(url: str) -> None:

@@ -4,34 +4,83 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Protocol
 
 from filelock import FileLock, Timeout
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files
+from econsurvey.store.holder import Holder, refusal
+from econsurvey.store.lease import Lease
+
+
+class Hold(Protocol):
+    def confirm(self) -> None:
+        """Raise StoreError unless this run still holds the year."""
 
 
 @contextlib.contextmanager
-def year_lock(root: str, year: int) -> Iterator[None]:
-    """Hold the year, or refuse. The operating system frees the lock of a process that dies."""
-    if not files.is_local(root):
-        raise StoreError(f"{root} is not a folder. Set `store` to a local or mounted folder.")
-    path = Path(root, f"{year}.lock")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        opened = stack.enter_context(path.open("a"))
-        try:
-            stack.enter_context(FileLock(path, timeout=0, thread_local=False))
-            # A run removes the file as it ends, so a lock on a removed file guards nothing.
-            held = os.path.samestat(os.fstat(opened.fileno()), path.stat())
-        except (Timeout, FileNotFoundError):
-            held = False
-        if not held:
+def year_lock(root: str, year: int, *, command: str = "") -> Iterator[Hold]:
+    """Hold the year, or refuse and name the run that does."""
+    holder = Holder.this_process(command)
+    hold: Lease | _FolderLock
+    if files.is_local(root):
+        hold = _FolderLock(root, year, holder)
+    elif root.startswith("s3://"):
+        hold = Lease(root, year, holder)
+    else:
+        raise StoreError(f"{root} cannot be locked. Set `store` to a folder or an s3:// URL.")
+    with hold.held():
+        yield hold
+
+
+class _FolderLock:
+    """The operating system frees the lock of a process that dies."""
+
+    def __init__(self, root: str, year: int, holder: Holder) -> None:
+        self._root, self._year, self._holder = root, year, holder
+        self._path = Path(root, f"{year}.lock")
+        # Apart from the lock, which each attempt to take it may empty.
+        self._name_plate = Path(root, f"{year}.holder")
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.ExitStack() as stack:
+            self._file = os.fstat(stack.enter_context(self._path.open("a")).fileno())
+            try:
+                stack.enter_context(FileLock(self._path, timeout=0, thread_local=False))
+                held = self._is_in_place()
+            except (Timeout, FileNotFoundError):
+                held = False
+            if not held:
+                raise StoreError(refusal(self._root, self._year, self._other_holder()))
+            try:
+                files.write(str(self._name_plate), self._holder.model_dump_json().encode())
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    if self._is_in_place():
+                        self._name_plate.unlink(missing_ok=True)
+                        self._path.unlink()
+
+    def confirm(self) -> None:
+        if not self._is_in_place():
             raise StoreError(
-                f"Another run is working on {year} in {root}. Start this one when it has ended."
+                f"{self._path} was removed while this run held it, so it may commit nothing more. "
+                "Run the same command again."
             )
+
+    def _is_in_place(self) -> bool:
+        """A run removes the file as it ends, so a lock on a removed file guards nothing."""
         try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                path.unlink()
+            return os.path.samestat(self._file, self._path.stat())
+        except FileNotFoundError:
+            return False
+
+    def _other_holder(self) -> Holder | None:
+        try:
+            holder = Holder.model_validate_json(self._name_plate.read_bytes())
+        except (OSError, ValueError):
+            return None
+        return None if holder.is_known_dead() else holder

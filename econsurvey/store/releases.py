@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 from econsurvey.errors import DisclosureError, StoreError
-from econsurvey.store import files, provenance
+from econsurvey.store import files, ledger, provenance
 from econsurvey.store.lock import year_lock
 from econsurvey.store.manifest import Manifest
-from econsurvey.store.revisions import RELEASED_FILE, Store, revision_path
+from econsurvey.store.revisions import RELEASED_FILE, Store, revision_path, with_checksum
 
 PUBLIC_FOLDER = "release"
 REPORT = f"{PUBLIC_FOLDER}/report.html"
@@ -44,7 +44,8 @@ def mark_released(store: Store, year: int, revision: int | None = None) -> Manif
         raise StoreError(f"{name_of(chosen)} has no audited draft. {redraft}")
     if chosen.released:
         return chosen
-    with year_lock(store.root, year):
+    with year_lock(store.root, year, command="release") as hold:
+        ledger.refuse_losses(store, year)
         public_files(store, chosen)
         others = map(name_of, released_beside(store, chosen))
         if unseen := [name for name in others if name not in draft.facts["audited_beside"]]:
@@ -52,8 +53,11 @@ def mark_released(store: Store, year: int, revision: int | None = None) -> Manif
                 f"The draft of {name_of(chosen)} was not audited beside {', '.join(unseen)}, "
                 f"released since. Together they could reveal a company. {redraft}"
             )
-        mark = json.dumps({"who": provenance.who(), "when": provenance.now()}).encode()
-        files.write(f"{store.root}/{revision_path(year, chosen.revision)}/{RELEASED_FILE}", mark)
+        mark = json.dumps({"who": provenance.who(), "when": provenance.now()})
+        path = f"{revision_path(year, chosen.revision)}/{RELEASED_FILE}"
+        hold.confirm()
+        files.create(f"{store.root}/{path}", with_checksum(path, mark))
+        ledger.update(store, year)
     return store.revision(year, chosen.revision)
 
 

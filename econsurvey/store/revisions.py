@@ -6,16 +6,19 @@ store.json                  the format version
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files
 from econsurvey.store.manifest import Manifest, StageRecord
 
-FORMAT = 1
+FORMAT = 2
+# A store begun in an earlier format may hold records without a checksum.
+CHECKSUMS_SINCE = 2
 FORMAT_FILE = "store.json"
 MANIFEST_FILE = "manifest.json"
 # What happens to a revision after it becomes current is recorded beside its manifest.
@@ -23,6 +26,8 @@ PUBLISH_FILE = "publish.json"
 RELEASED_FILE = "released.json"
 # Only a folder with this mark is ever removed: one that has merely lost its manifest is kept.
 UNFINISHED = "UNFINISHED"
+# On S3 this takes the place of a lost run's manifest, so that the run can never commit.
+ABANDONED = b'{"abandoned": true}'
 
 _Record = TypeVar("_Record")
 
@@ -31,16 +36,30 @@ def revision_path(year: int, revision: int) -> str:
     return f"{year}/{revision:04d}"
 
 
+def with_checksum(path: str, text: str) -> bytes:
+    """Return the file for a JSON record, with a checksum of its content and its place."""
+    content = json.loads(text)
+    return json.dumps({"checksum": _checksum(path, content), **content}, indent=1).encode()
+
+
+def _checksum(path: str, content: object) -> str:
+    return files.sha256(json.dumps([path, content]).encode())
+
+
 @dataclass(frozen=True)
 class Store:
     root: str
 
-    def check_format(self) -> None:
-        """Refuse a store that a later release wrote. A store that does not exist yet passes."""
+    def __post_init__(self) -> None:
+        # On S3, a doubled slash would be part of every name.
+        object.__setattr__(self, "root", self.root.rstrip("/") or self.root)
+
+    def check_format(self) -> int:
+        """Return the format, or refuse a later release's. A store not yet begun passes."""
         try:
             found = json.loads(files.read(f"{self.root}/{FORMAT_FILE}"))["format"]
         except FileNotFoundError:
-            return
+            return FORMAT
         except NotADirectoryError:
             raise StoreError(f"{self.root} is a file. Set `store` to a folder.") from None
         except (ValueError, KeyError, TypeError):
@@ -52,10 +71,14 @@ class Store:
                 f"{self.root} has store format {found}, and this econsurvey reads up to "
                 f"{FORMAT}. Upgrade econsurvey."
             )
+        return found
 
     def years(self) -> list[int]:
         self.check_format()
-        return [year for year in self._numbers_in(self.root) if self.revisions(year)]
+        return [year for year in self.year_folders() if self.revisions(year)]
+
+    def year_folders(self) -> list[int]:
+        return self._numbers_in(self.root)
 
     def folders(self, year: int) -> list[int]:
         """Return the number of every revision folder, finished or not."""
@@ -79,30 +102,44 @@ class Store:
         """Return the newest revision that no gate stopped. Its sample is the frozen one."""
         return next((m for m in reversed(self.revisions(year)) if m.status != "stopped"), None)
 
+    def is_unfinished(self, folder: str, names: Collection[str]) -> bool:
+        """Say whether a revision's folder, which holds `names`, was never committed."""
+        return UNFINISHED in names and (
+            MANIFEST_FILE not in names
+            or files.read(f"{self.root}/{folder}/{MANIFEST_FILE}") == ABANDONED
+        )
+
     def _read(self, year: int, number: int) -> Manifest | None:
         folder = revision_path(year, number)
         names = {name for name in files.names_in(f"{self.root}/{folder}") if name[0] != "."}
-        if not names or (UNFINISHED in names and MANIFEST_FILE not in names):
+        if not names or self.is_unfinished(folder, names):
             return None
         # Passing over a lost file would make older estimates current, unfreeze the sample, or
         # forget what the public has seen.
-        manifest = self._record(Manifest, f"{folder}/{MANIFEST_FILE}")
+        manifest = self.record(Manifest, f"{folder}/{MANIFEST_FILE}")
         if names & {PUBLISH_FILE, RELEASED_FILE}:
-            manifest.stages["publish"] = self._record(StageRecord, f"{folder}/{PUBLISH_FILE}")
+            manifest.stages["publish"] = self.record(StageRecord, f"{folder}/{PUBLISH_FILE}")
         if RELEASED_FILE in names:
-            mark = self._record(dict[str, str], f"{folder}/{RELEASED_FILE}")
+            mark = self.record(dict[str, str], f"{folder}/{RELEASED_FILE}")
             manifest = manifest.model_copy(update={"released": mark})
         return manifest
 
-    def _record(self, kind: type[_Record], path: str) -> _Record:
+    def record(self, kind: type[_Record], path: str) -> _Record:
+        """Read one of the store's JSON records, which must match its own checksum."""
+        remedy = "Restore it from a backup."
         try:
-            return TypeAdapter(kind).validate_json(files.read(f"{self.root}/{path}"))
+            content = json.loads(files.read(f"{self.root}/{path}"))
+            checksum = content.pop("checksum", None) if isinstance(content, dict) else None
+            record = TypeAdapter(kind).validate_python(content)
         except FileNotFoundError:
-            raise StoreError(
-                f"{path} is missing from the store. Restore it from a backup."
-            ) from None
-        except ValidationError:
-            raise StoreError(f"{path} in the store is damaged. Restore it from a backup.") from None
+            raise StoreError(f"{path} is missing from the store. {remedy}") from None
+        except ValueError:
+            raise StoreError(f"{path} in the store is damaged. {remedy}") from None
+        if checksum != _checksum(path, content) and (
+            checksum is not None or self.check_format() >= CHECKSUMS_SINCE
+        ):
+            raise StoreError(f"{path} in the store is damaged or was altered. {remedy}")
+        return record
 
     @staticmethod
     def _numbers_in(url: str) -> list[int]:

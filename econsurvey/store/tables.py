@@ -7,7 +7,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from econsurvey.errors import StoreError
 from econsurvey.store import files
 from econsurvey.store.manifest import StageRecord, StoredFile
 
@@ -77,9 +76,10 @@ class StageOutput:
 
     def is_intact(self) -> bool:
         try:
-            for table in self.record.tables.values():
-                for file in table:
-                    files.read_checked(self.root, file.path, file.sha256)
-        except StoreError:
+            return all(
+                files.stored_sha256(f"{self.root}/{file.path}") == file.sha256
+                for table in self.record.tables.values()
+                for file in table
+            )
+        except FileNotFoundError:
             return False
-        return True
