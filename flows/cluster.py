@@ -92,7 +92,7 @@ class ExistingCluster(DaskTaskRunner):
 
     def connect(self) -> ClusterClient:
         try:
-            client = ClusterClient(
+            client = ClusterClient(  # type: ignore[no-untyped-call]
                 self.address, security=self.security, timeout=CONNECT_SECONDS, set_as_default=False
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -22,7 +22,7 @@ class ClusterClient(Client):
     def abandon(self) -> None:
         """Disconnect, which withdraws the work not yet begun, even from a silent scheduler."""
         with suppress(OSError):
-            self.close(timeout=CLOSE_SECONDS)
+            self.close(timeout=CLOSE_SECONDS)  # type: ignore[no-untyped-call]
 
 
 class Watch:

@@ -1,0 +1,96 @@
+"""The services of deploy/, run as processes of a test on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from pandas.testing import assert_frame_equal
+
+ROOT = Path(__file__).parents[1]
+DEPLOY = ROOT / "deploy"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+    return found
+
+
+def make_certificates(folder):
+    """Return the `[compute]` settings that name them."""
+    subprocess.run([DEPLOY / "make-certificates", folder], check=True, capture_output=True)
+    files = {"tls_ca_file": "ca.pem", "tls_cert": "client.pem", "tls_key": "client.key"}
+    return {setting: str(folder / name) for setting, name in files.items()}
+
+
+def assert_same_stored_tables(one, other):
+    stages = one.store.current(one.year).stages.values()
+    for name in {table for stage in stages for table in stage.tables}:
+        assert_frame_equal(one.table(name), other.table(name), check_exact=True, obj=name)
+
+
+class Services:
+    """Starts commands with their logs in `folder`, and ends them all on leaving the block."""
+
+    def __init__(self, folder, **variables):
+        self.folder, self.processes = folder, []
+        self.environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(folder),
+            "PYTHONPATH": str(ROOT),
+            "ECONSURVEY_BIN": str(Path(sys.executable).parent),
+        } | {name: str(value) for name, value in variables.items()}
+
+    def start(self, role, command=None, **options):
+        with (self.folder / f"{role}.log").open("ab") as log:
+            process = subprocess.Popen(
+                command or [DEPLOY / "start", role],
+                **{"env": self.environment, "cwd": self.folder} | options,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self.processes.append(process)
+        return process
+
+    def logs(self):
+        return "".join(path.read_text() for path in sorted(self.folder.glob("*.log")))
+
+    def listening(self):
+        """Return the host and port of every socket on which the services listen."""
+        found = set()
+        for process in self.processes:
+            with suppress(psutil.NoSuchProcess):
+                parent = psutil.Process(process.pid)
+                for member in (parent, *parent.children(recursive=True)):
+                    sockets = member.net_connections()
+                    found |= {tuple(s.laddr) for s in sockets if s.status == psutil.CONN_LISTEN}
+        return found
+
+    def await_port(self, port):
+        wait_for(lambda: ("127.0.0.1", port) in self.listening())
+
+    def kill(self, process):
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in reversed(self.processes):
+            self.kill(process)
