@@ -6,11 +6,17 @@ import pandas as pd
 
 from econsurvey.errors import EconsurveyError
 from econsurvey.inputs.nonemployers import refuse_employers
+from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, OUTLIER_WEIGHT, of_actions
 from econsurvey.inputs.reading import ReadReport
+from econsurvey.methods.frame import consolidate
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.stages import selection_overrides
 from econsurvey.stages.frame import split_nonemployers
-from econsurvey.stages.responses import process_responses
+from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.overrides import require_industry_codes, require_sampled
+from econsurvey.stages.responses import ACTIONS, key_values, process_responses
+from econsurvey.stages.weights import count_labels, weight_sample
 from econsurvey.store.classification import read_classification
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
@@ -39,7 +45,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
                 tables[name], findings.understood[name] = loaded.table, loaded.report
             except EconsurveyError as error:
                 findings.errors.append(error)
-    for check in (_check_codes, _check_segments, _check_against_sample):
+    for check in (_check_codes, _check_segments, _check_overrides, _check_against_sample):
         try:
             check(inputs, tables)
         except EconsurveyError as error:
@@ -65,19 +71,59 @@ def _check_segments(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> No
         refuse_employers(inputs.survey.required_source("nonemployers", inputs.year), in_both)
 
 
+def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    """Check what needs no sample, building the frame of the overridden companies alone."""
+    if "overrides" not in tables or any(
+        inputs.source(name) and name not in tables for name in ("naics", "industries")
+    ):
+        return
+    overrides, industries = tables["overrides"], inputs.industry_map()
+    require_industry_codes(of_actions(overrides, INDUSTRY, MOVE), industries)
+    if "register" not in tables or (early := of_actions(overrides, INDUSTRY, CERTAINTY)).empty:
+        return
+    register = tables["register"][is_among(tables["register"]["company_id"], early["company_id"])]
+    recodings = of_actions(early, INDUSTRY)
+    register, recoded = selection_overrides.recode_register(register, recodings)
+    frame = consolidate(register, industries).companies
+    selection_overrides.audit_recoding(recodings, selection_overrides.on_frame(recoded, frame))
+    selection_overrides.audit_certainties(
+        of_actions(early, CERTAINTY), frame, inputs.survey.settings
+    )
+
+
 def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     store = Store(inputs.survey.store_url)
-    if "responses" not in tables or not (frozen := store.latest_good(inputs.year)):
+    if not {"responses", "overrides"} & set(tables) or not (
+        frozen := store.latest_good(inputs.year)
+    ):
         return
 
     frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
-    process_responses(
-        sample["sample"].read(),
+    companies, settings = sample["sample"].read(), inputs.survey.settings
+    overrides = tables.get("overrides")
+    require_sampled(of_actions(overrides, *ACTIONS, OUTLIER_WEIGHT), companies)
+    if "responses" not in tables:
+        return
+    responses = process_responses(
+        companies,
         tables["responses"],
-        inputs.survey.settings,
+        settings,
+        overrides=overrides,
         classification=read_classification(frame),
         establishments=sample["sample_establishments"].read(),
     )
+    if len(of_actions(overrides, OUTLIER_WEIGHT)):
+        updates, counts = tables.get("admin_updates"), None
+        if updates is not None and "nonemployer_frame" in frame:
+            parts = frame["nonemployer_frame"].parts
+            counts = pd.concat(
+                count_labels(p.read(["company_id", "category"]), updates) for p in parts
+            )
+        weights = weight_sample(
+            companies, responses.classes, settings, updates=updates, frame_counts=counts
+        ).adjustment.weights
+        values = key_values(companies, responses.amounts, settings)
+        reduce_outliers(weights, values, settings, overrides=overrides)
 
 
 def _in_scope(register: pd.DataFrame) -> pd.DataFrame:

@@ -12,13 +12,14 @@ import pandas as pd
 from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
+from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
 from econsurvey.methods.frame import build_frame, coded_payroll
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.rates import response_rates
 from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
-from econsurvey.stages import pps_sample
+from econsurvey.stages import pps_sample, selection_overrides
 from econsurvey.stages import sample as sampling
 from econsurvey.stages.domains import Estimator, Payrolls, build_estimator
 from econsurvey.stages.estimates import estimate_totals
@@ -30,9 +31,11 @@ from econsurvey.stages.frame import (
     split_nonemployers,
 )
 from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.overrides import count_notes, require_industry_codes, trail
 from econsurvey.stages.pairs import join_pairs, pairs_by_stratum
 from econsurvey.stages.payroll import noncertainty_payroll, sample_payroll
 from econsurvey.stages.pps_strata import design_pps
+from econsurvey.stages.response_overrides import move_payrolls
 from econsurvey.stages.responses import Responses, key_values, process_responses
 from econsurvey.stages.strata import design_strata
 from econsurvey.stages.variance import (
@@ -49,7 +52,8 @@ from econsurvey.stages.weights import count_labels, weight_sample
 class Design:
     """The frame and its strata: all that is settled before any random draw.
 
-    Only a design for Chromy's method has `probabilities` and `targets`.
+    Only a design for Chromy's method has `probabilities` and `targets`. `overrides` is the
+    audit trail so far; that of `Results` is the whole year's.
     """
 
     frame: pd.DataFrame
@@ -58,6 +62,7 @@ class Design:
     exclusions: pd.DataFrame
     classification: Classification
     strata: pd.DataFrame
+    overrides: pd.DataFrame
     probabilities: pd.DataFrame | None = None
     targets: pd.DataFrame | None = None
 
@@ -71,6 +76,7 @@ class Results:
     estimates: pd.DataFrame
     quality: pd.DataFrame
     notes: list[str]
+    overrides: pd.DataFrame
 
 
 def design(
@@ -79,6 +85,7 @@ def design(
     *,
     nonemployers: pd.DataFrame | None = None,
     industries: IndustryMap | None = None,
+    overrides: pd.DataFrame | None = None,
 ) -> Design:
     """Build the frame and strata from tables like those that `econsurvey.inputs` reads."""
     if unread := [name for name in ("ownership", "country") if name in register]:
@@ -93,7 +100,16 @@ def design(
             "a payroll threshold."
         )
     industries = industries or shipped_map(settings.design.industries)
+    recodings, certainties = (of_actions(overrides, action) for action in (INDUSTRY, CERTAINTY))
+    require_industry_codes(recodings, industries)
+    register, recoded = selection_overrides.recode_register(register, recodings)
     built = build_frame(register, industries)
+    recoded = selection_overrides.on_frame(recoded, built.companies)
+    applied = [
+        selection_overrides.audit_recoding(recodings, recoded),
+        selection_overrides.audit_certainties(certainties, built.companies, settings),
+    ]
+    forced = certainties["company_id"]
     counts = None
     if nonemployers is not None:
         nonemployers, _ = split_nonemployers(nonemployers, settings)
@@ -106,11 +122,13 @@ def design(
     if settings.design.method == "chromy":
         if nonemployers is not None:
             raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
-        pps = design_pps(built.companies, built.establishments, classification, settings)
+        pps = design_pps(
+            built.companies, built.establishments, classification, settings, forced=forced
+        )
         strata, targets = pps.strata, pps.targets
         probabilities = pd.concat(pps.probabilities, ignore_index=True)
     else:
-        strata = design_strata(built.companies, settings, nonemployers=counts)
+        strata = design_strata(built.companies, settings, nonemployers=counts, forced=forced)
     return Design(
         frame=built.companies,
         establishments=built.establishments,
@@ -118,6 +136,7 @@ def design(
         exclusions=count_exclusions(built.excluded),
         classification=classification,
         strata=strata,
+        overrides=trail(applied),
         probabilities=probabilities,
         targets=targets,
     )
@@ -132,7 +151,10 @@ def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
         selected, _ = pps_sample.select_rows(design.probabilities, seed=settings.seed, year=year)
         companies = pps_sample.companies_of(selected, design.frame)
         return pps_sample.assemble_sample(selected, companies, strata)
-    candidates = [sampling.employer_candidates(design.frame, strata, settings, year=year)]
+    forced = design.overrides.loc[design.overrides["action"] == CERTAINTY, "company_id"]
+    candidates = [
+        sampling.employer_candidates(design.frame, strata, settings, year=year, forced=forced)
+    ]
     if design.nonemployers is not None:
         candidates.append(
             sampling.nonemployer_candidates(design.nonemployers, strata, settings, year=year)
@@ -149,6 +171,7 @@ def estimate(
     year: int,
     admin_updates: pd.DataFrame | None = None,
     earlier: Mapping[int, Results] | None = None,
+    overrides: pd.DataFrame | None = None,
 ) -> Results:
     """Run every stage from response classes to standard errors.
 
@@ -166,6 +189,7 @@ def estimate(
         settings,
         classification=design.classification,
         establishments=design.establishments,
+        overrides=overrides,
     )
     counts = None
     if admin_updates is not None and design.nonemployers is not None:
@@ -175,12 +199,16 @@ def estimate(
     )
     values = key_values(sample, reported.amounts, settings)
     excesses = [earlier[y].outlier_excesses for y in years]
-    outliers = reduce_outliers(weighting.adjustment.weights, values, settings, earlier=excesses)
+    outliers = reduce_outliers(
+        weighting.adjustment.weights, values, settings, earlier=excesses, overrides=overrides
+    )
     weights = outliers.weights
 
-    estimator = _estimator(design, sample, weights, reported.amounts, settings)
+    estimator = _estimator(design, sample, weights, reported.amounts, settings, overrides)
     totals = estimate_totals(estimator, weights).totals
     variance = _variance(design, sample, weights, estimator, settings, year)
+    applied = trail([design.overrides, reported.overrides, outliers.overrides])
+    late = selection_overrides.unapplied_notes(overrides, design.overrides)
     return Results(
         responses=reported,
         weights=weights,
@@ -188,7 +216,8 @@ def estimate(
         outlier_excesses=outliers.excesses,
         estimates=with_standard_errors(totals, variance, settings),
         quality=response_rates(weights, values),
-        notes=[*reported.notes, *weighting.notes],
+        notes=[*reported.notes, *weighting.notes, *count_notes(applied), *late],
+        overrides=applied,
     )
 
 
@@ -198,6 +227,7 @@ def _estimator(
     weights: pd.DataFrame,
     amounts: pd.DataFrame,
     settings: Settings,
+    overrides: pd.DataFrame | None,
 ) -> Estimator:
     classification, payrolls = design.classification, None
     if settings.estimation.estimator == "ratio":
@@ -205,6 +235,8 @@ def _estimator(
             sample_payroll(sample, design.establishments, classification),
             noncertainty_payroll(design.frame, design.establishments, sample, classification),
         )
+        moves = of_actions(overrides, MOVE)
+        payrolls = move_payrolls(payrolls, moves, sample, classification.industries)
     return build_estimator(weights, amounts, classification.codes, settings, payrolls=payrolls)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
@@ -37,6 +39,12 @@ class SurveyInputs:
             "overrides": overrides.read_overrides,
         }
         return readers[name](self.survey.required_source(name, self.year), **self._options(name))
+
+    def read_overrides(self, *actions: str) -> pd.DataFrame:
+        """Return the overrides with these actions, or all. A year with no file has none."""
+        source = self.source("overrides")
+        table = self.read("overrides").table if source and source.exists() else None
+        return overrides.of_actions(table, *(actions or overrides.ACTIONS))
 
     def partition(self, name: str, *, into: str, partitions: int) -> Partitioned:
         """Read and check the register or the nonemployers, spilling them to a folder."""

@@ -18,6 +18,14 @@ ESTIMATION_INPUTS = ("responses", "admin_updates")
 # A year needs these only if it has something to restate or to override.
 OCCASIONAL_INPUTS = ("concordance", "overrides")
 
+OVERRIDE = "override"
+# A stage that applied overrides lists them in a table of its own name with this ending.
+AUDIT_SUFFIX = "_overrides"
+AUDIT_COLUMNS = (
+    *("company_id", "action", "value", "item", "naics", "industry", "state", "establishment_id"),
+    *("before", "after", "reason"),
+)
+
 EMPLOYER = "employer"
 NONEMPLOYER = "nonemployer"
 ALL = "all"

@@ -121,7 +121,7 @@ def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: in
     counted = responses.counted
     require_balance(
         "every row read is counted or set aside",
-        expected=rows_read,
+        expected=rows_read + responses.rows_added,
         found=len(counted) + len(responses.set_aside),
     )
     lift = 2 * counted.abs().sum()

@@ -5,6 +5,7 @@ import pandera.pandas as pa
 
 from econsurvey.methods.frame import Consolidated
 from econsurvey.methods.scope import REASONS
+from econsurvey.stages.domains import Payrolls
 from econsurvey.stages.strata import CERTAINTY_REASONS
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
 from schemas.base import Handoff, amount, distinct_ids, require_balance, text
@@ -174,6 +175,15 @@ def check_payroll(
         expected=[strata["payroll"].sum(), sample["payroll"].sum()],
         found=[noncertainty["payroll"].sum() + certain, sampled["payroll"].sum()],
     )
+
+
+def check_moved_payroll(before: Payrolls, after: Payrolls) -> None:
+    for old, new in ((before.sample, after.sample), (before.noncertainty, after.noncertainty)):
+        require_balance(
+            "moving a company keeps each state's payroll",
+            expected=old.groupby("state")["payroll"].sum(),
+            found=PlacedPayroll.checked(new).groupby("state")["payroll"].sum(),
+        )
 
 
 def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -> None:

@@ -1,6 +1,7 @@
 """The `changes` stage, which runs when the store holds the prior year."""
 
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.overrides import RESTATE
 from econsurvey.settings import Settings
 from econsurvey.stages.changes import compare_years, editions_differ
 from econsurvey.stages.domains import DOMAIN_SETTINGS
@@ -21,7 +22,8 @@ READS = Reads(
         "variance.multiplier",
         *DOMAIN_SETTINGS,
     ),
-    inputs=("concordance", "overrides"),
+    inputs=("concordance",),
+    overrides=(RESTATE,),
 )
 _COMPARED = ("frame", "strata", "sample", "responses", "outliers", "estimates", "variance")
 
@@ -29,6 +31,8 @@ _COMPARED = ("frame", "strata", "sample", "responses", "outliers", "estimates", 
 def prior_stages(run: Run) -> dict[str, StageOutput]:
     """Return the stages of last year's current revision, each named with that revision."""
     if (prior := run.prior) is None:
+        for note in _idle_restatements(run):
+            run.warn(note)
         return {}
     return {
         _role(prior, name): StageOutput(run.store.root, prior.stages[name]) for name in _COMPARED
@@ -67,6 +71,7 @@ def compute_changes(
         )
     else:
         before = prior["variance"]["estimates"].read()
+        work.notes += _idle_restatements(run)
 
     changes = compare_years(variance["estimates"].read(), before, settings, prior_settings)
     changes = changes.assign(prior_revision=manifest.revision, restated=restated)
@@ -80,6 +85,11 @@ def compute_changes(
         f"against {manifest.year} revision {manifest.revision}{', restated' * restated}: "
         f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
     )
+
+
+def _idle_restatements(run: Run) -> list[str]:
+    count = len(run.inputs.read_overrides(RESTATE))
+    return [f"Overrides not applied, as no year is restated: {count:,} restate."] if count else []
 
 
 def _role(manifest: Manifest, name: str) -> str:

@@ -7,7 +7,6 @@ from econsurvey.settings import Settings
 from econsurvey.stages.domains import (
     DOMAIN_SETTINGS,
     Estimator,
-    Payrolls,
     build_estimator,
     within_their_sectors,
 )
@@ -15,6 +14,7 @@ from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.responses import key_values
 from econsurvey.store.tables import StageOutput
 from schemas.estimation import Quality, check_totals
+from tasks.overrides import read_payrolls
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(settings=("estimation.key_item", *DOMAIN_SETTINGS))
@@ -32,7 +32,8 @@ def compute_estimates(
     """Total every item in every domain, and work out the response and coverage rates."""
     settings = work.run.settings
     weights, amounts = outliers["weights"].read(), responses["amounts"].read()
-    estimated = estimate_totals(read_estimator(weights, amounts, frame, sample, settings), weights)
+    estimator = read_estimator(weights, amounts, frame, sample, responses, settings)
+    estimated = estimate_totals(estimator, weights)
     items = settings.estimation.published_items
     check_totals(estimated.totals, within_their_sectors(amounts, settings), weights, items=items)
     quality = Quality.checked(response_rates(weights, key_values(weights, amounts, settings)))
@@ -51,9 +52,10 @@ def read_estimator(
     amounts: pd.DataFrame,
     frame: StageOutput,
     sample: StageOutput,
+    responses: StageOutput,
     settings: Settings,
 ) -> Estimator:
     payrolls = None
     if settings.estimation.estimator == "ratio":
-        payrolls = Payrolls(sample["sample_payroll"].read(), sample["noncertainty_payroll"].read())
+        payrolls = read_payrolls(sample, responses)
     return build_estimator(weights, amounts, frame["codes"].read(), settings, payrolls=payrolls)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.nonemployers import refuse_employers
+from econsurvey.inputs.overrides import INDUSTRY
 from econsurvey.inputs.partitions import MOST_PARTITIONS, Partitioned, read_partition
 from econsurvey.inputs.reading import estimated_rows
 from econsurvey.methods.frame import coded_payroll, consolidate, settle_partial_codes
@@ -23,6 +24,8 @@ from econsurvey.stages.frame import (
     merge_codes,
     split_nonemployers,
 )
+from econsurvey.stages.overrides import require_industry_codes
+from econsurvey.stages.selection_overrides import audit_recoding, on_frame, recode_register
 from econsurvey.store import files
 from econsurvey.store.classification import classification_facts, classification_tables
 from econsurvey.store.manifest import StoredFile
@@ -31,6 +34,7 @@ from econsurvey.survey_inputs import SurveyInputs
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER_CATEGORIES, SELECTION_INPUTS, UNCLASSIFIED
 from schemas.base import require_balance
 from schemas.selection import Frame, NonemployerFrame, check_consolidation
+from tasks.overrides import save_trail
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(
@@ -41,6 +45,7 @@ READS = Reads(
         "nonemployers.receipts_floor",
     ),
     inputs=SELECTION_INPUTS,
+    overrides=(INDUSTRY,),
 )
 ROWS_PER_PARTITION = 2_000_000
 
@@ -55,6 +60,7 @@ class _Consolidated:
     excluded: pd.DataFrame
     coded_payroll: pd.DataFrame
     codes: pd.DataFrame
+    recoded: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -70,13 +76,22 @@ def build_frame(work: Work) -> str:
     """Scope the register, consolidate it to companies, and give each an industry."""
     run = work.run
     industries = run.inputs.industry_map()
+    overrides = run.inputs.read_overrides(*READS.overrides)
+    require_industry_codes(overrides, industries)
     spilled = _spill_inputs(work)
     scratch = Folder(run.store.root, f"{run.draft.path}/scratch")
     parts = work.map(
-        partial(_consolidate, industries=industries, folder=work.folder, scratch=scratch),
+        partial(
+            _consolidate,
+            industries=industries,
+            overrides=overrides,
+            folder=work.folder,
+            scratch=scratch,
+        ),
         list(enumerate(spilled["register"].parts)),
         step="consolidating",
     )
+    save_trail(work, audit_recoding(overrides, pd.concat([part.recoded for part in parts])))
     coded = pd.concat([part.coded_payroll for part in parts], ignore_index=True)
     finished = work.map(
         partial(
@@ -133,10 +148,15 @@ def _spill(
 
 
 def _consolidate(
-    part: tuple[int, list[str]], *, industries: IndustryMap, folder: Folder, scratch: Folder
+    part: tuple[int, list[str]],
+    *,
+    industries: IndustryMap,
+    overrides: pd.DataFrame,
+    folder: Folder,
+    scratch: Folder,
 ) -> _Consolidated:
     number, paths = part
-    register = read_partition(paths)
+    register, recoded = recode_register(read_partition(paths), overrides)
     frame = consolidate(register, industries)
     check_consolidation(register, frame)
     return _Consolidated(
@@ -146,6 +166,7 @@ def _consolidate(
         frame.excluded,
         coded_payroll(frame.companies),
         establishment_codes(frame.establishments, industries),
+        on_frame(recoded, frame.companies),
     )
 
 

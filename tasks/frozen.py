@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from econsurvey.errors import StoreError
+from econsurvey.stages.selection_overrides import unapplied_notes
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import SELECTION_STAGES
 from tasks import frame, sample, strata
+from tasks.overrides import read_trail
 from tasks.run import Run
 
 
@@ -23,6 +25,9 @@ def frozen_selection(run: Run) -> Selection:
     selection = Selection(*(run.adopt(run.frozen.stages[name]) for name in SELECTION_STAGES))
     if changed := _changes(run):
         run.warn(f"Changed since the sample was drawn: {changed}. The frozen sample stands.")
+    applied = read_trail(selection.frame, selection.strata)
+    for note in unapplied_notes(run.inputs.read_overrides(), applied):
+        run.warn(note)
     return selection
 
 

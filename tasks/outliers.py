@@ -1,14 +1,19 @@
 """The `outliers` stage."""
 
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.overrides import OUTLIER_WEIGHT
 from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.responses import key_values
 from econsurvey.store.tables import StageOutput
 from schemas.estimation import FinalWeights
+from tasks.overrides import save_trail
 from tasks.run import Run
 from tasks.stage import Reads, Work, stage
 
-READS = Reads(settings=("estimation.outliers", "estimation.key_item", "estimation.outlier_years"))
+READS = Reads(
+    settings=("estimation.outliers", "estimation.key_item", "estimation.outlier_years"),
+    overrides=(OUTLIER_WEIGHT,),
+)
 
 
 def earlier_cycles(run: Run) -> dict[str, StageOutput]:
@@ -38,13 +43,15 @@ def treat_outliers(
         key_values(adjusted, responses["amounts"].read(), settings),
         settings,
         earlier=[cycle["outlier_excesses"].read() for cycle in earlier.values()],
+        overrides=work.run.inputs.read_overrides(*READS.overrides),
     )
     work.save(
         weights=FinalWeights.checked(outliers.weights),
         outliers=outliers.treated,
         outlier_excesses=outliers.excesses,
     )
-    if settings.estimation.outliers == "none":
+    save_trail(work, outliers.overrides)
+    if settings.estimation.outliers == "none" and outliers.treated.empty:
         return "not treated, by setting"
     count = len(outliers.treated)
     return f"{count:,} weight{'s' * (count != 1)} reduced"

@@ -1,10 +1,14 @@
 """The `responses` stage."""
 
-from econsurvey.stages.responses import OUTSIDE_SAMPLE, process_responses
+from econsurvey.inputs.overrides import MOVE, of_actions
+from econsurvey.stages.response_overrides import move_payrolls
+from econsurvey.stages.responses import ACTIONS, OUTSIDE_SAMPLE, process_responses
 from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import RESPONSE_CLASSES
 from schemas.estimation import check_responses
+from schemas.selection import check_moved_payroll
+from tasks.overrides import read_payrolls, save_trail
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(
@@ -16,6 +20,7 @@ READS = Reads(
         "estimation.totals",
     ),
     inputs=("responses",),
+    overrides=ACTIONS,
 )
 
 
@@ -25,15 +30,23 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
     settings, companies = work.run.settings, sample["sample"].read()
     loaded = work.run.inputs.read("responses")
     linked = settings.responses.link == "establishment"
+    overrides, classification = work.run.inputs.read_overrides(*ACTIONS), read_classification(frame)
     responses = process_responses(
         companies,
         loaded.table,
         settings,
-        classification=read_classification(frame),
+        classification=classification,
+        overrides=overrides,
         establishments=sample["sample_establishments"].read() if linked else None,
     )
     check_responses(responses, companies, rows_read=len(loaded.table))
     work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)
+    save_trail(work, responses.overrides)
+    if len(moves := of_actions(overrides, MOVE)):
+        paid = read_payrolls(sample)
+        moved = move_payrolls(paid, moves, companies, classification.industries)
+        check_moved_payroll(paid, moved)
+        work.save(moved_sample_payroll=moved.sample, moved_noncertainty_payroll=moved.noncertainty)
     work.report("responses", loaded.report)
     if outside := int((responses.set_aside["reason"] == OUTSIDE_SAMPLE).sum()):
         work.notes.append(f"Rows from outside the sample set aside: {outside:,}.")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from econsurvey.inputs.overrides import restate_shares
+from econsurvey.inputs.overrides import MOVE, RESTATE, restate_shares
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import is_among
@@ -15,6 +15,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.domains import Payrolls, build_estimator, within_their_sectors
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.frame import Classification
+from econsurvey.stages.overrides import audit
 from econsurvey.stages.payroll import sample_payroll
 from econsurvey.stages.restatement import (
     Bridge,
@@ -31,6 +32,7 @@ from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput, StoredTable
 from schemas.estimation import Amounts, Estimates, check_totals
 from schemas.restatement import Restatement, check_conserved, check_national_totals
+from tasks.overrides import read_payrolls, read_trail, save_trail
 from tasks.stage import Work
 from tasks.variance import stored_variance
 
@@ -49,7 +51,7 @@ def restate_prior(
     settings = on_this_basis(prior_settings, work.run.settings)
     items, weights = settings.estimation.published_items, prior["outliers"]["weights"].read()
     amounts = within_their_sectors(prior["responses"]["amounts"].read(), settings)
-    paid = Payrolls(*(prior["sample"][f"{n}_payroll"].read() for n in ("sample", "noncertainty")))
+    paid = read_payrolls(prior["sample"], prior["responses"])
     certain = weights.loc[weights["probability"] == 1, "company_id"]
     in_full = paid.sample[is_among(paid.sample["company_id"], certain)]
     old_payroll = pd.concat([paid.noncertainty, in_full])
@@ -66,7 +68,7 @@ def restate_prior(
     check_conserved(amounts, restated, by="company_id", values=items)
     payrolls = None
     if settings.estimation.estimator == "ratio":
-        payrolls = _restate_payrolls(work, prior["frame"], paid, certain, bridge)
+        payrolls = _restate_payrolls(work, prior, paid, certain, bridge)
 
     lay_out = partial(
         build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=payrolls
@@ -157,18 +159,21 @@ def _reported(responses: StageOutput, settings: Settings) -> pd.DataFrame | None
 
 
 def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | None:
-    if not work.run.inputs.source("overrides"):
+    overrides = work.run.inputs.read_overrides(RESTATE)
+    if overrides.empty:
         return None
-    shares = restate_shares(_read(work, "overrides"))
+    save_trail(work, audit(overrides, before=overrides["naics"], after=overrides["value"]))
+    shares = restate_shares(overrides)
     edition = frozenset(bridge.concordance["to_code"]) if recode else None
     refuse_unknown_targets(shares, bridge.new.industries, edition)
     return shares
 
 
 def _restate_payrolls(
-    work: Work, frame: StageOutput, paid: Payrolls, certain: pd.Series, bridge: Bridge
+    work: Work, prior: Stages, paid: Payrolls, certain: pd.Series, bridge: Bridge
 ) -> Payrolls:
     """Move payroll by the frames alone, so that a company's does not depend on being sampled."""
+    frame, applied = prior["frame"], read_trail(prior["responses"])
     search = partial(
         _open_cases,
         certain=certain,
@@ -177,6 +182,10 @@ def _restate_payrolls(
     )
     parts = list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
     own = pd.concat(work.map(search, parts, step="restating payroll"), ignore_index=True)
+    # The frame still has the old codes of companies that were moved by an override.
+    moved = applied.loc[applied["action"] == MOVE, "company_id"]
+    recoded = paid.sample[is_among(paid.sample["company_id"], moved[~is_among(moved, certain)])]
+    own = pd.concat([own[~is_among(own["company_id"], moved)], recoded], ignore_index=True)
     settled = paid.noncertainty[~depends_on_company(paid.noncertainty, bridge.concordance)]
     every = pd.concat(
         [settled.assign(company_id=""), own[depends_on_company(own, bridge.concordance)]],

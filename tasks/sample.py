@@ -20,6 +20,7 @@ from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 from schemas.selection import check_payroll, check_sample
+from tasks.overrides import read_trail
 from tasks.stage import Reads, Work, stage
 
 READS = Reads(settings=("seed", "design"))
@@ -33,7 +34,7 @@ def draw_sample(work: Work, *, frame: StageOutput, strata: StageOutput) -> str:
     if work.run.settings.design.method == "chromy":
         sample = _by_chromy(work, frame["frame"], strata["probabilities"], design)
     else:
-        sample = _at_random(work, frame["frame"], others, design)
+        sample = _at_random(work, frame["frame"], others, design, read_trail(strata)["company_id"])
 
     employers = sample[sample["segment"] == EMPLOYER]
     classification = read_classification(frame)
@@ -62,11 +63,15 @@ def draw_sample(work: Work, *, frame: StageOutput, strata: StageOutput) -> str:
 
 
 def _at_random(
-    work: Work, frame: StoredTable, others: list[StoredTable], strata: pd.DataFrame
+    work: Work,
+    frame: StoredTable,
+    others: list[StoredTable],
+    strata: pd.DataFrame,
+    forced: pd.Series,
 ) -> pd.DataFrame:
     settings, year = work.run.settings, work.run.year
     candidates = work.map(
-        partial(_candidates, strata=strata, settings=settings, year=year),
+        partial(_candidates, strata=strata, settings=settings, year=year, forced=forced),
         [*((EMPLOYER, part) for part in frame.parts), *((NONEMPLOYER, part) for part in others)],
         step="drawing",
     )
@@ -85,11 +90,16 @@ def _by_chromy(
 
 
 def _candidates(
-    part: tuple[str, StoredTable], *, strata: pd.DataFrame, settings: Settings, year: int
+    part: tuple[str, StoredTable],
+    *,
+    strata: pd.DataFrame,
+    settings: Settings,
+    year: int,
+    forced: pd.Series,
 ) -> pd.DataFrame:
     segment, stored = part
     if segment == EMPLOYER:
-        return employer_candidates(stored.read(), strata, settings, year=year)
+        return employer_candidates(stored.read(), strata, settings, year=year, forced=forced)
     return nonemployer_candidates(
         stored.read(["company_id", "category"]), strata, settings, year=year
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from prefect import task
 
 from econsurvey.errors import InputError, Problem, StoreError
+from econsurvey.inputs.overrides import digest as overrides_digest
 from econsurvey.inputs.reading import ReadReport
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint
@@ -66,6 +67,8 @@ class Reads:
 
     settings: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
+    overrides: tuple[str, ...] = ()
+    """Actions. The stage depends on their rows alone, not on the rest of the file."""
 
     def setting_values(self, run: Run) -> dict[str, Any]:
         everything = run.settings.model_dump(mode="json")
@@ -90,11 +93,15 @@ class Reads:
         return values
 
     def input_files(self, run: Run) -> dict[str, list[InputFile]]:
-        return {
+        files = {
             name: [InputFile(name=file, sha256=digest) for file, digest in source.digests()]
             for name in self.inputs
             if (source := run.inputs.source(name))
         }
+        if self.overrides and len(rows := run.inputs.read_overrides(*self.overrides)):
+            label = f"overrides ({', '.join(self.overrides)})"
+            files["overrides"] = [InputFile(name=label, sha256=overrides_digest(rows))]
+        return files
 
     def changes(self, record: StageRecord, run: Run) -> list[str]:
         """Name the settings and inputs that are not as they were when `record` was made."""
@@ -197,7 +204,7 @@ def _changes(
 def _stamps(reads: Reads, run: Run) -> set[tuple[str, int, int]]:
     return {
         (source.label(path), (status := path.stat()).st_size, status.st_mtime_ns)
-        for name in reads.inputs
+        for name in (*reads.inputs, *["overrides"] * bool(reads.overrides))
         if (source := run.inputs.source(name))
         for path in source.files()
     }

@@ -57,7 +57,9 @@ def compute_variance(
     """Give every cell its standard error."""
     settings, companies = work.run.settings, sample["sample"].read()
     weights, totals = outliers["weights"].read(), estimates["totals"].read()
-    estimator = read_estimator(weights, responses["amounts"].read(), frame, sample, settings)
+    estimator = read_estimator(
+        weights, responses["amounts"].read(), frame, sample, responses, settings
+    )
     check_same_cells(totals, estimator.tabulation.cells)
     pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
 

@@ -20,7 +20,10 @@ INPUT_COLUMNS = {
     "responses": ("company_id", "naics", "industry", "state", "establishment_id", "status"),
     "naics": ("code", "title"),
     "concordance": ("from_code", "to_code", "share"),
-    "overrides": ("company_id", "action", "value", "reason", "item", "naics"),
+    "overrides": (
+        *("company_id", "action", "value", "reason"),
+        *("item", "naics", "industry", "state", "establishment_id"),
+    ),
 }
 
 # Items become columns beside these.

@@ -40,7 +40,7 @@ FRAME_COLUMNS = (
     *("states", "naics4_groups", "sectors"),
 )
 _BY_CHANCE = -1
-_COMPLEXITY, _ALLOCATION, _PROBABILITY, _SIZE = range(len(CERTAINTY_REASONS))
+_COMPLEXITY, _ALLOCATION, _PROBABILITY, _SIZE, _OVERRIDE = range(len(CERTAINTY_REASONS))
 # Without a `max_weight`, this keeps a probability from rounding to nothing.
 _LEAST_PROBABILITY = 2.0**-30
 # Rounding the probabilities can move a CV that sits on its target by about this share.
@@ -75,13 +75,14 @@ def design_pps(
     classification: Classification,
     settings: Settings,
     *,
+    forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
 ) -> PpsDesign:
     """Set the strata and probabilities of a whole frame, and say what each target can expect."""
     require_companies(frame)
     design = settings.design
     areas = ordered_areas(design)
-    area, reason = _stratify(frame, areas, settings)
+    area, reason = _stratify(frame, areas, settings, forced)
 
     placed = placed_payroll(frame, establishments, classification)
     domains, targets = _domains(placed.places, design)
@@ -134,7 +135,9 @@ def ordered_areas(design: DesignSettings) -> list[str]:
     return [*(area for region in regions for area in sorted(region)), MULTI_STATE]
 
 
-def _stratify(frame: pd.DataFrame, areas: list[str], settings: Settings) -> tuple[Ints, Ints]:
+def _stratify(
+    frame: pd.DataFrame, areas: list[str], settings: Settings, forced: pd.Series | None
+) -> tuple[Ints, Ints]:
     """Return each company's area, and the reason if it is certain before any allocation."""
     design = settings.design
     area_of = geography.areas(design.direct_states)
@@ -146,6 +149,7 @@ def _stratify(frame: pd.DataFrame, areas: list[str], settings: Settings) -> tupl
     area[frame["states"].to_numpy() > 1] = areas.index(MULTI_STATE)
 
     reason = np.full(len(frame), _BY_CHANCE, dtype=np.int64)
+    reason[is_certain(frame, settings, forced)] = _OVERRIDE
     reason[is_certain(frame, settings)] = _SIZE
     if design.complex_certainty:
         reason[(frame["sectors"] > 1) | (frame["naics4_groups"] > 1)] = _COMPLEXITY

@@ -11,16 +11,20 @@ from pandas.api.extensions import ExtensionArray
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.findings import problem_at
+from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.placement import place_rows, reported_sectors
 from econsurvey.methods.responses import classify
 from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings import Settings
+from econsurvey.stages import response_overrides as overriding
 from econsurvey.stages.frame import Classification
+from econsurvey.stages.overrides import require_sampled, trail
 from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT, RESPONSE_CLASSES
 
 OUTSIDE_SAMPLE = "outside_sample"
+ACTIONS = (STATUS, VALUE, MOVE)
 _TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
 
 
@@ -32,7 +36,8 @@ class Responses:
     amounts: company_id, segment, the PLACE, and each item and derived total. Every respondent
         has a row, and nobody else.
     set_aside: file, row, company_id, establishment_id and reason.
-    counted: the items of the other rows, as they were reported.
+    counted: the items of the other rows, as they were reported or corrected.
+    overrides: the audit trail. rows_added: the rows made for companies that had none.
     """
 
     classes: pd.DataFrame
@@ -40,6 +45,8 @@ class Responses:
     set_aside: pd.DataFrame
     counted: pd.DataFrame
     notes: list[str]
+    overrides: pd.DataFrame
+    rows_added: int
 
 
 def process_responses(
@@ -49,6 +56,7 @@ def process_responses(
     *,
     classification: Classification,
     establishments: pd.DataFrame | None = None,
+    overrides: pd.DataFrame | None = None,
 ) -> Responses:
     """Classify the `sample` by the response `rows`, and place what its respondents reported.
 
@@ -67,15 +75,65 @@ def process_responses(
         column = _column(f"{rules.link}_id", settings)
         raise InputError(problem_at(rows, column=column, fault=fault, remedy=remedy))
     rows = rows[company >= 0].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
-    company = company[company >= 0]
     _refuse_unknown_statuses(rows, settings)
     _refuse_mixed_statuses(rows, settings)
 
+    require_sampled(of_actions(overrides, *ACTIONS), sample)
+    reported, statuses = rows, of_actions(overrides, STATUS)
+    rows, corrections = overriding.correct_values(rows, of_actions(overrides, VALUE), settings)
+    rows = overriding.with_statuses(rows, statuses)
+    rows, company, unasked, classes = _classified(sample, rows, settings, classification)
+    applied = []
+    if len(statuses):
+        *_, before = _classified(sample, reported, settings, classification)
+        classes, reclassified = overriding.reclassify(classes, statuses, before=before)
+        applied.append(reclassified)
+    response = pd.Series(classes["response"].array.take(company))
+    reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
+    used = reason.isna().to_numpy()
+    applied.append(overriding.audit_values(corrections, used=used, unasked=unasked))
+    _check_rows(
+        rows[used],
+        (sample["segment"] == EMPLOYER).to_numpy()[company[used]],
+        settings,
+        classification,
+    )
+
+    amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
+    placed = amounts
+    amounts, moved = overriding.move_amounts(
+        placed, of_actions(overrides, MOVE), classification.industries
+    )
+    set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
+    notes = list(_notes(rows, response, reason, settings, classification))
+    if stray := sum(int((where & used & (rows[i] != 0)).sum()) for i, where in unasked.items()):
+        notes.append(f"Amounts of an item outside its sectors, left out of estimates: {stray:,}.")
+    if settings.estimation.geography_levels and (unplaced := (rows["state"].isna() & used).sum()):
+        notes.append(f"Rows with no state, placed in their company's main state: {unplaced:,}.")
+    if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
+        notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
+    added = len(rows) - len(reported)
+    counted = rows.loc[used, items]
+    return Responses(classes, amounts, set_aside, counted, notes, trail([*applied, moved]), added)
+
+
+def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
+    """Return each sampled company's key item, summed over all that it reported."""
+    company = positions_in(amounts["company_id"], sample["company_id"])
+    values = amounts[settings.estimation.key].fillna(0).to_numpy()
+    return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+
+
+def _classified(
+    sample: pd.DataFrame, rows: pd.DataFrame, settings: Settings, classification: Classification
+) -> tuple[pd.DataFrame, Ints, dict[str, Bools], pd.DataFrame]:
+    """Return the rows with unasked items as zero, their companies, `_unasked`, and the classes."""
+    rules, items = settings.responses, settings.estimation.items
+    company = positions_in(rows["company_id"], sample["company_id"])
     unasked = _unasked(rows, sample["sector"].array.take(company), settings, classification)
     rows = rows.assign(
         **{i: rows[i].mask(where & rows[i].isna(), 0) for i, where in unasked.items()}
     )
-
     classes = classify(
         rows,
         company,
@@ -85,31 +143,12 @@ def process_responses(
         absent_is_zero=rules.absent == "zero",
     )
     classes.insert(0, "company_id", sample["company_id"].array)
-    response = pd.Series(classes["response"].array.take(company))
-    reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
-    used = reason.isna().to_numpy()
-    _check_rows(
-        rows[used],
-        (sample["segment"] == EMPLOYER).to_numpy()[company[used]],
-        settings,
-        classification,
-    )
-
-    amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
-    set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
-    notes = list(_notes(rows, response, reason, settings, classification))
-    if stray := sum(int((where & used & (rows[i] != 0)).sum()) for i, where in unasked.items()):
-        notes.append(f"Amounts of an item outside its sectors, left out of estimates: {stray:,}.")
-    if settings.estimation.geography_levels and (unplaced := (rows["state"].isna() & used).sum()):
-        notes.append(f"Rows with no state, placed in their company's main state: {unplaced:,}.")
-    return Responses(classes, amounts, set_aside, rows.loc[used, items], notes)
+    return rows, company, unasked, classes
 
 
-def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
-    """Return each sampled company's key item, summed over all that it reported."""
-    company = positions_in(amounts["company_id"], sample["company_id"])
-    values = amounts[settings.estimation.key].fillna(0).to_numpy()
-    return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:
+    limited = settings.estimation.item_sectors.items()
+    return sum(amounts.loc[~amounts["sector"].isin(own), i].abs().sum() for i, own in limited)
 
 
 def _require_table(rows: pd.DataFrame, columns: list[str]) -> None:

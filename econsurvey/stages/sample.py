@@ -12,14 +12,20 @@ from econsurvey.methods.srs import smallest_draws
 from econsurvey.methods.strata import place_in_strata
 from econsurvey.settings import Settings
 from econsurvey.stages.strata import is_certain
+from econsurvey.vocabulary import OVERRIDE
 
 _CODES = ["sector", "industry", "naics", "state"]
 
 
 def employer_candidates(
-    frame: pd.DataFrame, strata: pd.DataFrame, settings: Settings, *, year: int
+    frame: pd.DataFrame,
+    strata: pd.DataFrame,
+    settings: Settings,
+    *,
+    year: int,
+    forced: pd.Series | None = None,
 ) -> pd.DataFrame:
-    place = place_in_strata(frame.assign(certainty=is_certain(frame, settings)), strata)
+    place = place_in_strata(frame.assign(certainty=is_certain(frame, settings, forced)), strata)
     columns = ["company_id", *_CODES, "payroll", "employment"]
     drawn = _draw(frame[columns], place, strata, year_seed(settings.seed, year))
     return drawn.astype(dict.fromkeys(_CODES, "str"))
@@ -42,6 +48,7 @@ def select_sample(
     drawn = _draw(pool, pool["place"].to_numpy(), strata, year_seed(settings.seed, year))
     drawn = drawn.sort_values("company_id", ignore_index=True)
     stratum = strata.take(drawn["place"].to_numpy()).reset_index(drop=True)
+    reason = pd.Series("size", drawn.index).where(is_certain(drawn, settings), OVERRIDE)
     return pd.DataFrame(
         {
             "company_id": drawn["company_id"],
@@ -54,7 +61,7 @@ def select_sample(
             "probability": stratum["sample_size"] / stratum["population"],
             "weight": stratum["population"] / stratum["sample_size"],
             "certainty": stratum["certainty"],
-            "certainty_reason": pd.Series("size", drawn.index).where(stratum["certainty"]),
+            "certainty_reason": reason.where(stratum["certainty"]),
         }
     )
 

@@ -9,13 +9,14 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError, SettingsError
 from econsurvey.methods.allocation import allocate_by_root
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.strata import design_industry
 from econsurvey.settings import Settings
 from econsurvey.settings.model import DesignSettings
 from econsurvey.stages.mapping import Mapper, in_turn
-from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES
+from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES, OVERRIDE
 
-CERTAINTY_REASONS = ("complexity", "allocation", "probability", "size")
+CERTAINTY_REASONS = ("complexity", "allocation", "probability", "size", OVERRIDE)
 
 
 def require_companies(frame: pd.DataFrame) -> None:
@@ -23,9 +24,11 @@ def require_companies(frame: pd.DataFrame) -> None:
         raise MethodError("No company is in scope, so there is nothing to sample.")
 
 
-def is_certain(frame: pd.DataFrame, settings: Settings) -> Bools:
-    """Return which companies reach a certainty threshold. Unknown employment reaches none."""
+def is_certain(frame: pd.DataFrame, settings: Settings, forced: pd.Series | None = None) -> Bools:
+    """Return which companies are `forced` or reach a threshold. Unknown employment reaches none."""
     certain = np.zeros(len(frame), dtype=bool)
+    if forced is not None and len(forced):
+        certain |= is_among(frame["company_id"], forced)
     for column, threshold in settings.design.certainty:
         if threshold is not None:
             certain |= frame[column].to_numpy() >= threshold
@@ -37,11 +40,12 @@ def design_strata(
     settings: Settings,
     *,
     nonemployers: Mapping[str, int] | None = None,
+    forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
 ) -> pd.DataFrame:
     """Return one row per stratum. `nonemployers` is that frame's count in each category."""
     require_companies(frame)
-    payroll, certain = frame["payroll"].to_numpy(), is_certain(frame, settings)
+    payroll, certain = frame["payroll"].to_numpy(), is_certain(frame, settings, forced)
     members = frame.groupby("industry", observed=True).indices
     industries = [(str(name), payroll[rows], certain[rows]) for name, rows in members.items()]
     industries.sort(key=lambda industry: industry[0])

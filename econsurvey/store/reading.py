@@ -10,7 +10,7 @@ from econsurvey.settings.names import suggest
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
-from econsurvey.vocabulary import SELECTION_STAGES
+from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX, SELECTION_STAGES
 
 # Stored in the order of their ids' hashes, which means nothing to a reader.
 _SORTED_BY_COMPANY = (
@@ -38,6 +38,8 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
     """Read a table of the current revision; one of the selection comes from the frozen sample's."""
     source = _DERIVED_FROM.get(name, name)
     manifest = _manifest(store, year, source, revision)
+    if name == "overrides":
+        return Table(_audit_trail(store, manifest), manifest.revision)
     record = manifest.stage_with(source)
     if record is None and name == "replicates" and "variance" in manifest.stages:
         raise StoreError(
@@ -51,6 +53,7 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
         )
     if record is None:
         known = [*(table for s in manifest.stages.values() for table in s.tables), *_DERIVED_FROM]
+        known.append("overrides")
         stage = "It has no estimates yet. " * (manifest.status == "selected")
         raise StoreError(
             f"Revision {manifest.revision} of {year} has no table {name!r}. {stage}"
@@ -73,6 +76,16 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
     if name in _SORTED_BY_COMPANY:
         data = data.sort_values("company_id", kind="stable", ignore_index=True)
     return Table(data, manifest.revision)
+
+
+def _audit_trail(store: Store, manifest: Manifest) -> pd.DataFrame:
+    parts = [
+        StageOutput(store.root, record)[stage + AUDIT_SUFFIX].read().assign(stage=stage)
+        for stage, record in manifest.stages.items()
+        if stage + AUDIT_SUFFIX in record.tables
+    ]
+    empty = pd.DataFrame(columns=["stage", *AUDIT_COLUMNS], dtype="str")
+    return pd.concat([empty, *parts], ignore_index=True)
 
 
 def _manifest(store: Store, year: int, table: str, revision: int | None) -> Manifest:

@@ -1,0 +1,81 @@
+"""What all overrides share: finding the rows they name, refusing them, and the audit trail."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.errors import InputError
+from econsurvey.inputs.findings import problem_at
+from econsurvey.inputs.overrides import PLACE_QUALIFIERS
+from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.scope import code_exclusion
+from econsurvey.vocabulary import AUDIT_COLUMNS
+
+
+def refuse(overrides: pd.DataFrame, column: str | None, fault: str, remedy: str) -> None:
+    """Raise InputError with the file and rows of `overrides`, if there are any."""
+    if len(overrides):
+        raise InputError(problem_at(overrides, column=column, fault=fault, remedy=remedy))
+
+
+def require_sampled(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:
+    strays = overrides[~is_among(overrides["company_id"], sample["company_id"])]
+    remedy = "Check the id in `econsurvey export ... sample`, or remove the row."
+    refuse(strays, "company_id", "the company is not in the sample", remedy)
+
+
+def require_industry_codes(overrides: pd.DataFrame, industries: IndustryMap) -> None:
+    def fits(code: str) -> bool:
+        exists = industries.usable(code) == code and not code_exclusion(code)
+        return exists and len(industries.beneath(code)) == 1
+
+    good = [code for code in overrides["value"].unique() if fits(code)]
+    fault = "the code is unknown, out of scope, or too short to fix an industry"
+    refuse(overrides[~overrides["value"].isin(good)], "value", fault, "Give a full NAICS code.")
+
+
+def matches(overrides: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the overrides, each repeated with the `position` of every row of `table` it names."""
+    near = np.flatnonzero(is_among(table["company_id"], overrides["company_id"]))
+    rows = table.take(near).reindex(columns=["company_id", *PLACE_QUALIFIERS]).astype("str")
+    pairs = overrides.reset_index(names="label").merge(
+        rows.assign(position=near), on="company_id", suffixes=("", "_found")
+    )
+    for name in PLACE_QUALIFIERS:
+        pairs = pairs[pairs[name].isna() | (pairs[name] == pairs[f"{name}_found"])]
+    return pairs.set_index("label")
+
+
+def unmatched(overrides: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
+    return overrides[~overrides.index.isin(pairs.index)]
+
+
+def refuse_overlaps(pairs: pd.DataFrame) -> None:
+    twice = pairs[pairs.duplicated(["position", "item"], keep=False)]
+    refuse(twice, None, "one thing is overridden twice", "Keep one of the rows, or narrow both.")
+
+
+def listed(codes: pd.Series) -> pd.Series:
+    """Return the distinct codes of each index label as one text."""
+    return codes.fillna("none").groupby(level=0).agg(lambda found: ";".join(sorted(set(found))))
+
+
+def audit(overrides: pd.DataFrame, *, before: object, after: object) -> pd.DataFrame:
+    """Return audit rows. They omit file and row, which may change while the decision stands."""
+    rows = overrides.assign(before=before, after=after)  # type: ignore[arg-type]
+    return trail([rows[list(AUDIT_COLUMNS)].astype("str")])
+
+
+def trail(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join audit rows, in an order that does not depend on the file's."""
+    columns = list(AUDIT_COLUMNS)
+    joined = pd.concat([pd.DataFrame(columns=columns, dtype="str"), *parts], ignore_index=True)
+    return joined.sort_values(columns, ignore_index=True)
+
+
+def count_notes(applied: pd.DataFrame) -> list[str]:
+    counts = applied["action"].value_counts().sort_index()
+    told = ", ".join(f"{count:,} {action}" for action, count in counts.items())
+    return [f"Overrides applied: {told}."] if told else []
