@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,40 +6,16 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import StoreError
+from econsurvey.store import provenance
 from econsurvey.store.draft import new_revision
-from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import Folder, StoredTable
-
-CRASH = """
-import os, sys
-from econsurvey.store import draft, files, revisions
-with draft.new_revision(revisions.Store(sys.argv[1]), 2024) as new:
-    files.write(new.url + "/frame/half.parquet", b"half")
-    os._exit(9)
-"""
+from tests.store.drafting import CRASH, commit, manifest_of
 
 
 @pytest.fixture
 def store(tmp_path):
     return Store(str(tmp_path / "store"))
-
-
-def commit(store, status):
-    with new_revision(store, 2024) as draft:
-        Folder(store.root, draft.path).write("table", pd.DataFrame({"x": [1]}))
-        draft.commit(
-            Manifest(
-                year=2024,
-                revision=draft.revision,
-                status=status,
-                seed=1,
-                **dict.fromkeys(["command", "reason", "who", "when", "flow_run"], ""),
-                **{name: {} for name in ("settings", "software", "stages")},
-                reused=[],
-                gates=[],
-            )
-        )
 
 
 def test_current_is_the_newest_estimate_and_a_stopped_run_freezes_nothing(store):
@@ -65,9 +42,11 @@ def test_a_killed_run_frees_its_lock_and_is_cleared_away(store, tmp_path):
 
 
 def test_the_lock_holds_one_year_and_spares_the_holders_draft(store, tmp_path):
-    with new_revision(store, 2024):
-        with pytest.raises(StoreError, match="Another run"), new_revision(store, 2024):
-            pass
+    named = rf"Another run .*`estimate` by {provenance.who()}, process {os.getpid()}, since 20"
+    with new_revision(store, 2024, command="estimate"):
+        for _ in range(2):
+            with pytest.raises(StoreError, match=named), new_revision(store, 2024):
+                pass
         assert store.folders(2024) == [1]
         with new_revision(store, 2025) as other:
             assert other.revision == 1
@@ -106,3 +85,12 @@ def test_parts_read_back_whole_unless_one_is_altered_or_lost(tmp_path):
     (tmp_path / stored.files[0].path).unlink()
     with pytest.raises(StoreError, match="is missing"):
         stored.read()
+
+
+def test_a_run_whose_lock_was_removed_neither_commits_nor_harms_the_next(store, tmp_path):
+    with new_revision(store, 2024) as first:
+        (tmp_path / "store/2024.lock").unlink()
+        commit(store, "selected")
+        with pytest.raises(StoreError, match="was removed"):
+            first.commit(manifest_of(first))
+    assert [manifest.status for manifest in store.revisions(2024)] == ["selected"]
