@@ -74,7 +74,8 @@ def reduce_outliers(
     weights.insert(list(weights).index("adjusted_weight") + 1, "final_weight", final)
     treated = treatment.treated if treating else treatment.treated[:0]
     if len(chosen):
-        treated = _with_chosen(treated, weights.assign(value=values).take(chosen["position"]))
+        own = weights.assign(value=values).take(chosen["position"].to_numpy())
+        treated = _with_chosen(treated, own)
     rows = overrides["position"].to_numpy()
     before = (automatic.final_weight if treating else adjusted)[rows]
     return Outliers(weights, treated, excesses, audit(overrides, before=before, after=final[rows]))

@@ -100,8 +100,8 @@ def reclassify(
         "Give its amounts, even if zero, with `value` overrides.",
     )
     classes = classes.copy()
-    classes.loc[company, "response"] = overrides["value"].to_numpy()
-    classes.loc[company, "basis"] = OVERRIDE
+    classes.loc[pd.Index(company), "response"] = overrides["value"].to_numpy()
+    classes.loc[pd.Index(company), "basis"] = OVERRIDE
     was = before["response"].array.take(company)
     return classes, audit(overrides, before=was, after=overrides["value"])
 

@@ -34,7 +34,7 @@ def recode_register(
     codes = register["naics"].astype("category")
     new = [code for code in pairs["value"].unique() if code not in codes.cat.categories]
     codes = codes.cat.add_categories(new).copy()
-    codes.iloc[pairs["position"].to_numpy()] = pairs["value"].to_numpy()
+    codes.array[pairs["position"].to_numpy()] = pairs["value"].to_numpy()
     return register.assign(naics=codes), pairs
 
 

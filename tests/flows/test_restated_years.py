@@ -105,7 +105,15 @@ def test_ratio_estimates_under_a_made_up_concordance(run_flow, tmp_path, method)
     old, new = two_years(tmp_path, MADE_UP, preset="aies", companies=600)
     design = {"complex_certainty": False, "subnational_rse": 30.0}
     old.configure(variance={"method": method}, design=design)
-    run_flow("cycle", old)
+    run_flow("select", old)
+    # The payroll of a moved company must be restated from its new code, not the frame's.
+    sampled = old.table("sample").query("probability < 1 and naics == '517910'")["company_id"]
+    moved = sampled[~sampled.str.endswith(("7", "13"))].iloc[-1]
+    (tmp_path / "moves.csv").write_text(f"company_id,action,value,reason\n{moved},move,339111,call")
+    old.configure(inputs={"overrides": "moves.csv"})
+    run_flow("estimate", old)
+    payroll = old.table("moved_sample_payroll")
+    assert set(payroll.loc[payroll["company_id"] == moved, "naics"]) == {"339111"}
     company = old.table("amounts").query("naics == '517910'")["company_id"].iloc[0]
     (tmp_path / "overrides.csv").write_text(
         f"company_id,action,value,reason,naics\n{company},restate,517911:0.6;541711:0.4,call,517910\n"
@@ -119,6 +127,7 @@ def test_ratio_estimates_under_a_made_up_concordance(run_flow, tmp_path, method)
     after = cells(new.table("prior_estimates"), code="423450", item="receipts")
     assert after.to_numpy() == pytest.approx(before.to_numpy())
     assert before["se"].iloc[0] > 0
+    assert list(new.table("overrides")["action"]) == ["restate"]
     forced = new.table("restatement").query("rule == 'override'")
     assert list(forced["amount"] / forced["amount"].sum()) == pytest.approx([0.6, 0.4])
 
