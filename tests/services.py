@@ -47,7 +47,10 @@ class Services:
 
     def __init__(self, folder, **variables):
         self.folder, self.processes = folder, []
+        # These pick the processor's BLAS routines, which decide the last digit of a long sum.
+        blas = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
         self.environment = {
+            **blas,
             "PATH": os.environ["PATH"],
             "HOME": str(folder),
             "PYTHONPATH": str(ROOT),
