@@ -96,7 +96,8 @@ class Extremes:
             solution = highs.getSolution()
             change, prices = np.array(solution.col_value) * unit, np.array(solution.col_dual)
             prices[fixed] = 0
-            distance = float(np.where(prices > 1e-9, prices, 0) @ self._finite_falls)
+            # A dot product would round differently from one processor to another.
+            distance = math.fsum((prices * self._finite_falls)[prices > 1e-9])
             if distance == 0:
                 return 0.0, change, unit
             if distance >= unit / 2 and abs(sign * change[cell] / distance - 1) <= _AGREEMENT:
