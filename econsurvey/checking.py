@@ -15,8 +15,8 @@ from econsurvey.stages import selection_overrides
 from econsurvey.stages.frame import split_nonemployers
 from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
-from econsurvey.stages.responses import ACTIONS, key_values, process_responses
-from econsurvey.stages.weights import count_labels, weight_sample
+from econsurvey.stages.responses import ACTIONS, key_values, process_responses, refuse_lost_zeros
+from econsurvey.stages.weights import count_labels, refuse_lost_update_zeros, weight_sample
 from econsurvey.store.classification import read_classification
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
@@ -45,7 +45,14 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
                 tables[name], findings.understood[name] = loaded.table, loaded.report
             except EconsurveyError as error:
                 findings.errors.append(error)
-    for check in (_check_codes, _check_segments, _check_overrides, _check_against_sample):
+    for check in (
+        _check_codes,
+        _check_segments,
+        _check_response_ids,
+        _check_update_ids,
+        _check_overrides,
+        _check_against_sample,
+    ):
         try:
             check(inputs, tables)
         except EconsurveyError as error:
@@ -69,6 +76,23 @@ def _check_segments(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> No
     ids = split_nonemployers(tables["nonemployers"], inputs.survey.settings)[0]["company_id"]
     if len(in_both := ids[is_among(ids, register.loc[register["payroll"] > 0, "company_id"])]):
         refuse_employers(inputs.survey.required_source("nonemployers", inputs.year), in_both)
+
+
+def _check_response_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    """Once a sample is frozen, `_check_against_sample` does this."""
+    frames = [tables[name] for name in ("register", "nonemployers", "sample") if name in tables]
+    if (
+        frames
+        and "responses" in tables
+        and not Store(inputs.survey.store_url).latest_good(inputs.year)
+    ):
+        known = pd.concat(frame.filter(["company_id", "establishment_id"]) for frame in frames)
+        refuse_lost_zeros(tables["responses"], known, inputs.survey.settings, other="the frame")
+
+
+def _check_update_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    if "admin_updates" in tables and "nonemployers" in tables:
+        refuse_lost_update_zeros(tables["admin_updates"], tables["nonemployers"])
 
 
 def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:

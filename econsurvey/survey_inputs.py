@@ -1,7 +1,7 @@
 """A survey's inputs for one year, read as its settings say."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -10,11 +10,12 @@ from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
 from econsurvey.inputs.partitions import Partitioned
-from econsurvey.inputs.reading import Loaded
+from econsurvey.inputs.reading import Loaded, ReadReport
 from econsurvey.inputs.source import Source
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
+from econsurvey.settings.units import in_dollars
 from econsurvey.vocabulary import UNCLASSIFIED
 
 
@@ -38,7 +39,10 @@ class SurveyInputs:
             "concordance": concordance.read_concordance,
             "overrides": overrides.read_overrides,
         }
-        return readers[name](self.survey.required_source(name, self.year), **self._options(name))
+        source = self.survey.required_source(name, self.year)
+        loaded = readers[name](source, **self._options(name))
+        table = in_dollars(loaded.table, name, self.survey.settings)
+        return Loaded(table, self._with_units(loaded.report, name))
 
     def read_overrides(self, *actions: str) -> pd.DataFrame:
         """Return the overrides with these actions, or all. A year with no file has none."""
@@ -53,7 +57,8 @@ class SurveyInputs:
             "nonemployers": nonemployers.partition_nonemployers,
         }
         source = self.survey.required_source(name, self.year)
-        return spillers[name](source, into=into, partitions=partitions, **self._options(name))
+        spilled = spillers[name](source, into=into, partitions=partitions, **self._options(name))
+        return Partitioned(spilled.parts, self._with_units(spilled.report, name))
 
     def preflight(self, names: tuple[str, ...]) -> None:
         """Refuse, before any long work, inputs that are absent, empty or short of a column."""
@@ -95,6 +100,13 @@ class SurveyInputs:
                     f"not an industry of {found.name!r}; {suggest(industry, known)}"
                 )
         return found
+
+    def _with_units(self, report: ReadReport, name: str) -> ReadReport:
+        settings = self.survey.settings
+        if not (scaled := [c for c in settings.unit_factors(name) if c in report.columns]):
+            return report
+        note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
+        return replace(report, notes=[*report.notes, note])
 
     def _options(self, name: str) -> dict[str, Any]:
         settings = self.survey.settings

@@ -1,8 +1,11 @@
 """`init` and `check`: getting a survey ready to run."""
 
+import json
+import os
 import secrets
 import shlex
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,7 +16,13 @@ from econsurvey_cli import options
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 @options.preset
-def init(folder: Path, preset: str) -> None:
+@click.option(
+    "--from",
+    "register",
+    type=click.Path(exists=True, path_type=Path),
+    help="A register, whose column mapping is proposed.",
+)
+def init(folder: Path, preset: str, register: Path | None) -> None:
     """Write a commented survey.toml."""
     from econsurvey.settings.survey import SETTINGS_FILE
     from econsurvey.settings.template import survey_template
@@ -21,10 +30,36 @@ def init(folder: Path, preset: str) -> None:
     path = folder / SETTINGS_FILE
     if path.exists():
         raise EconsurveyError(f"{path} already exists. Edit it, or choose another folder.")
+    proposed: dict[str, Any] = {}
+    if register:
+        proposed = {
+            "register": Path(os.path.relpath(register, folder)).as_posix(),
+            "columns": _mapping(register),
+        }
+        click.echo(
+            "\n  ".join([f"Proposed for {register.name}; check each line:", *proposed["columns"]])
+        )
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(survey_template(preset, seed=secrets.randbits(53)), encoding="utf-8")
+    text = survey_template(preset, seed=secrets.randbits(53), **proposed)
+    path.write_text(text, encoding="utf-8")
     click.echo(f"Wrote {path}. Point its [inputs] at your files, then:")
     click.echo(f"  econsurvey check {shlex.quote(str(folder))} --year YEAR")
+
+
+def _mapping(register: Path) -> list[str]:
+    from econsurvey.inputs.formats.detect import open_table
+    from econsurvey.inputs.source import Source
+    from econsurvey.settings.proposal import EXPECTED, propose_columns
+
+    names = open_table(register, Source("register", str(register))).names
+    found = propose_columns(names)
+    lines = [f"{ours} = {json.dumps(theirs, ensure_ascii=False)}" for ours, theirs in found.items()]
+    lines += [
+        f'# {ours} = "?"  # not found: {why}' for ours, why in EXPECTED.items() if ours not in found
+    ]
+    if unused := [name for name in names if name and name not in found.values()]:
+        lines.append(f"# Other columns: {json.dumps(unused[:60], ensure_ascii=False)}")
+    return lines
 
 
 @click.command()

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from functools import partial
+from uuid import uuid4
 
 import pandas as pd
 
@@ -16,6 +17,7 @@ from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
+from econsurvey.settings.units import in_dollars
 from econsurvey.stages.frame import (
     BELOW_FLOOR,
     Classification,
@@ -85,6 +87,7 @@ def build_frame(work: Work) -> str:
             _consolidate,
             industries=industries,
             overrides=overrides,
+            settings=run.settings,
             folder=work.folder,
             scratch=scratch,
         ),
@@ -131,7 +134,9 @@ def _spill_inputs(work: Work) -> dict[str, Partitioned]:
     # Nonemployers have few columns, so a partition holds more of them.
     rows = max(estimated_rows(s) // (1 if n == "register" else 3) for n, s in sources.items())
     partitions = min(1 << (rows // ROWS_PER_PARTITION).bit_length(), MOST_PARTITIONS)
-    spill = partial(_spill, inputs=inputs, into=work.run.draft.scratch, partitions=partitions)
+    # A killed run's tasks may still be writing on the cluster, under the same revision number.
+    into = f"{work.run.draft.scratch}/{uuid4().hex}"
+    spill = partial(_spill, inputs=inputs, into=into, partitions=partitions)
     outcomes = work.map(spill, list(sources), step="reading")
     if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
         raise InputError(problem for error in errors for problem in error.problems)
@@ -152,11 +157,14 @@ def _consolidate(
     *,
     industries: IndustryMap,
     overrides: pd.DataFrame,
+    settings: Settings,
     folder: Folder,
     scratch: Folder,
 ) -> _Consolidated:
     number, paths = part
-    register, recoded = recode_register(read_partition(paths), overrides)
+    register, recoded = recode_register(
+        in_dollars(read_partition(paths), "register", settings), overrides
+    )
     frame = consolidate(register, industries)
     check_consolidation(register, frame)
     return _Consolidated(
@@ -189,7 +197,10 @@ def _finish(
     )
     in_both = companies["company_id"][:0]
     if nonemployers:
-        kept, below = split_nonemployers(read_partition(nonemployers.parts[number]), settings)
+        kept, below = split_nonemployers(
+            in_dollars(read_partition(nonemployers.parts[number]), "nonemployers", settings),
+            settings,
+        )
         for name, table in {"nonemployer_frame": kept, "excluded_nonemployers": below}.items():
             tables[name] = folder.write(name, NonemployerFrame.checked(table), part=number)
         counts[BELOW_FLOOR] = len(below)

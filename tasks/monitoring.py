@@ -54,7 +54,7 @@ class Monitor:
 
     def table(self, name: str, rows: Sequence[dict[str, Any]]) -> None:
         with _best_effort():
-            artifacts.create_table_artifact(list(rows), key=f"{self._key}-{name}")
+            artifacts.create_table_artifact(list(rows), f"{self._key}-{name}", name.capitalize())
 
 
 @contextlib.contextmanager

@@ -78,7 +78,10 @@ class Run:
 def open_run(survey: str, year: int, *, command: str, reason: str | SecretStr) -> Iterator[Run]:
     loaded = load_survey(survey)
     reason = reason if isinstance(reason, str) else reason.get_secret_value()
-    with reporting_failure(loaded, year), new_revision(Store(loaded.store_url), year) as draft:
+    with (
+        reporting_failure(loaded, year),
+        new_revision(Store(loaded.store_url), year, command=command) as draft,
+    ):
         run = Run(loaded, draft, command=command, reason=reason)
         yield run
         run.monitor.advance(100, f"Revision {draft.revision} is done")

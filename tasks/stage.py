@@ -80,9 +80,13 @@ class Reads:
         }
         # Naming a later year's edition changes nothing in this year's design.
         del everything["design"]["naics_edition"]
+        everything["units"] = {n: run.settings.unit_factors(n) or None for n in self.inputs}
         everything["revision"] = run.draft.revision
         everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
-        names = [*self.settings, *(f"{s}.{n}" for n in self.inputs for s in ("columns", "rows"))]
+        names = [
+            *self.settings,
+            *(f"{s}.{n}" for n in self.inputs for s in ("columns", "units", "rows")),
+        ]
         values = {}
         for name in names:
             value: Any = everything

@@ -17,8 +17,11 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 Count = Annotated[int, Field(ge=1)]
 Text = Annotated[str, Field(min_length=1)]
 Level = Literal["total", "sector", "industry", "naics3", "naics4", "naics6"]
+Unit = Literal["dollars", "thousands", "millions"]
 ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
 
+_UNIT_FACTORS = {"dollars": 1, "thousands": 1_000, "millions": 1_000_000}
+_MONEY = {"register": ["payroll"], "sample": ["payroll"], "nonemployers": ["receipts"]}
 _POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
 
 
@@ -259,6 +262,7 @@ class Settings(Section):
     inputs: dict[str, Text] = {}
     columns: dict[str, dict[str, Text]] = {}
     rows: dict[str, dict[str, str | int | list[str | int]]] = {}
+    units: dict[str, Unit] = {}
     frame: FrameSettings = FrameSettings()
     design: DesignSettings
     nonemployers: NonemployerSettings = NonemployerSettings()
@@ -286,6 +290,7 @@ class Settings(Section):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         published = self.estimation.published_items
+        require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
         if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
@@ -297,6 +302,20 @@ class Settings(Section):
         ):
             raise ValueError(f"variance.method: {reason}")
         return self
+
+    def unit_factors(self, name: str) -> dict[str, int]:
+        """Return what brings each column of money in an input to dollars, where it is not 1.
+
+        An item is money unless `publish.units` gives it another unit, such as employees.
+        """
+        factor, units = _UNIT_FACTORS[self.units.get(name, "dollars")], self.publish.units
+        items = [
+            item
+            for item in self.estimation.published_items
+            if units.get(item, units.get("default", "dollars")) == "dollars"
+        ]
+        columns = items if name == "responses" else _MONEY.get(name, [])
+        return dict.fromkeys(columns, factor) if factor != 1 else {}
 
 
 def unsuitable(variance: str, design: str, approximation: str = "simple") -> str | None:

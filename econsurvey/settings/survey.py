@@ -1,8 +1,10 @@
 """A survey on disk: its `survey.toml`, and the paths that the file names."""
 
+import codecs
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.source import Source
@@ -68,7 +70,7 @@ def load_survey(location: str | Path) -> Survey:
     if path.is_dir():
         path /= SETTINGS_FILE
     try:
-        chosen = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        chosen = tomllib.loads(_decoded(path.read_bytes()))
     except FileNotFoundError:
         raise SettingsError(
             f"{path} does not exist. Name a {SETTINGS_FILE} or its folder, or start a survey "
@@ -77,10 +79,33 @@ def load_survey(location: str | Path) -> Survey:
     except OSError as error:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
-        raise SettingsError(f"{path.name} is not UTF-8 text. Save it again as UTF-8.") from None
+        raise SettingsError(f"{path.name} is not text. Save it again as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{path.name} is not valid TOML: {error}. Text needs quotes, and a Windows path "
             "needs single quotes or forward slashes."
         ) from None
+    _refuse_escapes(chosen, path)
     return Survey(path, make_settings(chosen, origin=path.name))
+
+
+def _decoded(data: bytes) -> str:
+    """Decode any of the encodings that Notepad offers."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def _refuse_escapes(chosen: dict[str, Any], path: Path) -> None:
+    """In double quotes, the backslash and r of a Windows path make a carriage return."""
+    inputs = chosen.get("inputs")
+    paths = {"store": chosen.get("store"), **(inputs if isinstance(inputs, dict) else {})}
+    for name, value in paths.items():
+        if isinstance(value, str) and set(value) & set("\b\t\n\f\r"):
+            raise SettingsError(
+                f"{path.name}: the path of {name} has a backslash inside double quotes. Use "
+                "forward slashes."
+            )

@@ -1,7 +1,7 @@
 """The commented `survey.toml` that a new survey starts from."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from econsurvey.settings.presets import make_settings
 
@@ -14,13 +14,17 @@ store = "store"
 
 # Paths are relative to this file, and may hold {{year}}, {{prior_year}} and globs.
 [inputs]
-register = "register_{{prior_year}}.csv"
+register = {register}
 responses = "responses_{{year}}.csv"
 {optional_inputs}
 
 # Our name = your file's name, where they differ. Likewise for each input.
 [columns.register]
-# payroll = "annual_payroll"
+{columns}
+
+# For an input whose money is not in dollars: "thousands" or "millions".
+[units]
+# register = "thousands"
 
 [design]
 # industries = "{design.industries}"  # or naics2, naics3, naics4, or a CSV of naics,industry
@@ -55,12 +59,23 @@ def optional_inputs(preset: str) -> dict[str, str]:
     return dict(_NONEMPLOYER_INPUTS) if designed else {}
 
 
-def survey_template(preset: str, *, seed: int, inputs: Mapping[str, str] | None = None) -> str:
-    """Return the text of a `survey.toml`, with the optional `inputs` switched on."""
+def survey_template(
+    preset: str,
+    *,
+    seed: int,
+    inputs: Mapping[str, str] | None = None,
+    register: str = "register_{prior_year}.csv",
+    columns: Sequence[str] = ('# payroll = "annual_payroll"',),
+) -> str:
+    """Return the text of a `survey.toml`, with the optional `inputs` switched on.
+
+    `columns` holds the lines under `[columns.register]`.
+    """
     settings, inputs = make_settings({"preset": preset}), inputs or {}
     lines = [
         f"{'# ' * (name not in inputs)}{name} = {json.dumps(path)}"
         for name, path in (optional_inputs(preset) | dict(inputs)).items()
     ]
     fields = dict(settings) | {"seed": seed, "items": json.dumps(settings.estimation.items)}
+    fields |= {"register": json.dumps(register, ensure_ascii=False), "columns": "\n".join(columns)}
     return _TEMPLATE.format(optional_inputs="\n".join(lines), **fields)

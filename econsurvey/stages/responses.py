@@ -10,6 +10,7 @@ from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import InputError, Problem
+from econsurvey.inputs import zeros
 from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.domain_payroll import PLACE
@@ -65,6 +66,8 @@ def process_responses(
     rules, items = settings.responses, settings.estimation.items
     _require_table(rows, [f"{rules.link}_id", *items])
     rows = _complete(rows, items)
+    linked = rules.link == "establishment" and establishments is not None
+    refuse_lost_zeros(rows, establishments if linked else sample, settings, other="the sample")
     if rules.link == "establishment":
         rows = _linked(rows, establishments)
     company = positions_in(rows["company_id"], sample["company_id"])
@@ -149,6 +152,20 @@ def _classified(
 def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:
     limited = settings.estimation.item_sectors.items()
     return sum(amounts.loc[~amounts["sector"].isin(own), i].abs().sum() for i, own in limited)
+
+
+def refuse_lost_zeros(
+    rows: pd.DataFrame, known: pd.DataFrame | None, settings: Settings, *, other: str
+) -> None:
+    """Raise InputError for rows that would pass as strangers only for want of leading zeros."""
+    key = f"{settings.responses.link}_id"
+    if (
+        known is not None
+        and key in known
+        and (lost := zeros.differ_by_zeros(rows[key], known[key])).any()
+    ):
+        fault, column = zeros.FAULT.format(other=other), _column(key, settings)
+        raise InputError(problem_at(rows[lost], column=column, fault=fault, remedy=zeros.REMEDY))
 
 
 def _require_table(rows: pd.DataFrame, columns: list[str]) -> None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from econsurvey.errors import InputError, Problem
+from econsurvey.inputs import zeros
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.nonresponse import Adjustment, adjust_weights
 from econsurvey.methods.poststrata import Poststrata, poststratify
@@ -44,6 +46,7 @@ def weight_sample(
     nonemployers = sample[sample["segment"] == NONEMPLOYER]
     poststrata, notes = None, []
     if updates is not None and len(nonemployers):
+        refuse_lost_update_zeros(updates, nonemployers)
         labels = _labels(nonemployers, updates).astype("str").fillna(NO_UPDATE)
         if frame_counts is not None and rules.poststratum_counts != "frame":
             covered = _updates_cover_frame(nonemployers, labels, frame_counts)
@@ -66,6 +69,12 @@ def weight_sample(
         literal=rules.closed_pass_weight,
     )
     return Weighting(adjustment, poststrata, [*notes, *adjustment.warnings])
+
+
+def refuse_lost_update_zeros(updates: pd.DataFrame, businesses: pd.DataFrame) -> None:
+    if lost := int(zeros.differ_by_zeros(updates["company_id"], businesses["company_id"]).sum()):
+        fault = f"in {lost:,} rows {zeros.FAULT.format(other='the nonemployers')}"
+        raise InputError([Problem("admin_updates", fault, zeros.REMEDY, column="company_id")])
 
 
 def _labels(businesses: pd.DataFrame, updates: pd.DataFrame) -> pd.Series:

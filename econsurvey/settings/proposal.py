@@ -1,0 +1,65 @@
+"""A first guess at which of a register's columns are which."""
+
+import difflib
+import re
+from collections.abc import Sequence
+
+# Best first. A name must be one of these, hold one as whole words, or be spelt nearly like one.
+_NAMES = {
+    "establishment_id": (
+        *("establishment id", "establishment", "estab id", "estab", "est id", "estid"),
+        *("facility id", "local unit", "location id", "plant id", "site id", "unit id"),
+    ),
+    "company_id": (
+        *("company id", "enterprise id", "firm id", "ent id", "parent id", "ein"),
+        *("company", "enterprise", "firm", "parent", "business id"),
+    ),
+    "naics": ("naics", "industry code", "activity code", "industry"),
+    "state": ("state", "st", "state fips", "fipstate", "stabbr"),
+    "payroll": ("payroll", "annual payroll", "payann", "wages", "pay", "salaries"),
+    "employment": ("employment", "employees", "emp", "jobs", "headcount", "workers"),
+    "receipts": ("receipts", "sales", "revenue", "turnover", "rcptot"),
+    "ownership": ("ownership", "own code", "owner type"),
+    "country": ("country",),
+}
+# A column of names or titles is not the id or code that it describes.
+_DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
+EXPECTED = {
+    **dict.fromkeys(("establishment_id", "naics", "state", "payroll"), "it is required"),
+    "company_id": "without it, each establishment is a company",
+    "employment": "it is needed if design.certainty uses it",
+}
+
+
+def propose_columns(names: Sequence[str]) -> dict[str, str]:
+    """Return the file's name for each of our columns that it seems to have; each is used once."""
+    matches = sorted(
+        (rank, position, ours)
+        for ours in _NAMES
+        for position, theirs in enumerate(names)
+        if (rank := _rank(_words(theirs), ours)) is not None
+    )
+    found: dict[str, str] = {}
+    for _, position, ours in matches:
+        if ours not in found and names[position] not in found.values():
+            found[ours] = names[position]
+    return {ours: found[ours] for ours in _NAMES if ours in found}
+
+
+def _words(name: str) -> str:
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def _rank(words: str, ours: str) -> tuple[int, int] | None:
+    if ours != "state" and _DESCRIPTIVE & set(words.split()):
+        return None
+    known = _NAMES[ours]
+    tests = (
+        [words == name for name in known],
+        [f" {name} " in f" {words} " for name in known],
+        [difflib.SequenceMatcher(None, words, name).ratio() > 0.85 for name in known],
+    )
+    return next(
+        ((closeness, hits.index(True)) for closeness, hits in enumerate(tests) if any(hits)), None
+    )
