@@ -195,13 +195,15 @@ class Reading:
             for what, count in self.notes.items()
             if count
         ]
+        tables = [layout.table for layout in self._layouts]
+        assumed = [f"{table.file}: {note}" for table in tables for note in table.notes]
         return ReadReport(
             files=[layout.table.file for layout in self._layouts],
             rows=self._rows,
             filtered_out=self._filtered_out,
             columns=self.columns,
             ignored=[name or "(unnamed)" for name in ignored],
-            notes=[*notes, *counted],
+            notes=[*assumed, *notes, *counted],
         )
 
     def _file_kinds(self, layout: Layout) -> dict[str, Kind]:

@@ -24,6 +24,8 @@ class Source:
     columns: Mapping[str, str] = field(default_factory=dict)
     rows: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     base: str | None = None
+    options: Mapping[str, str | int] = field(default_factory=dict)
+    """The settings under `[formats.NAME]`, for what a file cannot say of itself."""
 
     def files(self) -> list[Path]:
         """Return the files (or Parquet folders) that match, sorted; a literal path wins."""

@@ -86,6 +86,11 @@ def word(text: str) -> str:
     return "_".join(text.casefold().replace("-", " ").split())
 
 
+def squeezed(name: str) -> str:
+    """Fold a column's name further, so that `CompanyID` and `company.id` are `company_id`."""
+    return re.sub(r"[\s_.\-\ufeff\u200b]", "", name.casefold())
+
+
 def plain_code(text: str) -> str:
     """Undo what a spreadsheet does to a numeric code: `541110.0` is `541110`."""
     whole, _, fraction = text.partition(".")

@@ -29,6 +29,25 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+class FormatSettings(Section):
+    """How one input is written, where its files do not settle that."""
+
+    decimal: Literal[".", ","] | None = None
+    encoding: Text | None = None
+    delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^`|~]$")] | None = None
+    sheet: Text | Count | None = None
+    header_row: Count | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            "a".encode(name or "ascii")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding, such as 'utf-8' or 'cp1252'") from None
+        return name
+
+
 class FrameSettings(Section):
     exclude_unknown_state: bool = False
     exclude_invalid_payroll: bool = False
@@ -263,6 +282,7 @@ class Settings(Section):
     columns: dict[str, dict[str, Text]] = {}
     rows: dict[str, dict[str, str | int | list[str | int]]] = {}
     units: dict[str, Unit] = {}
+    formats: dict[str, FormatSettings] = {}
     frame: FrameSettings = FrameSettings()
     design: DesignSettings
     nonemployers: NonemployerSettings = NonemployerSettings()
@@ -279,7 +299,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
-        for section in ("inputs", "columns", "rows"):
+        for section in ("inputs", "columns", "rows", "formats"):
             require_known(getattr(self, section), INPUT_COLUMNS, f"input under [{section}]")
         items = self.estimation.items
         for name, mapping in self.columns.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.source import Source
-from econsurvey.settings.model import Settings
+from econsurvey.settings.model import FormatSettings, Settings
 from econsurvey.settings.presets import make_settings
 
 SETTINGS_FILE = "survey.toml"
@@ -52,6 +52,11 @@ class Survey:
             columns={ours: fill_years(theirs, year) for ours, theirs in columns.items()},
             rows=rows,
             base=str(self.folder),
+            options={
+                key: fill_years(value, year) if isinstance(value, str) else value
+                for key, value in self.settings.formats.get(name, FormatSettings())
+                if value is not None
+            },
         )
 
     def required_source(self, name: str, year: int) -> Source:

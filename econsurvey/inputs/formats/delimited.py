@@ -52,6 +52,7 @@ class DelimitedFile:
             refuse(file, "it is encoded in UTF-16", _SAVE_AS_UTF8)
         self._offset = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
         self._header_lines = 0
+        self.notes: list[str] = []
         self.names = self._read_header(head)
         if whole and not head[self._offset :].strip(b", \t\r\n"):
             refuse(file, "it has a header but no rows", "Export the data again.")

@@ -25,6 +25,7 @@ class ParquetFiles:
     def __init__(self, path: Path, source: Source) -> None:
         self.file = source.label(path)
         self.names: list[str] = []
+        self.notes: list[str] = []
         self._path, self._source = path, source
         self._parts = folder_parts(path) if path.is_dir() else [path]
         self._rows = 0

@@ -30,10 +30,16 @@ class RawBlock:
 
 
 class Table(Protocol):
-    """An opened file whose header has been read."""
+    """An opened file whose header has been read.
+
+    `notes` are sentences on what was assumed about it, and may grow until `blocks` ends. They
+    reach the report, after the file's name, and the logs, so they never quote the data. A totals
+    row is handed over like any other: the reader sets it aside, whatever the format.
+    """
 
     file: str
     names: list[str]
+    notes: list[str]
 
     def estimated_rows(self) -> int: ...
 
