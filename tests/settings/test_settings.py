@@ -62,7 +62,7 @@ def test_paths_are_relative_to_the_file_and_hold_years(economy):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(None, "econsurvey init"), (b"preset = aces", "not valid TOML"), (b"\xff", "not UTF-8")],
+    [(None, "econsurvey init"), (b"preset = aces", "not valid TOML"), (b"\x81", "not text")],
 )
 def test_an_unreadable_file_is_explained(tmp_path, content, message):
     if content:
