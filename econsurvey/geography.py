@@ -1,5 +1,6 @@
 """States, territories and Census regions, by postal code."""
 
+import re
 from collections.abc import Collection
 
 _STATES = (
@@ -103,7 +104,7 @@ _UNITED_STATES_ISO_NUMBER = "840"
 def postal_code(text: str) -> str | None:
     """Return the state or territory named by a postal code, a name or a FIPS number, if any."""
     if any(map(str.isdigit, text)):
-        return _BY_FIPS.get(text.strip().removesuffix(".0").lstrip("0"))
+        return _BY_FIPS.get(re.sub(r"[.,]0+$", "", text.strip()).lstrip("0"))
     return _BY_WORD.get(_letters(text))
 
 

@@ -85,7 +85,7 @@ class Reads:
         everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
         names = [
             *self.settings,
-            *(f"{s}.{n}" for n in self.inputs for s in ("columns", "units", "rows")),
+            *(f"{s}.{n}" for n in self.inputs for s in ("columns", "units", "rows", "formats")),
         ]
         values = {}
         for name in names:

@@ -10,7 +10,7 @@ from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.formats.detect import open_table
 from econsurvey.inputs.formats.table import Kind, Table
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import word
+from econsurvey.inputs.values import squeezed, word
 
 _SHOWN_COLUMNS = 40
 _SHOWN_LENGTH = 60
@@ -98,7 +98,10 @@ def _match(table: Table, source: Source, columns: Sequence[Column]) -> dict[str,
 
 
 def _find(name: str, names: Sequence[str]) -> str | None:
-    return next((theirs for theirs in names if word(theirs) == word(name)), None)
+    for fold in (word, squeezed):
+        if len(found := [theirs for theirs in names if fold(theirs) == fold(name)]) == 1:
+            return found[0]
+    return None
 
 
 def _check_names(table: Table) -> None:

@@ -15,8 +15,19 @@ from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings, problem_at
 from econsurvey.inputs.formats.detect import open_table
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.header import Column, Layout, open_layouts
+from econsurvey.inputs.numbers import NumberReader, Numbers
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import as_codes, as_ids, as_numbers, code_is, missing, recode
+from econsurvey.inputs.totals import Totals
+from econsurvey.inputs.values import as_codes, as_ids, code_is, missing, recode, ruined_ids
+
+_INEXACT = (
+    "ids are stored as floating-point numbers that are not exact",
+    "Export the column as text.",
+)
+_RUINED = (
+    "a spreadsheet has rounded the id to scientific notation, and its digits are lost",
+    "Export it again from the original, with the column formatted as text.",
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,10 @@ def estimated_rows(source: Source) -> int:
 class Block:
     """Some rows of one file, typed and under our column names. Absent columns are missing."""
 
-    def __init__(self, raw: RawBlock, layout: Layout, reading: "Reading") -> None:
+    def __init__(
+        self, raw: RawBlock, numbers: dict[str, Numbers], layout: Layout, reading: "Reading"
+    ) -> None:
+        self._numbers = numbers
         self.file, self.rows = raw.file, raw.rows
         self._raw, self._theirs, self._reading = raw.columns, layout.columns, reading
         self._faulty: dict[str, Bools] = {}
@@ -109,17 +123,16 @@ class Block:
         if kind is Kind.CODE:
             return as_codes(column)
         if kind is Kind.ID:
-            values, faulty = as_ids(column)
-            fault = "ids are stored as floating-point numbers that are not exact"
-            remedy = "Export the column as text."
+            values, inexact = as_ids(column)
+            faults = {_INEXACT: inexact, _RUINED: ruined_ids(values)}
         else:
-            numbers, faulty = as_numbers(column)
-            values = pd.Series(numbers, copy=False)
-            fault = "it is not a number"
-            remedy = "Write plain numbers such as 1234.5, and leave a missing value blank."
-        self._faulty[name] = faulty
-        self.refuse(faulty, name, fault, remedy)
-        return values
+            numbers = self._numbers[self._theirs[name]]
+            values, faults = pd.Series(numbers.values, copy=False), numbers.faults
+        for why, where in faults.items():
+            self._faulty[name] = self._faulty.get(name, False) | where
+            self.refuse(where, name, *why)
+        # Ruined ids collide, which would be reported again as repeats.
+        return values.mask(faults[_RUINED]) if np.any(faults.get(_RUINED, False)) else values
 
 
 def _all_missing(kind: Kind, size: int) -> pd.Series:
@@ -156,14 +169,13 @@ class Reading:
             # The parser runs ahead on another thread, so it gets findings of its own.
             malformed, seen = Findings(), 0
             try:
-                for raw in _read_ahead(layout.table.blocks(self._file_kinds(layout), malformed)):
+                for raw, numbers in self._records(layout, malformed):
                     seen += len(raw.rows)
-                    _check_types(raw)
-                    kept = _filtered(raw, layout)
+                    kept, numbers = _subset(raw, numbers, _passing(raw, layout))
                     self._rows += len(kept.rows)
                     self._filtered_out += len(raw.rows) - len(kept.rows)
                     if len(kept.rows):
-                        yield Block(kept, layout, self)
+                        yield Block(kept, numbers, layout, self)
                 if not seen and not malformed.problems:
                     refuse(layout.table.file, "it has a header but no rows", "Export it again.")
             except InputError as error:
@@ -196,7 +208,9 @@ class Reading:
             if count
         ]
         tables = [layout.table for layout in self._layouts]
-        assumed = [f"{table.file}: {note}" for table in tables for note in table.notes]
+        assumed = [
+            f"{table.file}: {note}" for table in tables for note in dict.fromkeys(table.notes)
+        ]
         return ReadReport(
             files=[layout.table.file for layout in self._layouts],
             rows=self._rows,
@@ -205,6 +219,22 @@ class Reading:
             ignored=[name or "(unnamed)" for name in ignored],
             notes=[*assumed, *notes, *counted],
         )
+
+    def _records(
+        self, layout: Layout, malformed: Findings
+    ) -> Iterator[tuple[RawBlock, dict[str, Numbers]]]:
+        """Yield a file's rows with their numbers read, and without a totals row."""
+        table, kinds = layout.table, self._file_kinds(layout)
+        numeric = [t for ours, t in layout.columns.items() if self.kinds[ours] is Kind.NUMBER]
+        reader, totals = NumberReader(table, kinds, self.source), Totals(kinds)
+        for raw, last in _read_ahead(table.blocks(kinds, malformed)):
+            _check_types(raw)
+            numbers = {name: reader.read(raw, name) for name in numeric}
+            if note := totals.add(raw, numbers, last=last):
+                table.notes.append(note)
+                raw, numbers = _subset(raw, numbers, np.arange(len(raw.rows)) < len(raw.rows) - 1)
+            yield raw, numbers
+        table.notes += reader.notes()
 
     def _file_kinds(self, layout: Layout) -> dict[str, Kind]:
         kinds = dict.fromkeys(layout.filters, Kind.CODE)
@@ -227,18 +257,35 @@ def _check_types(raw: RawBlock) -> None:
             raise InputError([problem]) from None
 
 
-def _filtered(raw: RawBlock, layout: Layout) -> RawBlock:
+def _passing(raw: RawBlock, layout: Layout) -> Bools:
     keep = np.ones(len(raw.rows), bool)
     for name, values in layout.filters.items():
         codes, wanted = as_codes(raw.columns[name]), {str(value).strip() for value in values}
         keep &= code_is(codes, wanted.__contains__) | (missing(codes) & ("" in wanted))
-    return raw if keep.all() else RawBlock(raw.file, raw.columns.filter(keep), raw.rows[keep])
+    return keep
 
 
-def _read_ahead(blocks: Iterator[RawBlock]) -> Iterator[RawBlock]:
-    """Parse the next block while the caller checks this one."""
+def _subset(
+    raw: RawBlock, numbers: dict[str, Numbers], keep: Bools
+) -> tuple[RawBlock, dict[str, Numbers]]:
+    if keep.all():
+        return raw, numbers
+    kept = RawBlock(raw.file, raw.columns.filter(keep), raw.rows[keep])
+    return kept, {name: column.filter(keep) for name, column in numbers.items()}
+
+
+def _read_ahead(blocks: Iterator[RawBlock]) -> Iterator[tuple[RawBlock, bool]]:
+    """Yield each block and whether it is the last, parsing ahead while the caller checks it."""
+    filled = (block for block in blocks if len(block.rows))
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(lambda: next(blocks, None))
-        while (block := coming.result()) is not None:
-            coming = pool.submit(lambda: next(blocks, None))
-            yield block
+        block = next(filled, None)
+        coming = pool.submit(lambda: next(filled, None))
+        while block is not None:
+            try:
+                following = coming.result()
+            except InputError:
+                yield block, False
+                raise
+            coming = pool.submit(lambda: next(filled, None))
+            yield block, following is None
+            block = following

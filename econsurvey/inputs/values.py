@@ -1,4 +1,4 @@
-"""Turn a format's columns into ids, codes and numbers. Blank is missing in all three."""
+"""Turn a format's columns into ids and codes. Blank is missing in both."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -10,17 +10,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+"
+_FORMULA = r'^="(.*)"$'
+_WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
+_GROUPED = re.compile(r"([1-9][0-9]{0,2})[,. '\u00a0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
+_SECTORS = re.compile(r"([0-9]{2}) ?[-\u2010-\u2014\u2212] ?([0-9]{2})")
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Return trimmed text, null where blank."""
+    """Return trimmed text, null where blank. `="007"`, which keeps zeros in Excel, is `007`."""
     text = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+    if _may_hold(text, "="):
+        text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _FORMULA, r"\1"))
     if pc.min(pc.binary_length(text)).as_py() == 0:
         return pc.if_else(pc.equal(text, ""), None, text)
     return text
@@ -44,24 +50,16 @@ def as_codes(column: pa.ChunkedArray) -> pd.Series:
     if pa.types.is_null(column.type):
         column = column.cast(pa.string())
     encoded = column.dictionary_encode().combine_chunks()
-    return _categorical(
-        encoded.indices.fill_null(-1).to_numpy(), as_text(encoded.dictionary).tolist()
-    )
+    # SAS writes a missing number as a point, and codes are often stored as numbers.
+    labels = [None if code == "." else code for code in as_text(encoded.dictionary).tolist()]
+    return _categorical(encoded.indices.fill_null(-1).to_numpy(), labels)
 
 
-def as_numbers(column: pa.ChunkedArray) -> tuple[Floats, Bools]:
-    """Return numbers (NaN where blank or faulty), and which values are not finite numbers."""
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        numbers = column.cast(pa.float64(), safe=False).to_numpy()
-    else:
-        column = as_text(column)
-        readable = pc.if_else(pc.match_substring_regex(column, _NUMBER), column, None)
-        numbers = readable.cast(pa.float64()).to_numpy()
-    faulty = ~np.isfinite(numbers)
-    if faulty.any():
-        faulty &= column.is_valid().to_numpy()
-        numbers = np.where(faulty, np.nan, numbers)
-    return numbers, faulty
+def ruined_ids(ids: pd.Series) -> Bools:
+    """Say which ids a spreadsheet has rounded to a form like `1.23E+11`."""
+    if not _may_hold(pa.array(ids), "+"):
+        return np.zeros(len(ids), bool)
+    return ids.str.fullmatch(_ROUNDED).to_numpy(bool, na_value=False)
 
 
 def recode(codes: pd.Series, translate: Callable[[str], str | None]) -> pd.Series:
@@ -92,14 +90,24 @@ def squeezed(name: str) -> str:
 
 
 def plain_code(text: str) -> str:
-    """Undo what a spreadsheet does to a numeric code: `541110.0` is `541110`."""
-    whole, _, fraction = text.partition(".")
-    return whole if whole.isdigit() and not fraction.strip("0") else text
+    """Undo what a spreadsheet does to a numeric code: `541110.0` and `541110,0` are `541110`."""
+    if sectors := _SECTORS.fullmatch(text):
+        return f"{sectors[1]}-{sectors[2]}"
+    if digits := _WHOLE.fullmatch(text) or _GROUPED.fullmatch(text):
+        return "".join(digits.groups())
+    return text
 
 
 def is_naics(code: str) -> bool:
     """Say whether text has the form of a NAICS code, whole or partial."""
     return _NAICS.fullmatch(code) is not None
+
+
+def _may_hold(text: pa.Array | pa.ChunkedArray, sign: str) -> bool:
+    """Look for a character in the raw bytes, which is far quicker than value by value."""
+    chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+    buffers = (chunk.buffers()[2] or b"" for chunk in chunks)
+    return any((np.frombuffer(data, np.uint8) == ord(sign)).any() for data in buffers)
 
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:

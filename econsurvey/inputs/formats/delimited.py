@@ -1,179 +1,202 @@
-"""CSV and TSV in UTF-8, gzipped or not. A record's row is the line on which it starts."""
+"""CSV and its kin, as people save them. A record's row is the line on which it starts."""
 
-import codecs
-import csv
-import gzip
-import io
-import re
-import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from itertools import chain
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from econsurvey.errors import InputError
+from econsurvey.arrays import Bools, Ints
 from econsurvey.inputs.findings import Findings
+from econsurvey.inputs.formats.dialect import UNCLOSED, find_dialect, split_rows
+from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD, LONGEST_RECORD
+from econsurvey.inputs.formats.margins import MARGIN_ROWS, count_footnotes
 from econsurvey.inputs.formats.records import BLANK, OPEN_QUOTE, Records, find_records
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
-from econsurvey.inputs.source import cannot_open
+from econsurvey.inputs.formats.text import Text, open_text
+from econsurvey.inputs.source import Source
 
 BLOCK_BYTES = 16 << 20
-LONGEST_RECORD = 16 << 20
+TAIL_BYTES = 64 << 10
 _HEAD_BYTES = 1 << 20
 _PARSER_BYTES = 2 << 20
-_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
-_TYPES = {
-    Kind.ID: pa.large_string(),
-    Kind.CODE: pa.dictionary(pa.int32(), pa.string()),
-    Kind.NUMBER: pa.float64(),
-}
-_SAVE_AS_UTF8 = "Save it as CSV in UTF-8."
-_OPEN_QUOTE = (
-    "a quotation mark is opened and not closed",
-    'Close it, and write a quotation mark inside a quoted value as "".',
-)
+_TYPES = {Kind.ID: pa.large_string(), Kind.CODE: pa.dictionary(pa.int32(), pa.string())}
 
 
 class DelimitedFile:
-    """A text file whose first line that is not blank is its header."""
+    """A text file with a header, plain, gzipped or zipped."""
 
-    def __init__(self, path: Path, file: str, *, gzipped: bool) -> None:
-        self.file, self._path, self._gzipped = file, path, gzipped
-        with self._opened() as (stream, stored):
-            head = stream.read(_HEAD_BYTES)
-            whole = len(head) < _HEAD_BYTES
-            share = 1 if whole else stored.tell() / path.stat().st_size
-        if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            refuse(file, "it is encoded in UTF-16", _SAVE_AS_UTF8)
-        self._offset = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
-        self._header_lines = 0
+    def __init__(self, path: Path, source: Source) -> None:
+        self.file, self._path, self._source = source.label(path), path, source
         self.notes: list[str] = []
-        self.names = self._read_header(head)
-        if whole and not head[self._offset :].strip(b", \t\r\n"):
-            refuse(file, "it has a header but no rows", "Export the data again.")
+        with open_text(path, source) as stream:
+            head = stream.read(_HEAD_BYTES)
+            share = 1 if stream.ended else stream.stored_bytes_read() / path.stat().st_size
+        head = _without_end_mark(head) if stream.ended else head
+        self._check_text(stream, head, 1)
+        self._dialect = find_dialect(head, source, self.file, self.notes)
+        self.names = self._dialect.names
+        blank = b" \t\r\n" + self._dialect.delimiter.encode()
+        if stream.ended and not head[self._dialect.size :].strip(blank):
+            refuse(self.file, "it has a header but no rows", "Export the data again.")
         lines = max(head.count(b"\n"), head.count(b"\r")) + (not head.endswith((b"\n", b"\r")))
-        self._rows = max(1, round(lines / share) - self._header_lines)
+        self._rows = max(1, round(lines / share) - self._dialect.lines)
 
     def estimated_rows(self) -> int:
         return self._rows
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
-        width = len(self.names)
         ragged = (
-            f"the number of fields is not the header's {width}",
+            f"the number of fields is not the header's {len(self.names)}",
             "Give every row each column, and put values that hold the separator in quotes.",
         )
-        for text, records, first in self._pieces():
-            rows, fields = records.lines[:-1] + first, records.fields
-            lengths = np.diff(records.offsets)
-            good = fields == width
-            body = np.frombuffer(text, np.uint8, records.offsets[-1])
-            self._check_encoding(text, len(body), first)
-            if not good.all():
-                findings.add(self.file, rows[fields == OPEN_QUOTE], *_OPEN_QUOTE)
-                findings.add(self.file, rows[~good & (fields > BLANK)], *ragged)
-                body, rows = body[np.repeat(good, lengths)], rows[good]
-            if len(rows):
-                multiline = records.lines[-1] > len(fields)
-                columns = self._parse(pa.py_buffer(body), kinds, int(lengths.max()), multiline)
-                if columns.num_rows != len(rows):
-                    refuse(self.file, "its rows cannot be told apart", _SAVE_AS_UTF8)
-                yield RawBlock(self.file, columns, rows)
+        for text, records, first, last in self._pieces():
+            rows, fields = records.lines[:-1] + first, records.fields.copy()
+            if last:
+                fields[len(fields) - self._footnotes(text, records) :] = BLANK
+            overlong = self._overlong(text, records)
+            findings.add(self.file, rows[overlong], *LONG_FIELD)
+            fields[overlong] = BLANK
+            fitting = np.isin(fields, self._dialect.widths)
+            findings.add(self.file, rows[fields == OPEN_QUOTE], *UNCLOSED)
+            findings.add(self.file, rows[~fitting & (fields > BLANK)], *ragged)
+            parts, numbers = [], []
+            widths = np.flatnonzero(np.bincount(fields[fitting])).tolist()
+            for width in widths:
+                chosen = fields == width
+                # Arrow would read 1.234 without a doubt, and parts must agree in their types.
+                plain = len(widths) == 1 and b"." not in text
+                columns, spilt = self._parse(text, records, chosen, kinds, width, plain=plain)
+                findings.add(self.file, rows[chosen][spilt], *ragged)
+                parts.append(columns.filter(~spilt) if spilt.any() else columns)
+                numbers.append(rows[chosen][~spilt])
+            if sum(map(len, numbers)):
+                yield RawBlock(self.file, *_in_order(parts, numbers), self._dialect.delimiter)
 
-    def _pieces(self) -> Iterator[tuple[bytes, Records, int]]:
-        """Yield text that starts at a record, its complete records and its first line's number."""
-        line, rest, last = self._header_lines + 1, b"", False
-        with self._opened() as (stream, _):
-            stream.read(self._offset)
-            while not last:
-                more = stream.read(BLOCK_BYTES)
-                text, last = rest + more, len(more) < BLOCK_BYTES
-                records = find_records(text, self._delimiter, last=last)
-                yield text, records, line
+    def _pieces(self) -> Iterator[tuple[bytes, Records, int, bool]]:
+        """Yield text that starts at a record, its records, its first line and if it is the last."""
+        line, rest, skip = self._dialect.lines + 1, b"", self._dialect.size
+        with open_text(self._path, self._source) as stream:
+            while not stream.ended:
+                # Reading a little ahead keeps the footnotes together in the last piece.
+                text, ahead = rest + stream.read(BLOCK_BYTES), stream.read(TAIL_BYTES)
+                if stream.ended:
+                    text, ahead = _without_end_mark(text + ahead), b""
+                text, skip = text[skip:], max(0, skip - len(text))
+                self._check_text(stream, text, line)
+                records = find_records(text, self._dialect.delimiter, last=stream.ended)
+                yield text, records, line, stream.ended
                 line += int(records.lines[-1])
                 rest = text[records.offsets[-1] :]
                 if len(rest) > LONGEST_RECORD:
-                    fault = f"the row is longer than {LONGEST_RECORD >> 20} MB"
+                    fault = f"the row is longer than the limit of {LONGEST_RECORD >> 20} MB"
                     refuse(self.file, fault, "Look for a quotation mark left open.", row=line)
+                rest += ahead
+        if stream.guessed:
+            self.notes.append(
+                "It is not UTF-8, so it is read as Windows-1252. For another code page, set "
+                f"`encoding` under `[formats.{self._source.name}]`."
+            )
+        elif stream.encoding not in ("", "utf-8"):
+            self.notes.append(f"It is read as {stream.encoding.upper()}.")
+
+    def _cells(self, text: bytes, records: Records, at: int) -> list[str] | None:
+        record = text[records.offsets[at] : records.offsets[at + 1]].decode()
+        rows, _ = split_rows([record], self._dialect.delimiter)
+        return rows[0] if rows else None
+
+    def _footnotes(self, text: bytes, records: Records) -> int:
+        count = len(records.fields)
+        rows = [
+            (self._cells(text, records, at) if records.fields[at] != OPEN_QUOTE else None) or []
+            for at in range(max(0, count - MARGIN_ROWS), count)
+        ]
+        for back, row in enumerate(reversed(rows)):
+            if not row and records.fields[count - 1 - back] != BLANK:
+                row.append("unreadable")
+        return count_footnotes(rows, len(self.names), self.notes)
+
+    def _overlong(self, text: bytes, records: Records) -> Bools:
+        long: Bools = (np.diff(records.offsets) > LONGEST_FIELD) & (records.fields > BLANK)
+        for at in np.flatnonzero(long).tolist():
+            cells = self._cells(text, records, at)
+            long[at] = cells is None or max(map(len, cells)) > LONGEST_FIELD
+        return long
 
     def _parse(
-        self, body: pa.Buffer, kinds: Mapping[str, Kind], longest: int, multiline: bool
-    ) -> pa.Table:
+        self,
+        text: bytes,
+        records: Records,
+        chosen: Bools,
+        kinds: Mapping[str, Kind],
+        width: int,
+        *,
+        plain: bool,
+    ) -> tuple[pa.Table, Bools]:
+        """Parse the chosen records, and say which have a value where no column is named."""
+        lengths = np.diff(records.offsets)
+        body = np.frombuffer(text, np.uint8, records.offsets[-1])
+        body = body if chosen.all() else body[np.repeat(chosen, lengths)]
+        places = {str(self.names.index(name)): kind for name, kind in kinds.items()}
+        named = max(place for place, name in enumerate(self.names, 1) if name.strip())
+        spare = [] if width == len(self.names) else list(map(str, range(named, width)))
+
         def parse(number: pa.DataType) -> pa.Table:
-            types = {**_TYPES, Kind.NUMBER: number}
+            types = {place: _TYPES.get(kind, number) for place, kind in places.items()}
             return arrow_csv.read_csv(
-                body,
+                pa.py_buffer(body),
                 arrow_csv.ReadOptions(
-                    column_names=self.names, block_size=max(_PARSER_BYTES, 2 * longest)
+                    column_names=list(map(str, range(width))),
+                    block_size=max(_PARSER_BYTES, 2 * int(lengths.max())),
                 ),
-                arrow_csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=multiline),
+                arrow_csv.ParseOptions(
+                    delimiter=self._dialect.delimiter,
+                    newlines_in_values=records.lines[-1] > len(lengths),
+                ),
                 arrow_csv.ConvertOptions(
                     check_utf8=False,
-                    column_types={name: types[kind] for name, kind in kinds.items()},
-                    include_columns=list(kinds),
+                    column_types=types | dict.fromkeys(spare, pa.string()),
+                    include_columns=[*places, *spare],
                     null_values=[""],
                     strings_can_be_null=True,
                 ),
             )
 
         try:
-            return parse(pa.float64())
+            table = parse(pa.float64() if plain else pa.large_string())
         except pa.ArrowInvalid:
-            # Some number is text. Hand it over as text, so that its rows can be named.
-            return parse(pa.large_string())
+            table = parse(pa.large_string())
+        if table.num_rows != np.count_nonzero(chosen):
+            refuse(self.file, "its rows cannot be told apart", "Save it again as CSV.")
+        spilt = np.zeros(table.num_rows, bool)
+        for place in spare:
+            filled = pc.not_equal(pc.utf8_trim_whitespace(table[place]), "")
+            spilt |= filled.fill_null(False).to_numpy()
+        return table.select(list(places)).rename_columns(list(kinds)), spilt
 
-    def _read_header(self, head: bytes) -> list[str]:
-        def lines() -> Iterator[str]:
-            for match in _LINE.finditer(head, self._offset):
-                self._offset = match.end()
-                self._header_lines += 1
-                self._check_encoding(match[0], len(match[0]), self._header_lines)
-                yield match[0].decode()
+    def _check_text(self, stream: Text, text: bytes, first_line: int) -> None:
+        if (zero := text.find(b"\0")) >= 0:
+            encoding = "Windows-1252" if stream.guessed else stream.encoding.upper() or "UTF-8"
+            refuse(
+                self.file,
+                f"it holds zero bytes or text that is not {encoding}, so it is binary, damaged or "
+                "in another encoding",
+                f"Save it as CSV in UTF-8, or set `encoding` under `[formats.{self._source.name}]`.",
+                row=first_line + len((text[:zero] + b".").splitlines()) - 1,
+            )
 
-        first = next((line for line in lines() if line.strip(", \t\r\n")), None)
-        if first is None:
-            refuse(self.file, "the file is empty", "Export the data again.")
-        row = self._header_lines
-        self._delimiter = "\t" if "\t" in first else ","
-        try:
-            names = next(csv.reader(chain([first], lines()), delimiter=self._delimiter))
-        except csv.Error:
-            refuse(self.file, "its first line is not a header", _SAVE_AS_UTF8)
-        if self._header_lines > row and self._offset == len(head):
-            refuse(self.file, *_OPEN_QUOTE, row=row)
-        if first.startswith(("{", "[{", "<")):
-            refuse(self.file, "it is JSON, XML or HTML", _SAVE_AS_UTF8)
-        for sign, called in ((";", "semicolons"), ("|", "vertical bars")):
-            if len(names) == 1 and sign in first:
-                fault = f"its columns are separated by {called}"
-                refuse(self.file, fault, "Save it with commas or tabs, and with decimal points.")
-        return names
 
-    def _check_encoding(self, text: bytes, size: int, first_line: int) -> None:
-        def refuse_at(offset: int, fault: str) -> NoReturn:
-            row = first_line + len((text[:offset] + b".").splitlines()) - 1
-            refuse(self.file, fault, _SAVE_AS_UTF8, row=row)
+def _without_end_mark(text: bytes) -> bytes:
+    """Drop the Ctrl-Z with which DOS and mainframe transfers end a file."""
+    bare = text.rstrip(b"\r\n")
+    return bare.rstrip(b"\x1a") if bare.endswith(b"\x1a") else text
 
-        if (zero := text.find(b"\0", 0, size)) >= 0:
-            refuse_at(zero, "it holds zero bytes, so it is binary, UTF-16 or damaged")
-        try:
-            if not text.isascii():
-                text[:size].decode()
-        except UnicodeDecodeError as error:
-            refuse_at(error.start, "the text is not UTF-8")
 
-    @contextmanager
-    def _opened(self) -> Iterator[tuple[io.BufferedIOBase, io.BufferedIOBase]]:
-        """Yield the text and, under it, the bytes as stored."""
-        try:
-            with self._path.open("rb") as stored:
-                yield gzip.GzipFile(fileobj=stored) if self._gzipped else stored, stored
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            refuse(self.file, "the gzip file is damaged or cut short", "Copy or export it again.")
-        except OSError as error:
-            raise InputError([cannot_open(self.file, error)]) from None
+def _in_order(parts: list[pa.Table], numbers: list[Ints]) -> tuple[pa.Table, Ints]:
+    if len(parts) == 1:
+        return parts[0], numbers[0]
+    rows = np.concatenate(numbers)
+    order = np.argsort(rows)
+    return pa.concat_tables(parts).take(order), rows[order]

@@ -8,9 +8,7 @@ from econsurvey.inputs.formats.parquet import PARQUET_MAGIC, ParquetFiles
 from econsurvey.inputs.formats.table import Table, refuse
 from econsurvey.inputs.source import Source, cannot_open
 
-_GZIP_MAGIC = b"\x1f\x8b"
 _UNSUPPORTED = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\0" * 12 + b"\xc2\xea\x81\x60": "a SAS data set",
     b"HEADER RECORD*******": "a SAS transport file",
@@ -41,4 +39,4 @@ def open_table(path: Path, source: Source) -> Table:
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):
             refuse(file, f"it is {what}", "Save it as CSV or TSV (gzipped or not), or as Parquet.")
-    return DelimitedFile(path, file, gzipped=start.startswith(_GZIP_MAGIC))
+    return DelimitedFile(path, source)

@@ -64,7 +64,11 @@ def find_header(
             at = next(i for i, width in enumerate(widths) if 2 * width > max(widths))
         for above in range(at):
             figures = any(map(_FIGURE.fullmatch, _filled(rows[above])))
-            if figures and 2 * widths[above] > widths[at] and not _is_caption(rows[above]):
+            if (
+                figures
+                and 2 * widths[above] > widths[at]
+                and not _is_caption(rows[above], rows[at])
+            ):
                 fault = f"it looks like data, but lies above the header in row {numbers[at]}"
                 remedy = f"Move the header to the top, or set {setting} to skip what is above it."
                 refuse(file, fault, remedy, row=numbers[above])
@@ -103,10 +107,11 @@ def count_footnotes(rows: Rows, width: int, notes: list[str]) -> int:
     return len(rows) - start
 
 
-def _is_caption(row: Sequence[str]) -> bool:
+def _is_caption(row: Sequence[str], header: Sequence[str]) -> bool:
     """Say whether a row is like `Year:,2023`, or a title that fell apart at its commas."""
     first, *rest = (cell for cell in row if cell.strip())
-    return ":" in first or (" " in first and all(cell.startswith(" ") for cell in rest))
+    padded = any(name.startswith(" ") for name in header)
+    return ":" in first or (not padded and all(cell.startswith(" ") for cell in rest))
 
 
 def _filled(row: Sequence[str]) -> list[str]:

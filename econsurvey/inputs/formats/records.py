@@ -75,6 +75,11 @@ def _scan(
         filled = start
         while filled < at and (data[filled] == delimiter or data[filled] in (_SPACE, _TAB)):
             filled += 1
+        # A writer that quotes everything gives a blank row as "","".
+        while filled + 1 < at and data[filled] == _QUOTE and data[filled + 1] == _QUOTE:
+            if filled + 2 < at and data[filled + 2] != delimiter:
+                break
+            filled = min(filled + 3, at)
         fields[count] = OPEN_QUOTE if broken else BLANK if filled == at else separators + 1
         at += 2 if at + 1 < size and data[at] == _CR and data[at + 1] == _LF else 1
         line += 1

@@ -27,6 +27,8 @@ class RawBlock:
     file: str
     columns: pa.Table
     rows: Ints
+    delimiter: str | None = None
+    """Of a text file, where it is a clue to the decimal mark."""
 
 
 class Table(Protocol):
