@@ -13,6 +13,7 @@ from econsurvey.inputs.findings import Findings
 from econsurvey.inputs.formats.table import Kind, RawBlock, Table
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.spelling import Spelt, Trait, spell
+from econsurvey.inputs.values import may_hold
 
 _NOT_A_NUMBER = (
     "it is not a number",
@@ -61,9 +62,10 @@ class NumberReader:
             return _plain(column.cast(pa.large_string()))
         if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
             return _plain(column)
-        if (self._chosen or self._marks.get(name)) == ".":
+        column = column.cast(pa.large_string())
+        if (self._chosen or self._marks.get(name)) == "." or not may_hold(column, ord(".")):
             try:
-                return _plain(column.cast(pa.large_string()))
+                return _plain(column)
             except pa.ArrowInvalid:
                 pass
         spelt = spell(column)

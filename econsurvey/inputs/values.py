@@ -1,6 +1,7 @@
 """Turn a format's columns into ids and codes. Blank is missing in both."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from econsurvey.arrays import Bools
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+"
+_COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, as macOS does
 _FORMULA = r'^="(.*)"$'
 _WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2})[,. '\u00a0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
@@ -25,8 +27,10 @@ _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return trimmed text, null where blank. `="007"`, which keeps zeros in Excel, is `007`."""
     text = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
-    if _may_hold(text, "="):
+    if may_hold(text, ord("=")):
         text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _FORMULA, r"\1"))
+    if may_hold(text, _COMBINING):
+        text = _composed(text)
     if pc.min(pc.binary_length(text)).as_py() == 0:
         return pc.if_else(pc.equal(text, ""), None, text)
     return text
@@ -57,7 +61,7 @@ def as_codes(column: pa.ChunkedArray) -> pd.Series:
 
 def ruined_ids(ids: pd.Series) -> Bools:
     """Say which ids a spreadsheet has rounded to a form like `1.23E+11`."""
-    if not _may_hold(pa.array(ids), "+"):
+    if not may_hold(pa.array(ids), ord("+")):
         return np.zeros(len(ids), bool)
     return ids.str.fullmatch(_ROUNDED).to_numpy(bool, na_value=False)
 
@@ -103,11 +107,17 @@ def is_naics(code: str) -> bool:
     return _NAICS.fullmatch(code) is not None
 
 
-def _may_hold(text: pa.Array | pa.ChunkedArray, sign: str) -> bool:
-    """Look for a character in the raw bytes, which is far quicker than value by value."""
+def _composed(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    apart = pc.unique(text.filter(pc.match_substring_regex(text, "[\u0300-\u036f]")))
+    joined = pa.array([unicodedata.normalize("NFC", old) for old in apart.tolist()], text.type)
+    return pc.coalesce(pc.take(joined, pc.index_in(text, apart)), text)
+
+
+def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:
+    """Look for a byte in the raw text, which is far quicker than value by value."""
     chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
     buffers = (chunk.buffers()[2] or b"" for chunk in chunks)
-    return any((np.frombuffer(data, np.uint8) == ord(sign)).any() for data in buffers)
+    return any((np.frombuffer(data, np.uint8) == byte).any() for data in buffers)
 
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:

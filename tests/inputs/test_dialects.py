@@ -45,6 +45,7 @@ def read(source):
         (CLEAN, 2, None),
         (zipped(CLEAN), 2, None),
         (CLEAN + "\x1a", 2, None),
+        (CLEAN.replace("é", "e\u0301"), 2, None),
         (CLEAN + '"","",""\n', 2, None),
         (CLEAN.replace("company_id", "CompanyID"), 2, None),
         (CLEAN.replace("007", '="007"'), 2, None),
@@ -81,10 +82,18 @@ def test_each_form_reads_as_the_clean_file(read, content, first_row, note):
 
 
 @pytest.mark.parametrize(
-    "last", ["Total,TX,43.5", "Total,TX,900", "Total,,7", "Acme Steel Works Inc,,", "D,,43.5"]
+    "last",
+    [
+        "Total,TX,43.5",
+        "Total,TX,900",
+        "Total,,7",
+        "Acme Steel Works Inc,,",
+        "D,,43.5",
+        "\nA B, TX, 1",
+    ],
 )
 def test_a_last_company_is_kept_whatever_its_name(read, last):
-    assert read(CLEAN + last).table["company_id"].iloc[-1] == last.split(",")[0]
+    assert read(CLEAN + last).table["company_id"].iloc[-1] == last.split(",")[0].strip()
 
 
 @pytest.mark.parametrize(

@@ -181,9 +181,9 @@ class DelimitedFile:
             encoding = "Windows-1252" if stream.guessed else stream.encoding.upper() or "UTF-8"
             refuse(
                 self.file,
-                f"it holds zero bytes or text that is not {encoding}, so it is binary, damaged or "
-                "in another encoding",
-                f"Save it as CSV in UTF-8, or set `encoding` under `[formats.{self._source.name}]`.",
+                f"it holds zero bytes or text that is not {encoding}, so it is binary, damaged, or "
+                "wholly or partly in another encoding",
+                f"Save it in UTF-8, or set `encoding` under `[formats.{self._source.name}]`.",
                 row=first_line + len((text[:zero] + b".").splitlines()) - 1,
             )
 

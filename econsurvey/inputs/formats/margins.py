@@ -96,7 +96,7 @@ def count_footnotes(rows: Rows, width: int, notes: list[str]) -> int:
         prose = lone or (len(filled) > 1 and all(cell[:1] in " " for cell in row[1:]))
         if is_total_label(filled[0]) or not (marked or (prose and words > 1)):
             break
-        if marked and not prose and len(filled) >= width and _FIGURE.fullmatch(filled[-1]):
+        if len(row) >= width and any(map(_FIGURE.fullmatch, filled[1:])) and not (marked and prose):
             break
         above = _filled(rows[at - 1]) if at else ["header"]
         set_apart = not above or is_total_label(above[0])
