@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -87,6 +88,11 @@ def _number(text: str, *, least: float = -math.inf) -> str | None:
     return repr(number) if math.isfinite(number) and number >= least else None
 
 
+def _amount(text: str) -> str | None:
+    # This column holds words too, so it gives no evidence of whether 1.234 means 1234.
+    return None if re.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}", text.strip()) else _number(text)
+
+
 def _is_yes(text: str) -> bool:
     return word(plain_code(text)) in _YES
 
@@ -98,7 +104,11 @@ ACTIONS = {
         lambda text: word(text) if word(text) in RESPONSE_CLASSES else None,
         f"one of: {', '.join(RESPONSE_CLASSES)}",
     ),
-    VALUE: Action(_number, "a plain number, in the units of the responses", takes=_QUALIFIERS),
+    VALUE: Action(
+        _amount,
+        "a plain number, in the units of the responses; for 1.234 write 1234 or 1.2340",
+        takes=_QUALIFIERS,
+    ),
     MOVE: Action(_code, "a NAICS code", takes=("naics", "industry", "state")),
     OUTLIER_WEIGHT: Action(
         lambda text: EXEMPT if word(text) == EXEMPT else _number(text, least=1),

@@ -1,7 +1,7 @@
 import pytest
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.overrides import digest, read_overrides, restate_shares
+from econsurvey.inputs.overrides import ACTIONS, digest, read_overrides, restate_shares
 
 HEADER = "company_id,action,value,reason,item,naics\n"
 
@@ -64,3 +64,8 @@ def test_a_code_or_a_split(source):
 def test_faults_are_refused(source, rows, fault):
     with pytest.raises(InputError, match=fault):
         read_overrides(source(f"{HEADER}{rows}\n"))
+
+
+def test_a_corrected_value_that_may_have_a_thousands_point_is_refused():
+    parse = ACTIONS["value"].parse
+    assert [parse(text) for text in ("1.234", "1.2340", "1234")] == [None, "1.234", "1234.0"]
