@@ -1,6 +1,8 @@
 """Reading every input that exists, so as to report all problems at once."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pandas as pd
 
@@ -12,14 +14,15 @@ from econsurvey.methods.frame import consolidate
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.stages import selection_overrides
-from econsurvey.stages.frame import split_nonemployers
+from econsurvey.stages.adoption import adopt, refuse_overrides, require_suitable
+from econsurvey.stages.frame import Classification, split_nonemployers
 from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
 from econsurvey.stages.responses import ACTIONS, key_values, process_responses, refuse_lost_zeros
 from econsurvey.stages.weights import count_labels, refuse_lost_update_zeros, weight_sample
 from econsurvey.store.classification import read_classification
 from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput
+from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.survey_inputs import SurveyInputs
 from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
 
@@ -57,7 +60,39 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
             check(inputs, tables)
         except EconsurveyError as error:
             findings.errors.append(error)
+    if "sample" in tables and not findings.errors:
+        _check_adoption(inputs, tables, findings)
     return findings
+
+
+def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found: Findings) -> None:
+    """Adopt the sample in memory. Until one is frozen, the responses are checked against it."""
+    if {"naics", "industries"} & set(found.absent):
+        return
+    settings, store = inputs.survey.settings, Store(inputs.survey.store_url)
+    try:
+        adoption = adopt(tables["sample"], settings, inputs.industry_map())
+    except EconsurveyError as error:
+        found.errors.append(error)
+        return
+    sample, classification = adoption.sample, adoption.classification
+    notes = ["It stands in for the register and the nonemployers, which are not read."]
+    checks = [
+        partial(require_suitable, sample, settings),
+        partial(refuse_overrides, tables.get("overrides"), classification.industries),
+    ]
+    if frozen := store.latest_good(inputs.year):
+        if not StageOutput(store.root, frozen.stages["sample"])["sample"].read().equals(sample):
+            notes.append("It differs from the frozen sample, which stands until `rerun --redraw`.")
+    elif settings.responses.link == "company":
+        checks.append(partial(_check_responses, inputs, tables, sample, classification))
+    report = found.understood["sample"]
+    found.understood["sample"] = replace(report, notes=[*report.notes, *notes, *adoption.notes])
+    for check in checks:
+        try:
+            check()
+        except EconsurveyError as error:
+            found.errors.append(error)
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
@@ -87,7 +122,8 @@ def _check_response_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -
         and not Store(inputs.survey.store_url).latest_good(inputs.year)
     ):
         known = pd.concat(frame.filter(["company_id", "establishment_id"]) for frame in frames)
-        refuse_lost_zeros(tables["responses"], known, inputs.survey.settings, other="the frame")
+        other = "the sample" if "sample" in tables else "the frame"
+        refuse_lost_zeros(tables["responses"], known, inputs.survey.settings, other=other)
 
 
 def _check_update_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
@@ -123,8 +159,26 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
         return
 
     frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
-    companies, settings = sample["sample"].read(), inputs.survey.settings
-    overrides = tables.get("overrides")
+    _check_responses(
+        inputs,
+        tables,
+        sample["sample"].read(),
+        read_classification(frame),
+        establishments=sample["sample_establishments"].read(),
+        nonemployers=frame["nonemployer_frame"].parts if "nonemployer_frame" in frame else (),
+    )
+
+
+def _check_responses(
+    inputs: SurveyInputs,
+    tables: dict[str, pd.DataFrame],
+    companies: pd.DataFrame,
+    classification: Classification,
+    *,
+    establishments: pd.DataFrame | None = None,
+    nonemployers: Sequence[StoredTable] = (),
+) -> None:
+    settings, overrides = inputs.survey.settings, tables.get("overrides")
     require_sampled(of_actions(overrides, *ACTIONS, OUTLIER_WEIGHT), companies)
     if "responses" not in tables:
         return
@@ -133,15 +187,14 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
         tables["responses"],
         settings,
         overrides=overrides,
-        classification=read_classification(frame),
-        establishments=sample["sample_establishments"].read(),
+        classification=classification,
+        establishments=establishments,
     )
     if len(of_actions(overrides, OUTLIER_WEIGHT)):
         updates, counts = tables.get("admin_updates"), None
-        if updates is not None and "nonemployer_frame" in frame:
-            parts = frame["nonemployer_frame"].parts
+        if updates is not None and nonemployers:
             counts = pd.concat(
-                count_labels(p.read(["company_id", "category"]), updates) for p in parts
+                count_labels(p.read(["company_id", "category"]), updates) for p in nonemployers
             )
         weights = weight_sample(
             companies, responses.classes, settings, updates=updates, frame_counts=counts

@@ -19,7 +19,7 @@ from econsurvey.methods.matching import is_among
 from econsurvey.methods.rates import response_rates
 from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
-from econsurvey.stages import pps_sample, selection_overrides
+from econsurvey.stages import adoption, pps_sample, selection_overrides
 from econsurvey.stages import sample as sampling
 from econsurvey.stages.domains import Estimator, Payrolls, build_estimator
 from econsurvey.stages.estimates import estimate_totals
@@ -53,7 +53,8 @@ class Design:
     """The frame and its strata: all that is settled before any random draw.
 
     Only a design for Chromy's method has `probabilities` and `targets`. `overrides` is the
-    audit trail so far; that of `Results` is the whole year's.
+    audit trail so far; that of `Results` is the whole year's. An `adopted` design has an empty
+    frame, and `notes` on what was assumed of its sample.
     """
 
     frame: pd.DataFrame
@@ -65,6 +66,8 @@ class Design:
     overrides: pd.DataFrame
     probabilities: pd.DataFrame | None = None
     targets: pd.DataFrame | None = None
+    adopted: bool = False
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -142,9 +145,30 @@ def design(
     )
 
 
+def adopt(
+    sample: pd.DataFrame, settings: Settings, *, industries: IndustryMap | None = None
+) -> tuple[Design, pd.DataFrame]:
+    """Return the design and the sample that `estimate` takes, for a sample drawn elsewhere."""
+    taken = adoption.adopt(sample, settings, industries or shipped_map(settings.design.industries))
+    design = Design(
+        frame=taken.sample[:0],
+        establishments=adoption.no_establishments(),
+        nonemployers=None,
+        exclusions=pd.DataFrame(columns=["reason", "establishments", "payroll"]),
+        classification=taken.classification,
+        strata=adoption.strata_of(taken.sample),
+        overrides=trail([]),
+        adopted=True,
+        notes=tuple(taken.notes),
+    )
+    return design, taken.sample
+
+
 def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
     """Draw the sample that `settings.seed` gives for `year`."""
     strata = design.strata
+    if design.adopted:
+        raise SettingsError("An adopted design has no frame to draw from; use its own sample.")
     if (design.probabilities is not None) != (settings.design.method == "chromy"):
         raise SettingsError("The design was made under another design.method; make it again.")
     if design.probabilities is not None:
@@ -178,6 +202,9 @@ def estimate(
     `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
     """
     earlier = earlier or {}
+    if design.adopted:
+        adoption.require_suitable(sample, settings)
+        adoption.refuse_overrides(overrides, design.classification.industries)
     years = dict.fromkeys(y for y in settings.estimation.outlier_years if y < year)
     if lacking := [y for y in years if y not in earlier]:
         raise SettingsError(
@@ -216,7 +243,7 @@ def estimate(
         outlier_excesses=outliers.excesses,
         estimates=with_standard_errors(totals, variance, settings),
         quality=response_rates(weights, values),
-        notes=[*reported.notes, *weighting.notes, *count_notes(applied), *late],
+        notes=[*design.notes, *reported.notes, *weighting.notes, *count_notes(applied), *late],
         overrides=applied,
     )
 

@@ -11,6 +11,7 @@ from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
 from econsurvey.inputs.partitions import Partitioned
 from econsurvey.inputs.reading import Loaded, ReadReport
+from econsurvey.inputs.sample import preflight_sample, read_sample
 from econsurvey.inputs.source import Source
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.settings import Survey
@@ -32,6 +33,7 @@ class SurveyInputs:
         readers: dict[str, Callable[..., Loaded]] = {
             "register": register.read_register,
             "nonemployers": nonemployers.read_nonemployers,
+            "sample": read_sample,
             "admin_updates": nonemployers.read_admin_updates,
             "responses": responses.read_responses,
             "naics": tables.read_naics_list,
@@ -68,6 +70,7 @@ class SurveyInputs:
                 source, need_employment=self._options("register")["need_employment"]
             ),
             "nonemployers": nonemployers.preflight_nonemployers,
+            "sample": preflight_sample,
             "admin_updates": nonemployers.preflight_admin_updates,
             "responses": lambda source: responses.preflight_responses(
                 source,

@@ -13,10 +13,13 @@ STAGES = (
     "publish",
 )
 SELECTION_STAGES = STAGES[:3]
-SELECTION_INPUTS = ("register", "nonemployers", "naics", "industries")
+SELECTION_INPUTS = ("register", "nonemployers", "sample", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
 # A year needs these only if it has something to restate or to override.
 OCCASIONAL_INPUTS = ("concordance", "overrides")
+
+# Of a sample that was drawn elsewhere.
+ADOPTED = "adopted"
 
 OVERRIDE = "override"
 # A stage that applied overrides lists them in a table of its own name with this ending.

@@ -20,7 +20,8 @@ def echo_results(
     store = Store(survey.store_url)
     manifest = store.revision(year, revision)
     if manifest.status == "selected":
-        click.echo(f"\nThe sample of {year} is drawn and frozen, as revision {revision}.")
+        taken = "adopted" if manifest.adopted else "drawn"
+        click.echo(f"\nThe sample of {year} is {taken} and frozen, as revision {revision}.")
         return
 
     def read(name: str) -> pd.DataFrame:

@@ -4,10 +4,11 @@ from prefect import flow
 from pydantic import SecretStr
 
 from econsurvey.vocabulary import SELECTION_STAGES
+from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
 from tasks.frame import build_frame
-from tasks.frozen import Selection, frozen_selection, refuse_redraw
+from tasks.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
 from tasks.gates import pass_gates
 from tasks.outliers import earlier_cycles, treat_outliers
 from tasks.publish import draft_release
@@ -34,6 +35,8 @@ def select(survey: str, year: int, reason: Reason = "") -> int:
 def estimate(survey: str, year: int, reason: Reason = "", publish: bool = True) -> int:
     """From the responses of the frozen sample to estimates with standard errors."""
     with open_run(survey, year, command="estimate", reason=reason) as run:
+        if run.frozen is None and run.settings.adopts_sample:
+            return _estimate(run, _select(run), publish=publish)
         return _estimate(run, frozen_selection(run), publish=publish)
 
 
@@ -65,12 +68,23 @@ def rerun(
 
 
 def _select(run: Run, *, redraw: bool = False) -> Selection:
+    if run.settings.adopts_sample:
+        return _adopt(run, redraw=redraw)
     frame = build_frame(run)
     strata = build_strata(run, frame=frame)
     sample = draw_sample(run, frame=frame, strata=strata)
     selection = Selection(frame, strata, sample)
     if not redraw:
         refuse_redraw(run, selection)
+    return selection
+
+
+def _adopt(run: Run, *, redraw: bool) -> Selection:
+    frame = read_adopted(run)
+    selection = Selection(frame, adopt_strata(run, frame=frame), adopt_sample(run, frame=frame))
+    if not redraw:
+        refuse_redraw(run, selection)
+    refuse_unsuited(run, selection)
     return selection
 
 

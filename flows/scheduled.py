@@ -48,6 +48,8 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     with ExitStack() as stack:
         with reporting_failure(survey, year):
             needs = _needs(operation, parameters)
+            if operation == "estimate" and _will_adopt(survey, year):
+                needs = _NEEDS["cycle"]
             if operation == "study":
                 parameters["options"] = parameters["options"].settled(survey.settings)
                 parameters["out"] = str(survey.folder / f"study_{year}")
@@ -75,6 +77,12 @@ def _needs(operation: str, parameters: dict[str, Any]) -> tuple[str, ...]:
             "stages, or turn redraw off."
         )
     return ESTIMATION_INPUTS
+
+
+def _will_adopt(survey: Survey, year: int) -> bool:
+    from econsurvey.store.revisions import Store
+
+    return survey.settings.adopts_sample and not Store(survey.store_url).latest_good(year)
 
 
 def wait_for_inputs(

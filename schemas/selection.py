@@ -7,7 +7,7 @@ from econsurvey.methods.frame import Consolidated
 from econsurvey.methods.scope import REASONS
 from econsurvey.stages.domains import Payrolls
 from econsurvey.stages.strata import CERTAINTY_REASONS
-from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
+from econsurvey.vocabulary import ADOPTED, EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
 from schemas.base import Handoff, amount, distinct_ids, require_balance, text
 
 SEGMENTS = (EMPLOYER, NONEMPLOYER)
@@ -105,7 +105,7 @@ class Sample(Companies):
     probability: float = pa.Field(gt=0, le=1)
     weight: float = amount(ge=1)
     certainty: bool
-    certainty_reason: pd.StringDtype = text(isin=CERTAINTY_REASONS, nullable=True)
+    certainty_reason: pd.StringDtype = text(isin=(*CERTAINTY_REASONS, ADOPTED), nullable=True)
 
     @pa.dataframe_check
     @classmethod

@@ -64,6 +64,12 @@ def compute_changes(
             "[inputs], or set changes.compare = false."
         )
     restated = recode or _regrouped(frame, prior["frame"], settings, prior_settings)
+    if restated and any(read_classification(f).industries.labels for f in (frame, prior["frame"])):
+        raise SettingsError(
+            f"{manifest.year} must be restated for comparison, which goes by NAICS, and an adopted "
+            "sample's industries are not defined by NAICS. Define them with a CSV of "
+            "naics,industry in design.industries, or set changes.compare = false."
+        )
     if restated:
         current = {"frame": frame, "sample": sample, "responses": responses}
         before = restate_prior(

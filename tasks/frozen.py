@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 
 from econsurvey.errors import StoreError
+from econsurvey.stages.adoption import refuse_overrides, require_suitable
 from econsurvey.stages.selection_overrides import unapplied_notes
+from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import SELECTION_STAGES
-from tasks import frame, sample, strata
+from tasks import adoption, frame, sample, strata
 from tasks.overrides import read_trail
 from tasks.run import Run
 
@@ -24,11 +26,20 @@ def frozen_selection(run: Run) -> Selection:
         raise StoreError(f"{run.year} has no sample yet. Run `econsurvey select` first.")
     selection = Selection(*(run.adopt(run.frozen.stages[name]) for name in SELECTION_STAGES))
     if changed := _changes(run):
-        run.warn(f"Changed since the sample was drawn: {changed}. The frozen sample stands.")
+        taken = "adopted" if run.frozen.adopted else "drawn"
+        run.warn(f"Changed since the sample was {taken}: {changed}. The frozen sample stands.")
+    if run.frozen.adopted:
+        refuse_unsuited(run, selection)
     applied = read_trail(selection.frame, selection.strata)
     for note in unapplied_notes(run.inputs.read_overrides(), applied):
         run.warn(note)
     return selection
+
+
+def refuse_unsuited(run: Run, adopted: Selection) -> None:
+    """Refuse settings and overrides that an adopted sample cannot bear, be it new or reused."""
+    require_suitable(adopted.sample["sample"].read(), run.settings)
+    refuse_overrides(run.inputs.read_overrides(), read_classification(adopted.frame).industries)
 
 
 def refuse_redraw(run: Run, selection: Selection) -> None:
@@ -44,8 +55,9 @@ def refuse_redraw(run: Run, selection: Selection) -> None:
         selection.sample["sample"].read()
     ):
         return
+    take = "adopt" if run.settings.adopts_sample else "draw"
     raise StoreError(
-        f"The sample of {run.year} is frozen, and this run would draw another "
+        f"The sample of {run.year} is frozen, and this run would {take} another "
         f"(changed: {_changes(run) or 'the version of econsurvey'}). To keep the mailed sample, "
         "use `econsurvey estimate`. To replace it, use "
         "`econsurvey rerun --from frame --redraw --reason ...`."
@@ -55,7 +67,12 @@ def refuse_redraw(run: Run, selection: Selection) -> None:
 def _changes(run: Run) -> str:
     stages = run.frozen.stages if run.frozen else {}
     readers = zip(SELECTION_STAGES, (frame.READS, strata.READS, sample.READS), strict=True)
-    changed = [name for stage, reads in readers for name in reads.changes(stages[stage], run)]
+    if run.frozen and run.frozen.adopted:
+        changed = adoption.READS.changes(stages["frame"], run)
+    elif run.settings.adopts_sample:
+        return "inputs.sample, which was not set"
+    else:
+        changed = [name for stage, reads in readers for name in reads.changes(stages[stage], run)]
     # An input that was archived after selection is no cause for concern.
     archived = {
         f"the input {name}"

@@ -30,6 +30,10 @@ def adjust_weights(
     updates = counts = None
     if work.run.inputs.source("admin_updates") and "nonemployer_frame" in frame:
         updates, counts = _read_updates(work, frame["nonemployer_frame"])
+    elif work.run.inputs.source("admin_updates") and "adopted_sample" in frame:
+        loaded = work.run.inputs.read("admin_updates")
+        work.report("admin_updates", loaded.report)
+        updates = loaded.table
     weighting = weight_sample(
         companies,
         responses["responses"].read(),

@@ -1,7 +1,7 @@
 """A survey's industries, as a table from NAICS prefixes to industry codes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +24,7 @@ class IndustryMap:
         valid: An official list of codes to check against, if there is one.
         complete: Whether the map covers every real in-scope code. If it does, an unlisted code
             is a fault of the register and is cut back; if not, it is a fault of the map.
+        labels: Industries that NAICS does not define, so that any code may lie in any of them.
 
     Methods take codes as a register has them.
     """
@@ -33,6 +34,7 @@ class IndustryMap:
     titles: Mapping[str, str]
     valid: frozenset[str] | None = None
     complete: bool = False
+    labels: Sequence[str] = ()
 
     @property
     def dtype(self) -> pd.CategoricalDtype:
@@ -86,7 +88,7 @@ class IndustryMap:
                 if prefix[:length] in self.prefixes:
                     found.add(self.prefixes[prefix[:length]])
                     break
-        return found
+        return found.union(self.labels) if found else found
 
     @cached_property
     def _listed_below(self) -> dict[str, set[str]]:
@@ -101,6 +103,7 @@ class IndustryMap:
         sectors = defaultdict(set, {UNCLASSIFIED: {UNCLASSIFIED}})
         for prefix, industry in self.prefixes.items():
             sectors[industry].add(naics.sector_of(prefix))
+        sectors.update(dict.fromkeys(self.labels, sectors[UNCLASSIFIED]))
         return {industry: tuple(sorted(found)) for industry, found in sectors.items()}
 
 

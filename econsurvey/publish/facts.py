@@ -18,7 +18,7 @@ from econsurvey.settings.model import (
     VarianceSettings,
 )
 from econsurvey.store.manifest import Manifest
-from econsurvey.vocabulary import ALL, NONEMPLOYER
+from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
 _MEASURES = (
     *("respondents", "nonrespondents", "not_in_business", "duplicates"),
@@ -31,7 +31,8 @@ class Facts(TypedDict):
 
     `segments` gives each sampled segment's `frame`, `sample`, `certainty` and `strata` counts.
     `response` gives the response classes and rates of each segment and of `all`; a rate that is
-    undefined is None. `target_rse` is the smallest and the largest target.
+    undefined is None. `target_rse` is the smallest and the largest target. For an adopted
+    sample `design` is `adopted`, and a segment's `frame` is the sum of its weights.
     """
 
     establishments: int
@@ -68,17 +69,19 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         stage = manifest.stage_with(table)
         return sum(file.rows for file in stage.tables[table]) if stage else 0
 
-    strata, sample, exclusions = read("strata"), read("sample"), read("exclusions")
+    strata, sample, adopted = read("strata"), read("sample"), manifest.adopted
     segments = {
         str(segment): {
-            "frame": int(own["population"].sum()),
+            "frame": round(own["weight_sum" if adopted else "population"].sum()),
             "sample": int((sample["segment"] == segment).sum()),
             "certainty": int(((sample["segment"] == segment) & sample["certainty"]).sum()),
             "strata": len(own),
         }
         for segment, own in strata.groupby("segment", observed=True)
     }
-    excluded = zip(exclusions["reason"], exclusions["establishments"], strict=True)
+    excluded = (
+        [] if adopted else read("exclusions")[["reason", "establishments"]].to_numpy().tolist()
+    )
     targets = [design.target_for(name) for name in strata["industry"].dropna().unique()]
     chromy = design.method == "chromy"
     facts = Facts(
@@ -92,7 +95,7 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         certainty_employment=design.certainty.employment,
         certainty_payroll=design.certainty.payroll,
         complex_certainty=chromy and design.complex_certainty,
-        target_rse=[min(targets), max(targets)],
+        target_rse=[min(targets), max(targets)] if targets else [],
         subnational_rse=design.subnational_rse if chromy else None,
         blank_item=ResponseSettings.model_validate(used["responses"]).blank_item,
         adjustment_cells=rows("cells"),
@@ -103,6 +106,16 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         replicates=0 if variance.method == "syg" else variance.replicates,
         nonresponse_variance=variance.nonresponse and variance.method != "syg",
     )
+    if adopted:  # the settings of the design played no part
+        facts |= {
+            "design": ADOPTED,
+            "receipts_floor": None,
+            "certainty_employment": None,
+            "certainty_payroll": None,
+            "complex_certainty": False,
+            "subnational_rse": None,
+            "target_rse": [],
+        }
     return dict(facts)
 
 

@@ -8,7 +8,7 @@ from econsurvey.publish.labels import SEGMENT_TITLES
 from econsurvey.publish.printed import Formula, Section, SmallTable, flag_symbol
 from econsurvey.publish.release import FLAG_MEANINGS, NOT_APPLICABLE, UNRELIABLE, Release
 from econsurvey.publish.worked_examples import change_example, interval_example
-from econsurvey.vocabulary import ALL, NONEMPLOYER
+from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
 __all__ = ["Formula", "Section", "SmallTable", "methodology"]
 
@@ -46,9 +46,11 @@ def methodology(release: Release) -> list[Section]:
     sections: dict[str, _Blocks] = {}
     if release.facts:
         facts = cast(Facts, release.facts)
-        sections = {
-            "Scope and frame": _frame(facts),
-            "Sample": _sample(facts),
+        if facts["design"] == ADOPTED:
+            sections = {"Sample": _adopted_sample(facts)}
+        else:
+            sections = {"Scope and frame": _frame(facts), "Sample": _sample(facts)}
+        sections |= {
             "Response": _response(facts, release),
             "Weights": _weights(facts, release),
             "Estimates": _estimates(facts),
@@ -111,6 +113,17 @@ def _sample(facts: Facts) -> _Blocks:
     if NONEMPLOYER in facts["segments"]:
         yield "Companies without employees were drawn by simple random sampling within categories."
     yield _by_segment("Count", facts["segments"], _SAMPLE_COUNTS)
+
+
+def _adopted_sample(facts: Facts) -> _Blocks:
+    yield (
+        "The sample was drawn beforehand, and its strata and sampling weights were taken as "
+        "given. The frame and the method of selection are not described here. A company with a "
+        "weight of 1 counts as taken with certainty. The standard errors assume that a fixed "
+        "number of companies was drawn from each stratum, independently and without replacement."
+    )
+    counts = _SAMPLE_COUNTS | {"frame": "Represented (sum of weights)"}
+    yield _by_segment("Count", facts["segments"], counts)
 
 
 def _response(facts: Facts, release: Release) -> _Blocks:

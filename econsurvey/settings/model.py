@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from econsurvey.geography import DIRECT_USE_STATES, STATES
 from econsurvey.settings.names import INPUT_COLUMNS, RESERVED_COLUMNS, require_known
 from econsurvey.settings.schedule import OPERATIONS, require_timing, require_zone
-from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES, SECTORS
+from econsurvey.vocabulary import ADOPTED, NONEMPLOYER_CATEGORIES, SECTORS
 
 Positive = Annotated[float, Field(gt=0)]
 Percent = Annotated[float, Field(ge=0, le=100)]
@@ -313,15 +313,18 @@ class Settings(Section):
         require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
-        if "admin_updates" in self.inputs and "nonemployers" not in self.inputs:
+        design = ADOPTED if self.adopts_sample else self.design.method
+        if "admin_updates" in self.inputs and not {"nonemployers", "sample"} & set(self.inputs):
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
-        if self.design.method == "chromy" and "nonemployers" in self.inputs:
+        if design == "chromy" and "nonemployers" in self.inputs:
             raise ValueError("the chromy design covers employers only; remove inputs.nonemployers")
-        if reason := unsuitable(
-            self.variance.method, self.design.method, self.variance.approximation
-        ):
+        if reason := unsuitable(self.variance.method, design, self.variance.approximation):
             raise ValueError(f"variance.method: {reason}")
         return self
+
+    @property
+    def adopts_sample(self) -> bool:
+        return "sample" in self.inputs
 
     def unit_factors(self, name: str) -> dict[str, int]:
         """Return what brings each column of money in an input to dollars, where it is not 1.
@@ -346,6 +349,11 @@ def unsuitable(variance: str, design: str, approximation: str = "simple") -> str
             "a Chromy sample has unequal probabilities; use doubled_half, antal_tille or syg"
         )
     needs_pairs = variance == "syg" or (variance, approximation) == ("antal_tille", "joint")
+    if needs_pairs and design == ADOPTED:
+        return (
+            f"{variance} here rests on joint probabilities, which a sample drawn elsewhere does "
+            "not give; use jackknife or doubled_half"
+        )
     if needs_pairs and design != "chromy":
         return (
             f"{variance} here rests on the joint probabilities of Chromy's method, which this "

@@ -16,6 +16,10 @@ INPUT_COLUMNS = {
         "country",
     ),
     "nonemployers": ("company_id", "category", "receipts"),
+    "sample": (
+        *("company_id", "stratum", "weight", "payroll"),
+        *("industry", "segment", "naics", "state"),
+    ),
     "admin_updates": ("company_id", "poststratum"),
     "responses": ("company_id", "naics", "industry", "state", "establishment_id", "status"),
     "naics": ("code", "title"),

@@ -12,6 +12,7 @@ from econsurvey.settings.model import FormatSettings, Settings
 from econsurvey.settings.presets import make_settings
 
 SETTINGS_FILE = "survey.toml"
+_REPLACED_BY_SAMPLE = ("register", "nonemployers")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Survey:
 
     def source(self, name: str, year: int) -> Source | None:
         """Return where the input `name` is for a survey year, or None if the survey has none."""
+        if name in _REPLACED_BY_SAMPLE and self.settings.adopts_sample:
+            return None
         if name == "industries":
             pattern = self.settings.design.industries
             if not Path(pattern).suffix:
@@ -60,6 +63,10 @@ class Survey:
         )
 
     def required_source(self, name: str, year: int) -> Source:
+        if name in _REPLACED_BY_SAMPLE and self.settings.adopts_sample:
+            raise SettingsError(
+                f"{self.path.name}: this needs the {name}, and inputs.sample stands in for that."
+            )
         if (source := self.source(name, year)) is None:
             raise SettingsError(f"{self.path.name}: set {name} under [inputs].")
         return source

@@ -17,6 +17,7 @@ store = "store"
 register = {register}
 responses = "responses_{{year}}.csv"
 {optional_inputs}
+# sample = "sample_{{year}}.csv"  # one drawn elsewhere stands in for the register
 
 # Our name = your file's name, where they differ. Likewise for each input.
 [columns.register]

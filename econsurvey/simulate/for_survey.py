@@ -33,7 +33,7 @@ def write_responses(
 def _population(survey: Survey, year: int) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     store = Store(survey.store_url)
     frozen = store.latest_good(year)
-    if frozen is None:
+    if frozen is None or survey.settings.adopts_sample:
         inputs = SurveyInputs(survey, year)
         others = inputs.read("nonemployers").table if inputs.source("nonemployers") else None
         return inputs.read("register").table, others

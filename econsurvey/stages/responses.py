@@ -102,6 +102,9 @@ def process_responses(
         classification,
     )
 
+    if settings.estimation.geography_levels:
+        _require_states(rows[used], sample.take(company[used]), settings)
+
     amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
     placed = amounts
     amounts, moved = overriding.move_amounts(
@@ -267,6 +270,16 @@ def _check_rows(
             )
     if problems:
         raise InputError(problems)
+
+
+def _require_states(rows: pd.DataFrame, sampled: pd.DataFrame, settings: Settings) -> None:
+    """Only a sample drawn elsewhere can leave an employer with no main state to fall back on."""
+    homeless = (sampled["state"].isna() & (sampled["segment"] == EMPLOYER)).to_numpy()
+    if len(nowhere := rows[rows["state"].isna() & homeless]):
+        fault = "neither the row nor the sample gives a state, so areas cannot be estimated"
+        remedy = "Give a state in either, or set geography_levels = [] under [estimation]."
+        column = _column("state", settings)
+        raise InputError(problem_at(nowhere, column=column, fault=fault, remedy=remedy))
 
 
 def _amounts(

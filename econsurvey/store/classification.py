@@ -22,7 +22,8 @@ def classification_tables(classification: Classification) -> dict[str, pd.DataFr
 
 def classification_facts(classification: Classification) -> dict[str, object]:
     industries = classification.industries
-    return {"industry_map": {"name": industries.name, "complete": industries.complete}}
+    labels = {"labels": list(industries.labels)} if industries.labels else {}
+    return {"industry_map": {"name": industries.name, "complete": industries.complete, **labels}}
 
 
 def read_classification(frame: StageOutput) -> Classification:

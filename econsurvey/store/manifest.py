@@ -67,5 +67,10 @@ class Manifest(Record):
     released: dict[str, str] | None = None
     """Who gave its draft to the public, and when."""
 
+    @property
+    def adopted(self) -> bool:
+        """Whether its sample was drawn elsewhere."""
+        return self.stage_with("adopted_sample") is not None
+
     def stage_with(self, table: str) -> StageRecord | None:
         return next((stage for stage in self.stages.values() if table in stage.tables), None)

@@ -22,6 +22,7 @@ _SORTED_BY_COMPANY = (
     "excluded_nonemployers",
     "sample_establishments",
 )
+_OF_A_REGISTER = (*_SORTED_BY_COMPANY, "exclusions")
 _DERIVED_FROM = {"activity": "establishments"}
 
 
@@ -40,6 +41,11 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
     manifest = _manifest(store, year, source, revision)
     if name == "overrides":
         return Table(_audit_trail(store, manifest), manifest.revision)
+    if manifest.adopted and source in _OF_A_REGISTER:
+        raise StoreError(
+            f"The sample of {year} was drawn elsewhere, so there is no table {name!r}. "
+            "Export `sample` or `strata`."
+        )
     record = manifest.stage_with(source)
     if record is None and name == "replicates" and "variance" in manifest.stages:
         raise StoreError(

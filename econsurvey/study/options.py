@@ -41,6 +41,11 @@ class StudyOptions:
         from econsurvey.settings.model import Level, unsuitable
         from econsurvey.settings.names import suggest
 
+        if settings.adopts_sample:
+            raise SettingsError(
+                "A study draws many samples from a register, and this survey has inputs.sample in "
+                "its place. Study a survey folder that has a register and no sample."
+            )
         if not 2 <= self.evaluated <= self.samples or self.replicates < 2:
             raise SettingsError(
                 "A study needs at least 2 replicates and 2 evaluated samples, and cannot "

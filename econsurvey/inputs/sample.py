@@ -1,0 +1,82 @@
+"""A sample that was drawn elsewhere."""
+
+import pandas as pd
+
+from econsurvey.geography import postal_code
+from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.header import Column, preflight
+from econsurvey.inputs.partitions import to_arrow, to_frame
+from econsurvey.inputs.reading import Block, Loaded, Reading
+from econsurvey.inputs.source import Source
+from econsurvey.inputs.unique import repeated
+from econsurvey.inputs.values import code_is, plain_code, recode, word
+from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
+
+LARGEST_WEIGHT = 1e9
+# The inverse of a computed probability of 1 may miss 1 by this much.
+WEIGHT_NOISE = 1e-9
+
+_COLUMNS = (
+    Column("company_id", Kind.ID),
+    Column("stratum", Kind.CODE),
+    Column("weight", Kind.NUMBER),
+    Column("payroll", Kind.NUMBER),
+    Column("industry", Kind.CODE, required=False),
+    Column("segment", Kind.CODE, required=False),
+    Column("naics", Kind.CODE, required=False),
+    Column("state", Kind.CODE, required=False),
+)
+_SEGMENTS = {"employer": EMPLOYER, "nonemployer": NONEMPLOYER, "non_employer": NONEMPLOYER}
+
+
+def preflight_sample(source: Source) -> None:
+    """Raise InputError if the sample is absent, empty or short of a column."""
+    preflight(source, _COLUMNS)
+
+
+def read_sample(source: Source) -> Loaded:
+    """Read and check the sample, raising every problem in one InputError.
+
+    The table has unique `company_id`, `stratum`, `weight`, `payroll`, `industry`, `segment`,
+    `naics`, `state`, `file` and `row`. A column that the file lacks is all missing.
+    """
+    reading = Reading(source, _COLUMNS)
+    table = to_frame(to_arrow(_checked(block) | block.places()) for block in reading.blocks())
+    reading.refuse(
+        repeated(table[table["company_id"].notna()], ["company_id"]),
+        "company_id",
+        "the id is repeated",
+        "Keep one row for each company. If the file holds several years, choose one under "
+        "`[rows.sample]`.",
+    )
+    return Loaded(table, reading.finish())
+
+
+def _checked(block: Block) -> dict[str, pd.Series]:
+    for name in ("company_id", "stratum", "weight", "segment"):
+        block.require(name)
+    weight = block["weight"].to_numpy()
+    remedy = "Give the inverse of the probability of selection, which is 1 for a certainty."
+    block.refuse(weight < 1 - WEIGHT_NOISE, "weight", "the weight is below 1", remedy)
+    block.refuse(weight > LARGEST_WEIGHT, "weight", "the weight is above a billion", remedy)
+    segment = block.translate(
+        "segment",
+        lambda text: _SEGMENTS.get(word(text)),
+        "the segment is unknown",
+        f"Use {EMPLOYER} or {NONEMPLOYER}.",
+    )
+    employer = ~code_is(segment, NONEMPLOYER.__eq__)
+    remedy = "Give the payroll on the frame, which the nonresponse adjustment needs."
+    block.refuse(block.blank("payroll") & employer, "payroll", "it is blank", remedy)
+    block.refuse(block.negative("payroll"), "payroll", "the value is negative", remedy)
+    block.note(employer & (block["payroll"].to_numpy() == 0), "an employer's payroll of zero")
+    return block.values | {
+        **{name: recode(block[name], plain_code) for name in ("industry", "naics")},
+        "segment": segment,
+        "state": block.translate(
+            "state",
+            postal_code,
+            "the state is unknown",
+            "Give a postal code, a name or a FIPS number.",
+        ),
+    }
