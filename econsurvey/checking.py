@@ -13,6 +13,7 @@ from econsurvey.inputs.reading import ReadReport
 from econsurvey.methods.frame import consolidate
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.own_suites import own_expectations
 from econsurvey.stages import selection_overrides
 from econsurvey.stages.adoption import adopt, refuse_overrides, require_suitable
 from econsurvey.stages.frame import Classification, split_nonemployers
@@ -55,6 +56,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_update_ids,
         _check_overrides,
         _check_against_sample,
+        _check_suites,
     ):
         try:
             check(inputs, tables)
@@ -93,6 +95,10 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
             check()
         except EconsurveyError as error:
             found.errors.append(error)
+
+
+def _check_suites(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    own_expectations(inputs.survey, inputs.year)
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:

@@ -75,6 +75,7 @@ class SurveyInputs:
             "responses": lambda source: responses.preflight_responses(
                 source,
                 items=settings.estimation.items,
+                optional_items=self._reported_totals(),
                 by_establishment=settings.responses.link == "establishment",
             ),
         }
@@ -111,6 +112,15 @@ class SurveyInputs:
         note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
         return replace(report, notes=[*report.notes, note])
 
+    def _reported_totals(self) -> list[str]:
+        """The derived totals that responses may also report, for the gate that checks them."""
+        settings = self.survey.settings
+        if settings.gates.severity("parts_sum") is None:
+            return []
+        mapping = settings.columns.get("responses", {})
+        taken = {theirs.casefold() for theirs in mapping.values()}
+        return [t for t in settings.estimation.totals if t in mapping or t.casefold() not in taken]
+
     def _options(self, name: str) -> dict[str, Any]:
         settings = self.survey.settings
         if name == "register":
@@ -120,10 +130,12 @@ class SurveyInputs:
                 **settings.frame.model_dump(exclude_none=True),
             }
         if name == "responses":
+            totals, signed = self._reported_totals(), settings.responses.allow_negative
             return {
                 "items": settings.estimation.items,
                 "statuses": settings.responses.statuses,
-                "allow_negative": settings.responses.allow_negative,
+                "optional_items": totals,
+                "allow_negative": [*signed, *totals],
                 "by_establishment": settings.responses.link == "establishment",
             }
         return {}

@@ -8,14 +8,23 @@ import click
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES, STAGES
 from econsurvey_cli import options
 
+_accept = click.option(
+    "--accept",
+    multiple=True,
+    metavar="CHECK",
+    help="Go on although this quality check fails. Needs --reason; can be repeated.",
+)
+Checks = tuple[str, ...]
+
 
 @click.command()
 @options.survey
 @options.year
 @options.reason
-def select(survey: Path, year: int, reason: str) -> None:
+@_accept
+def select(survey: Path, year: int, reason: str, accept: Checks) -> None:
     """Build the frame and strata, and draw the sample."""
-    _run("select", survey, year, SELECTION_INPUTS, reason=reason)
+    _run("select", survey, year, SELECTION_INPUTS, reason=reason, accept=list(accept))
 
 
 @click.command()
@@ -23,9 +32,18 @@ def select(survey: Path, year: int, reason: str) -> None:
 @options.year
 @options.reason
 @options.publish
-def estimate(survey: Path, year: int, reason: str, publish: bool) -> None:
+@_accept
+def estimate(survey: Path, year: int, reason: str, publish: bool, accept: Checks) -> None:
     """Estimate from the responses of the frozen sample."""
-    _run("estimate", survey, year, ESTIMATION_INPUTS, reason=reason, publish=publish)
+    _run(
+        "estimate",
+        survey,
+        year,
+        ESTIMATION_INPUTS,
+        reason=reason,
+        accept=list(accept),
+        publish=publish,
+    )
 
 
 @click.command()
@@ -33,10 +51,17 @@ def estimate(survey: Path, year: int, reason: str, publish: bool) -> None:
 @options.year
 @options.reason
 @options.publish
-def run(survey: Path, year: int, reason: str, publish: bool) -> None:
+@_accept
+def run(survey: Path, year: int, reason: str, publish: bool, accept: Checks) -> None:
     """Select, then estimate."""
     _run(
-        "cycle", survey, year, SELECTION_INPUTS + ESTIMATION_INPUTS, reason=reason, publish=publish
+        "cycle",
+        survey,
+        year,
+        SELECTION_INPUTS + ESTIMATION_INPUTS,
+        reason=reason,
+        accept=list(accept),
+        publish=publish,
     )
 
 
@@ -47,7 +72,10 @@ def run(survey: Path, year: int, reason: str, publish: bool) -> None:
 @click.option("--reason", required=True, help="Why, for the revision's manifest.")
 @click.option("--redraw", is_flag=True, help="Let a new sample replace the frozen one.")
 @options.publish
-def rerun(survey: Path, year: int, stage: str, reason: str, redraw: bool, publish: bool) -> None:
+@_accept
+def rerun(
+    survey: Path, year: int, stage: str, reason: str, redraw: bool, publish: bool, accept: Checks
+) -> None:
     """Make a new revision from one stage on."""
     if not reason.strip():
         raise click.BadParameter("say why the year is rerun.", param_hint="--reason")
@@ -61,16 +89,22 @@ def rerun(survey: Path, year: int, stage: str, reason: str, redraw: bool, publis
         needs,
         from_stage=stage,
         reason=reason,
+        accept=list(accept),
         redraw=redraw,
         publish=publish,
     )
 
 
 def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **parameters: Any) -> None:
+    from econsurvey.own_suites import own_expectations, require_acceptable
     from econsurvey.settings import load_survey
     from econsurvey_cli.session import flow_session
 
+    accept, reason = parameters["accept"], parameters["reason"]
+    if accept and not reason.strip():
+        raise click.UsageError("--accept needs --reason, which the manifest keeps.")
     survey = load_survey(location)
+    require_acceptable(accept, own_expectations(survey, year), reason)
     with flow_session() as run_flow:
         from econsurvey.survey_inputs import SurveyInputs
         from econsurvey_cli.headline import echo_results

@@ -1,5 +1,7 @@
 """The flows of a survey year. Each makes one revision and returns its number."""
 
+from collections.abc import Sequence
+
 from prefect import flow
 from pydantic import SecretStr
 
@@ -9,7 +11,7 @@ from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
 from tasks.frame import build_frame
 from tasks.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
-from tasks.gates import pass_gates
+from tasks.gates import commit_selection, pass_gates, pass_register_gate
 from tasks.outliers import earlier_cycles, treat_outliers
 from tasks.publish import draft_release
 from tasks.responses import classify_responses
@@ -24,26 +26,34 @@ Reason = str | SecretStr
 
 
 @flow(name="select", persist_result=False)
-def select(survey: str, year: int, reason: Reason = "") -> int:
+def select(survey: str, year: int, reason: Reason = "", accept: Sequence[str] = ()) -> int:
     """From last year's register to the sample."""
-    with open_run(survey, year, command="select", reason=reason) as run:
+    with open_run(survey, year, command="select", reason=reason, accept=accept) as run:
         _select(run)
-        return run.commit("selected")
+        return commit_selection(run)
 
 
 @flow(name="estimate", persist_result=False)
-def estimate(survey: str, year: int, reason: Reason = "", publish: bool = True) -> int:
+def estimate(
+    survey: str, year: int, reason: Reason = "", publish: bool = True, accept: Sequence[str] = ()
+) -> int:
     """From the responses of the frozen sample to estimates with standard errors."""
-    with open_run(survey, year, command="estimate", reason=reason) as run:
+    flags = {"--no-publish": not publish}
+    with open_run(
+        survey, year, command="estimate", reason=reason, accept=accept, flags=flags
+    ) as run:
         if run.frozen is None and run.settings.adopts_sample:
             return _estimate(run, _select(run), publish=publish)
         return _estimate(run, frozen_selection(run), publish=publish)
 
 
 @flow(name="cycle", persist_result=False)
-def cycle(survey: str, year: int, reason: Reason = "", publish: bool = True) -> int:
+def cycle(
+    survey: str, year: int, reason: Reason = "", publish: bool = True, accept: Sequence[str] = ()
+) -> int:
     """The whole year: select, then estimate."""
-    with open_run(survey, year, command="run", reason=reason) as run:
+    flags = {"--no-publish": not publish}
+    with open_run(survey, year, command="run", reason=reason, accept=accept, flags=flags) as run:
         return _estimate(run, _select(run), publish=publish)
 
 
@@ -55,15 +65,17 @@ def rerun(
     reason: Reason,
     redraw: bool = False,
     publish: bool = True,
+    accept: Sequence[str] = (),
 ) -> int:
     """A new revision from one stage on."""
-    with open_run(survey, year, command=f"rerun from {from_stage}", reason=reason) as run:
+    command, flags = f"rerun from {from_stage}", {"--redraw": redraw, "--no-publish": not publish}
+    with open_run(survey, year, command=command, reason=reason, accept=accept, flags=flags) as run:
         run.first_stage = from_stage
         if from_stage not in SELECTION_STAGES:
             return _estimate(run, frozen_selection(run), publish=publish)
         selection = _select(run, redraw=redraw)
         if run.store.current(year) is None:
-            return run.commit("selected")
+            return commit_selection(run)
         return _estimate(run, selection, publish=publish)
 
 
@@ -71,6 +83,7 @@ def _select(run: Run, *, redraw: bool = False) -> Selection:
     if run.settings.adopts_sample:
         return _adopt(run, redraw=redraw)
     frame = build_frame(run)
+    pass_register_gate(run, frame=frame)
     strata = build_strata(run, frame=frame)
     sample = draw_sample(run, frame=frame, strata=strata)
     selection = Selection(frame, strata, sample)

@@ -4,6 +4,7 @@
 scheduled time, by the survey's `[schedule]` settings.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from prefect import flow
@@ -18,19 +19,28 @@ Reason = Annotated[str, Field(min_length=1, pattern=r"\S")]
 
 
 @flow(name="select", persist_result=False)
-def select(survey: str, year: int | None = None, reason: str = "") -> None:
+def select(
+    survey: str, year: int | None = None, reason: str = "", accept: Sequence[str] = ()
+) -> None:
     """Build the frame and strata, and draw the sample.
 
     Args:
         survey: The path of survey.toml.
         year: The survey year. Left empty, it follows from the scheduled time.
         reason: Why, for the revision's manifest. Name no company.
+        accept: Quality checks whose failure is accepted, by name. Needs a reason.
     """
-    run_deployed("select", survey, year, reason=reason)
+    run_deployed("select", survey, year, reason=reason, accept=accept)
 
 
 @flow(name="estimate", persist_result=False)
-def estimate(survey: str, year: int | None = None, reason: str = "", publish: bool = True) -> None:
+def estimate(
+    survey: str,
+    year: int | None = None,
+    reason: str = "",
+    publish: bool = True,
+    accept: Sequence[str] = (),
+) -> None:
     """Estimate from the responses of the frozen sample.
 
     Args:
@@ -38,12 +48,19 @@ def estimate(survey: str, year: int | None = None, reason: str = "", publish: bo
         year: The survey year. Left empty, it follows from the scheduled time.
         reason: Why, for the revision's manifest. Name no company.
         publish: Also draft the release.
+        accept: Quality checks whose failure is accepted, by name. Needs a reason.
     """
-    run_deployed("estimate", survey, year, reason=reason, publish=publish)
+    run_deployed("estimate", survey, year, reason=reason, accept=accept, publish=publish)
 
 
 @flow(name="cycle", persist_result=False)
-def cycle(survey: str, year: int | None = None, reason: str = "", publish: bool = True) -> None:
+def cycle(
+    survey: str,
+    year: int | None = None,
+    reason: str = "",
+    publish: bool = True,
+    accept: Sequence[str] = (),
+) -> None:
     """Select, then estimate.
 
     Args:
@@ -51,8 +68,9 @@ def cycle(survey: str, year: int | None = None, reason: str = "", publish: bool 
         year: The survey year. Left empty, it follows from the scheduled time.
         reason: Why, for the revision's manifest. Name no company.
         publish: Also draft the release.
+        accept: Quality checks whose failure is accepted, by name. Needs a reason.
     """
-    run_deployed("cycle", survey, year, reason=reason, publish=publish)
+    run_deployed("cycle", survey, year, reason=reason, accept=accept, publish=publish)
 
 
 @flow(name="rerun", persist_result=False)
@@ -64,6 +82,7 @@ def rerun(
     reason: Reason,
     redraw: bool = False,
     publish: bool = True,
+    accept: Sequence[str] = (),
 ) -> None:
     """Make a new revision from one stage on.
 
@@ -74,9 +93,17 @@ def rerun(
         reason: Why, for the revision's manifest. Name no company.
         redraw: Let a new sample replace the frozen one. Only from frame, strata or sample.
         publish: Also draft the release.
+        accept: Quality checks whose failure is accepted, by name. Needs a reason.
     """
     run_deployed(
-        "rerun", survey, year, from_stage=from_stage, reason=reason, redraw=redraw, publish=publish
+        "rerun",
+        survey,
+        year,
+        from_stage=from_stage,
+        reason=reason,
+        accept=accept,
+        redraw=redraw,
+        publish=publish,
     )
 
 

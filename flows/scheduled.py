@@ -10,6 +10,7 @@ from prefect.context import FlowRunContext
 
 from econsurvey.errors import EconsurveyError, InputError, Problem
 from econsurvey.inputs.source import Source, folder_parts
+from econsurvey.own_suites import own_expectations, require_acceptable
 from econsurvey.settings import Survey, load_survey
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES
 
@@ -48,6 +49,8 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     with ExitStack() as stack:
         with reporting_failure(survey, year):
             needs = _needs(operation, parameters)
+            if accept := parameters.get("accept"):  # refused now, not after hours of waiting
+                require_acceptable(accept, own_expectations(survey, year), parameters["reason"])
             if operation == "estimate" and _will_adopt(survey, year):
                 needs = _NEEDS["cycle"]
             if operation == "study":

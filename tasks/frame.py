@@ -26,6 +26,7 @@ from econsurvey.stages.frame import (
     merge_codes,
     split_nonemployers,
 )
+from econsurvey.stages.gate_tables import add_totals, register_totals
 from econsurvey.stages.overrides import require_industry_codes
 from econsurvey.stages.selection_overrides import audit_recoding, on_frame, recode_register
 from econsurvey.store import files
@@ -63,6 +64,7 @@ class _Consolidated:
     coded_payroll: pd.DataFrame
     codes: pd.DataFrame
     recoded: pd.DataFrame
+    totals: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,7 @@ def build_frame(work: Work) -> str:
     work.save(
         excluded=excluded,
         exclusions=count_exclusions(excluded),
+        register_totals=add_totals([part.totals for part in parts]),
         **classification_tables(classification),
     )
     work.facts |= classification_facts(classification)
@@ -175,6 +178,7 @@ def _consolidate(
         coded_payroll(frame.companies),
         establishment_codes(frame.establishments, industries),
         on_frame(recoded, frame.companies),
+        register_totals(frame.establishments),
     )
 
 

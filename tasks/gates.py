@@ -1,19 +1,47 @@
-"""The gate that estimates must pass before they become current."""
-
-from dataclasses import asdict
+"""The gates: the register's before a sample is drawn, the others before estimates are current."""
 
 import pandas as pd
 from prefect import task
 
-from econsurvey.errors import GateError
+from econsurvey.settings import Settings
+from econsurvey.stages.gate_tables import (
+    add_totals,
+    register_table,
+    register_totals,
+    responses_table,
+)
 from econsurvey.stages.headline import safe_headline
-from econsurvey.store.tables import StageOutput
+from econsurvey.store.classification import read_classification
+from econsurvey.store.tables import StageOutput, StoredTable
 from schemas import gates
+from tasks.fanout import fan_out
 from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher
 from tasks.run import Run
+from tasks.verdicts import Subject, carry_register_results, judge, warn_of_idle_acceptances
 
 preload_gates = gates.preload
+
+
+@task(name="register gate", task_run_name="register gate", **TASK_OPTIONS)
+def pass_register_gate(run: Run, *, frame: StageOutput) -> None:
+    """Let the sample be drawn, or record the revision as stopped."""
+    if run.inputs.source("register") is None:
+        return
+    with discreet_errors():
+        watcher().started("register gate")
+        industries = read_classification(frame).industries
+
+        def register(stage: StageOutput) -> gates.Register:
+            rows = stage["establishments"].rows + stage["excluded"].rows
+            return gates.Register(register_table(_register_totals(stage), industries), rows)
+
+        now, prior = register(frame), None
+        last_year = run.store.latest_good(run.year - 1)
+        if last_year and "register" in last_year.stages["frame"].inputs:
+            prior = register(StageOutput(run.store.root, last_year.stages["frame"]))
+        measures = gates.register_measures(now, prior, run.settings.gates)
+        judge(run, "register-gate", [Subject("register", measures, {"register": now.table}, frame)])
 
 
 @task(name="gates", task_run_name="gates", **TASK_OPTIONS)
@@ -23,34 +51,54 @@ def pass_gates(
     """Make the revision current and return its number, or record it as stopped."""
     with discreet_errors():
         watcher().started("gates")
-        results = gates.check_estimates(
-            variance["estimates"].read(),
-            estimates["quality"].read(),
-            key_item=run.settings.estimation.key,
-            min_response_rate=run.settings.gates.min_response_rate,
-            max_rse=run.settings.gates.max_rse,
+        cells, amounts = variance["estimates"].read(), responses["amounts"].read()
+        quality, settings = estimates["quality"].read(), run.settings
+        sample = StageOutput(run.store.root, run.records["sample"])["sample"].read()
+        design = settings.design if "register" in run.records["frame"].inputs else None
+        measures = gates.estimate_measures(
+            cells, key_item=settings.estimation.key, limits=settings.gates, design=design
         )
-        run.monitor.table("gates", [_row(result) for result in results])
-        failed = [result for result in results if not result.passed]
-        stops = [result.message for result in failed if result.severity == "stop"]
-        for result in failed:
-            if result.severity == "warn":
-                run.warn(result.message)
-        revision = run.commit("stopped" if stops else "estimated", [asdict(r) for r in results])
-        if stops:
-            verdict = f"A quality gate stopped revision {revision}, which is not current."
-            raise GateError("\n".join([verdict, *stops]))
-        _show_headline(run, variance["estimates"].read(), responses["amounts"].read())
+        subjects = [
+            _responses(responses, sample, amounts, quality, settings),
+            Subject("estimates", measures, {"estimates": cells}, variance),
+        ]
+        carry_register_results(run)
+        judge(run, "gates", subjects)
+        warn_of_idle_acceptances(run)
+        revision = run.commit("estimated")
+        _show_headline(run, cells, amounts)
         return revision
 
 
-def _row(result: gates.GateResult) -> dict[str, str]:
-    outcome = "passed" if result.passed else {"warn": "WARNING", "stop": "STOPPED"}[result.severity]
-    return {
-        "check": result.name,
-        "outcome": outcome,
-        "message": "" if result.passed else result.message,
-    }
+def commit_selection(run: Run) -> int:
+    """Freeze the sample and return the revision's number."""
+    warn_of_idle_acceptances(run)
+    return run.commit("selected")
+
+
+def _register_totals(frame: StageOutput) -> pd.DataFrame:
+    if "register_totals" in frame:
+        return frame["register_totals"].read()
+    # An earlier version of econsurvey stored no totals.
+    return add_totals(fan_out(_partition_totals, frame["establishments"].parts))
+
+
+def _partition_totals(part: StoredTable) -> pd.DataFrame:
+    return register_totals(part.read(["naics", "state", "payroll"]))
+
+
+def _responses(
+    responses: StageOutput,
+    sample: pd.DataFrame,
+    amounts: pd.DataFrame,
+    quality: pd.DataFrame,
+    settings: Settings,
+) -> Subject:
+    items = settings.estimation.published_items
+    table = responses_table(sample, responses["responses"].read(), amounts, items)
+    totals = responses["reported_totals"].read() if "reported_totals" in responses else None
+    measures = gates.response_measures(table, quality, totals, settings)
+    return Subject("responses", measures, {"responses": table, "quality": quality}, responses)
 
 
 def _show_headline(run: Run, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:

@@ -18,6 +18,7 @@ READS = Reads(
         "estimation.item_sectors",
         "estimation.items",
         "estimation.totals",
+        "gates.checks.parts_sum",
     ),
     inputs=("responses",),
     overrides=ACTIONS,
@@ -41,6 +42,8 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
     )
     check_responses(responses, companies, rows_read=len(loaded.table))
     work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)
+    if len(responses.reported_totals):
+        work.save(reported_totals=responses.reported_totals)
     save_trail(work, responses.overrides)
     if len(moves := of_actions(overrides, MOVE)):
         paid = read_payrolls(sample)

@@ -1,20 +1,22 @@
 """One run on one survey year, from taking the lock to committing its revision."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 from pydantic import SecretStr
 
+from econsurvey.own_suites import own_expectations, require_acceptable
 from econsurvey.settings import Survey, load_survey
 from econsurvey.store import provenance
 from econsurvey.store.draft import Draft, new_revision
-from econsurvey.store.manifest import Manifest, StageRecord, Status
+from econsurvey.store.manifest import Manifest, StageRecord, Status, StoredFile
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
 from econsurvey.survey_inputs import SurveyInputs
+from schemas.gates import Validation
 from tasks.faults import reporting_failure
 from tasks.monitoring import Monitor
 from tasks.progress import watcher
@@ -23,17 +25,32 @@ from tasks.progress import watcher
 class Run:
     """What the tasks of a run share: its survey, its draft, and the stages done so far."""
 
-    def __init__(self, survey: Survey, draft: Draft, *, command: str, reason: str) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        draft: Draft,
+        *,
+        command: str,
+        reason: str,
+        accept: Sequence[str] = (),
+        flags: Sequence[str] = (),
+    ) -> None:
         self.survey, self.settings = survey, survey.settings
         self.draft, self.store, self.year = draft, draft.store, draft.year
         self.inputs = SurveyInputs(survey, self.year)
         self.command, self.reason = command, reason
+        self.accept, self.flags = accept, flags
+        self.own_expectations = own_expectations(survey, self.year)
+        require_acceptable(accept, self.own_expectations, reason)
         self.earlier = self.store.revisions(self.year)
         self.frozen = self.store.latest_good(self.year)
         self.prior = self.store.current(self.year - 1) if self.settings.changes.compare else None
         self.monitor = Monitor(survey, self.year, draft.revision, command=command)
         self.first_stage: str | None = None
         self.records: dict[str, StageRecord] = {}
+        self.gates: list[dict[str, Any]] = []
+        self.validations: dict[str, Validation] = {}
+        self.data_docs: dict[str, StoredFile] = {}
 
     def adopt(self, record: StageRecord) -> StageOutput:
         """Make a stage's output, new or from an earlier revision, part of this one."""
@@ -68,20 +85,31 @@ class Run:
                 flow_run=flow_run.id,
                 stages=self.records,
                 reused=[name for name, r in self.records.items() if r.made_in != revision],
-                gates=gates or [],
+                gates=self.gates if gates is None else gates,
+                data_docs=self.data_docs,
             )
         )
         return revision
 
 
 @contextlib.contextmanager
-def open_run(survey: str, year: int, *, command: str, reason: str | SecretStr) -> Iterator[Run]:
+def open_run(
+    survey: str,
+    year: int,
+    *,
+    command: str,
+    reason: str | SecretStr,
+    accept: Sequence[str] = (),
+    flags: Mapping[str, bool] | None = None,
+) -> Iterator[Run]:
+    """`flags` says which of the command's flags were given, so that a stop can repeat it."""
+    given = [flag for flag, on in (flags or {}).items() if on]
     loaded = load_survey(survey)
     reason = reason if isinstance(reason, str) else reason.get_secret_value()
     with (
         reporting_failure(loaded, year),
         new_revision(Store(loaded.store_url), year, command=command) as draft,
     ):
-        run = Run(loaded, draft, command=command, reason=reason)
+        run = Run(loaded, draft, command=command, reason=reason, accept=accept, flags=given)
         yield run
         run.monitor.advance(100, f"Revision {draft.revision} is done")

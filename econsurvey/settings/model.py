@@ -1,21 +1,22 @@
 """Every setting of `survey.toml`, with its type, its range and the default that presets share."""
 
+# ruff: noqa: RUF012 (pydantic copies each default)
+
 import math
 from datetime import datetime
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from econsurvey.geography import DIRECT_USE_STATES, STATES
+from econsurvey.inputs.database_url import is_url, without_secrets
+from econsurvey.settings.gates import GateSettings
 from econsurvey.settings.names import INPUT_COLUMNS, RESERVED_COLUMNS, require_known
 from econsurvey.settings.schedule import OPERATIONS, require_timing, require_zone
+from econsurvey.settings.section import Count, Positive, Section, Text
 from econsurvey.vocabulary import ADOPTED, NONEMPLOYER_CATEGORIES, SECTORS
 
-Positive = Annotated[float, Field(gt=0)]
-Percent = Annotated[float, Field(ge=0, le=100)]
-Count = Annotated[int, Field(ge=1)]
-Text = Annotated[str, Field(min_length=1)]
 Level = Literal["total", "sector", "industry", "naics3", "naics4", "naics6"]
 Unit = Literal["dollars", "thousands", "millions"]
 ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
@@ -23,10 +24,6 @@ ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "dupli
 _UNIT_FACTORS = {"dollars": 1, "thousands": 1_000, "millions": 1_000_000}
 _MONEY = {"register": ["payroll"], "sample": ["payroll"], "nonemployers": ["receipts"]}
 _POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class FormatSettings(Section):
@@ -37,6 +34,10 @@ class FormatSettings(Section):
     delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^`|~]$")] | None = None
     sheet: Text | Count | None = None
     header_row: Count | None = None
+    value_labels: bool | None = None
+    table: Text | None = None
+    query: Text | None = None
+    password_env: Text | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -221,11 +222,6 @@ class NotifySettings(Section):
     webhook: Annotated[str, Field(pattern="^https?://")] | None = None
 
 
-class GateSettings(Section):
-    min_response_rate: Percent = 50
-    max_rse: Positive = 15
-
-
 class ComputeSettings(Section):
     workers: Count | None = None
     processes: bool = False
@@ -278,7 +274,7 @@ class Settings(Section):
     title: str
     seed: Annotated[int, Field(ge=0)] = 20070312
     store: Text = "store"
-    inputs: dict[str, Text] = {}
+    inputs: dict[str, Text] = Field(default={}, repr=False)
     columns: dict[str, dict[str, Text]] = {}
     rows: dict[str, dict[str, str | int | list[str | int]]] = {}
     units: dict[str, Unit] = {}
@@ -301,15 +297,14 @@ class Settings(Section):
     def _names_fit(self) -> Self:
         for section in ("inputs", "columns", "rows", "formats"):
             require_known(getattr(self, section), INPUT_COLUMNS, f"input under [{section}]")
-        items = self.estimation.items
+        items, published = self.estimation.items, self.estimation.published_items
         for name, mapping in self.columns.items():
-            known = [*INPUT_COLUMNS[name], *(items if name == "responses" else ())]
+            known = [*INPUT_COLUMNS[name], *(published if name == "responses" else ())]
             require_known(mapping, known, f"column under [columns.{name}]")
         require_known(self.responses.sufficient, items, "item in responses.sufficient")
         if limited := sorted(set(self.responses.sufficient) & set(self.estimation.item_sectors)):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
-        published = self.estimation.published_items
         require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
@@ -325,6 +320,23 @@ class Settings(Section):
     @property
     def adopts_sample(self) -> bool:
         return "sample" in self.inputs
+
+    @model_validator(mode="after")
+    def _databases_fit(self) -> Self:
+        for name, location in self.inputs.items():
+            form = self.formats.get(name, FormatSettings())
+            if is_url(location) and bool(form.table) == bool(form.query):
+                raise ValueError(
+                    f"inputs.{name} is a URL, so it must be a database's; set either table or "
+                    f"query under [formats.{name}]"
+                )
+            if not is_url(location) and (form.table or form.query):
+                raise ValueError(f"[formats.{name}] is for a database; make inputs.{name} its URL")
+        return self
+
+    @field_serializer("inputs")
+    def _without_passwords(self, inputs: dict[str, str]) -> dict[str, str]:
+        return {name: without_secrets(location) for name, location in inputs.items()}
 
     def unit_factors(self, name: str) -> dict[str, int]:
         """Return what brings each column of money in an input to dollars, where it is not 1.

@@ -21,6 +21,7 @@ from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings import Settings
 from econsurvey.stages import response_overrides as overriding
 from econsurvey.stages.frame import Classification
+from econsurvey.stages.gate_tables import reported_totals
 from econsurvey.stages.overrides import require_sampled, trail
 from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT, RESPONSE_CLASSES
 
@@ -39,6 +40,7 @@ class Responses:
     set_aside: file, row, company_id, establishment_id and reason.
     counted: the items of the other rows, as they were reported or corrected.
     overrides: the audit trail. rows_added: the rows made for companies that had none.
+    reported_totals: each derived total that a counted row gives, unless its company was corrected.
     """
 
     classes: pd.DataFrame
@@ -48,6 +50,7 @@ class Responses:
     notes: list[str]
     overrides: pd.DataFrame
     rows_added: int
+    reported_totals: pd.DataFrame
 
 
 def process_responses(
@@ -65,7 +68,7 @@ def process_responses(
     """
     rules, items = settings.responses, settings.estimation.items
     _require_table(rows, [f"{rules.link}_id", *items])
-    rows = _complete(rows, items)
+    rows = _complete(rows, [*items, *(t for t in settings.estimation.totals if t in rows)])
     linked = rules.link == "establishment" and establishments is not None
     refuse_lost_zeros(rows, establishments if linked else sample, settings, other="the sample")
     if rules.link == "establishment":
@@ -120,7 +123,10 @@ def process_responses(
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
     added = len(rows) - len(reported)
     counted = rows.loc[used, items]
-    return Responses(classes, amounts, set_aside, counted, notes, trail([*applied, moved]), added)
+    corrected = rows["company_id"].isin(corrections["company_id"])
+    totals = reported_totals(rows[used & ~corrected], settings)
+    audit = trail([*applied, moved])
+    return Responses(classes, amounts, set_aside, counted, notes, audit, added, totals)
 
 
 def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:

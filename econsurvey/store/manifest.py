@@ -64,6 +64,8 @@ class Manifest(Record):
     stages: dict[str, StageRecord]
     reused: list[str]
     gates: list[dict[str, Any]]
+    """Each check's result. Under `accepted`, an accepted failure has who, when and the reason."""
+    data_docs: dict[str, StoredFile] = {}
     released: dict[str, str] | None = None
     """Who gave its draft to the public, and when."""
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files, ledger
-from econsurvey.store.manifest import Manifest, StageRecord
+from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
 from econsurvey.store.revisions import (
     CHECKSUMS_SINCE,
     FORMAT_FILE,
@@ -21,6 +21,7 @@ from econsurvey.store.revisions import (
 )
 
 _READERS = 4
+_DATA_DOCS = "data_docs"
 _RESTORE = "Restore it from a backup"
 # How a stage names what it read of another year. Without a name, it read its own namesake.
 _OTHER_YEAR = re.compile(r"(?:(?P<stage>\w+) of )?(?P<year>\d+) revision (?P<revision>\d+)")
@@ -49,6 +50,7 @@ class _Inspection:
     def __init__(self, store: Store) -> None:
         self.store, self.verdict = store, Verdict()
         self.stages: dict[tuple[int, int], dict[str, StageRecord]] = {}
+        self.data_docs: dict[tuple[int, int], dict[str, StoredFile]] = {}
         self.unnamed: set[str] = set()
 
     def run(self) -> Verdict:
@@ -114,6 +116,7 @@ class _Inspection:
         if RELEASED_FILE in names:
             self._record(dict[str, str], f"{folder}/{RELEASED_FILE}")
         self.stages[year, revision] = stages
+        self.data_docs[year, revision] = manifest.data_docs if manifest else {}
         records = {MANIFEST_FILE, PUBLISH_FILE, RELEASED_FILE, UNFINISHED}
         self.unnamed |= {f"{folder}/{path}" for path in paths - records}
 
@@ -133,6 +136,8 @@ class _Inspection:
                 parts = [file for table in stage.tables.values() for file in table]
                 for file in (*parts, *stage.documents.values()):
                     users[file.path, file.sha256, year, stage.stage].append(revision)
+            for file in self.data_docs[year, revision].values():
+                users[file.path, file.sha256, year, _DATA_DOCS].append(revision)
         paths = sorted({path for path, *_ in users})
         with ThreadPoolExecutor(_READERS) as pool:
             found = dict(zip(paths, pool.map(self._hash, paths), strict=True))
@@ -148,6 +153,8 @@ class _Inspection:
             remedy = (
                 f"Copy {copies[digest]}, which is identical to the original, in its place."
                 if digest in copies
+                else f"{_RESTORE}. No estimate depends on it."
+                if name == _DATA_DOCS
                 else f"{_RESTORE}, or make a new revision with `econsurvey rerun --year {year} "
                 f"--from {name} --reason ...`."
             )

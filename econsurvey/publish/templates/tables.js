@@ -76,7 +76,7 @@ for (const table of tables) {
   }
 }
 for (const control of document.querySelectorAll(".needs-script")) control.hidden = false;
-document.querySelector("#search").addEventListener("input", (event) => search(event.target.value));
+document.querySelector("#search")?.addEventListener("input", (event) => search(event.target.value));
 
 function openLinked() {
   const target = document.getElementById(location.hash.slice(1));

@@ -1,0 +1,79 @@
+"""The `[gates]` settings: each check's severity, its threshold, and an office's own suites."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from econsurvey.settings.names import require_known
+from econsurvey.settings.section import Count, Percent, Positive, Section, Text
+
+Severity = Literal["warn", "stop"]
+Multiple = Annotated[float, Field(gt=1)]
+
+# What fails one of these is no estimate at all, so nobody can accept it or turn it off.
+FIXED_CHECKS = (
+    "has_rows",
+    "estimate_finite",
+    "se_possible",
+    "interval_around_estimate",
+    "national_respondents",
+    "key_total_present",
+)
+DEFAULT_SEVERITY: dict[str, Severity] = {
+    "register_size": "warn",
+    "register_expected_size": "warn",
+    "states_gone": "warn",
+    "industries_gone": "warn",
+    "payroll_change": "warn",
+    "sector_payroll_change": "warn",
+    "unit_response_rate": "warn",
+    "coverage_rate": "warn",
+    "company_units": "warn",
+    "file_units": "warn",
+    "parts_sum": "stop",
+    "se_present": "warn",
+    "key_rse": "warn",
+    "industry_rse": "warn",
+    "key_total_nonzero": "warn",
+    **dict.fromkeys(FIXED_CHECKS, "stop"),
+}
+SUITE_TABLES = ("register", "responses", "estimates", "quality")
+
+
+class GateSettings(Section):
+    max_register_drop: Percent = 10
+    expected_establishments: Count | None = None
+    min_gone_establishments: Count = 5
+    max_payroll_change: Positive = 25
+    max_sector_payroll_multiple: Multiple = 3
+    min_sector_establishments: Count = 1000
+    min_response_rate: Percent = 50
+    min_coverage_rate: Percent = 50
+    max_company_multiple: Multiple = 30
+    max_payroll_multiple: Positive = 50
+    parts_tolerance: Percent = 1
+    max_rse: Positive = 15
+    max_target_multiple: Multiple = 20
+    max_industries_over_target: Percent = 25
+    checks: dict[str, Literal["warn", "stop", "off"]] = Field(default_factory=dict)
+    suites: dict[str, Text | list[Text]] = Field(default_factory=dict)
+
+    @field_validator("checks")
+    @classmethod
+    def _checks_can_be_set(cls, checks: dict[str, str]) -> dict[str, str]:
+        require_known(checks, DEFAULT_SEVERITY, "check")
+        for name in FIXED_CHECKS:
+            if checks.get(name, "stop") != "stop":
+                raise ValueError(f"{name} always stops a run; remove it")
+        return checks
+
+    @field_validator("suites")
+    @classmethod
+    def _tables_exist(cls, suites: dict[str, str | list[str]]) -> dict[str, str | list[str]]:
+        require_known(suites, SUITE_TABLES, "table")
+        return suites
+
+    def severity(self, check: str) -> Severity | None:
+        """Return what a failure of `check` does, or None if the check is off."""
+        chosen = self.checks.get(check, DEFAULT_SEVERITY[check])
+        return None if chosen == "off" else chosen

@@ -1,0 +1,84 @@
+"""Did enough companies answer, in the right unit, with figures that add up?"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from econsurvey.settings import Settings
+from econsurvey.settings.gates import GateSettings
+from econsurvey.stages.gate_tables import payroll_ratios, unbalanced
+from econsurvey.vocabulary import ALL
+from schemas.gates.checks import Measure
+
+
+def response_measures(
+    responses: pd.DataFrame, quality: pd.DataFrame, totals: pd.DataFrame | None, settings: Settings
+) -> list[Measure]:
+    """`responses` is the `responses_table`, and `totals` the `reported_totals`, if any."""
+    if responses.empty:
+        return []
+    measures = [
+        response_rate(quality, settings.gates),
+        *_coverage_rate(quality, settings.gates),
+        *_units(responses, settings),
+    ]
+    if totals is not None:
+        faulty = unbalanced(totals, settings)
+        message = (
+            f"Reported totals that are not the sum of their parts: {len(faulty):,}. Estimates use "
+            "the parts; correct the responses, or override the wrong part."
+        )
+        measures.append(Measure("parts_sum", len(faulty), message, at_most=0, companies=faulty))
+    return measures
+
+
+def response_rate(quality: pd.DataFrame, limits: GateSettings) -> Measure:
+    return Measure(
+        "unit_response_rate",
+        _lowest(quality, "unit_response_rate"),
+        f"The unit response rate is below {limits.min_response_rate:g}% in a segment, or unknown; "
+        "check that all responses have arrived.",
+        at_least=limits.min_response_rate,
+    )
+
+
+def _coverage_rate(quality: pd.DataFrame, limits: GateSettings) -> Iterator[Measure]:
+    # A total of zero has no coverage, and has a warning of its own.
+    if pd.notna(rate := _lowest(quality, "coverage_rate")):
+        yield Measure(
+            "coverage_rate",
+            rate,
+            f"The coverage rate is below {limits.min_coverage_rate:g}% in a segment; follow up "
+            "the largest nonrespondents.",
+            at_least=limits.min_coverage_rate,
+        )
+
+
+def _lowest(quality: pd.DataFrame, measure: str) -> float:
+    rates = quality[(quality["measure"] == measure) & (quality["code"] == ALL)]
+    return float(rates["value"].astype(float).min())
+
+
+def _units(responses: pd.DataFrame, settings: Settings) -> Iterator[Measure]:
+    item, limits = settings.estimation.key, settings.gates
+    ratios = payroll_ratios(responses, item)
+    if ratios.empty:
+        return
+    suspects = ratios[ratios["multiple"] > limits.max_company_multiple]
+    yield Measure(
+        "company_units",
+        len(suspects),
+        f"Companies whose {item} is so large for their payroll that they may have reported "
+        f"dollars for thousands: {len(suspects):,}. Confirm their reports, or override them.",
+        at_most=0,
+        companies=suspects.sort_values("multiple", ascending=False),
+    )
+    units = settings.publish.units
+    if units.get(item, units.get("default", "dollars")) == "dollars":
+        yield Measure(
+            "file_units",
+            ratios["ratio"].median(),
+            f"The median company's {item} is over {limits.max_payroll_multiple:g} times its "
+            "payroll; check [units] for the responses and the register.",
+            at_most=limits.max_payroll_multiple,
+        )
