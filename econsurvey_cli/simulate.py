@@ -89,7 +89,7 @@ def responses(survey: Path, year: int, seed: int, response_rate: float, to: Path
     loaded = load_survey(survey)
     if to is None:
         source = loaded.required_source("responses", year)
-        if source.exists() or glob.has_magic(source.label()):
+        if source.url or source.exists() or glob.has_magic(source.label()):
             raise EconsurveyError(
                 f"{source.label()} may hold real responses. Name a file with --to."
             )

@@ -156,6 +156,7 @@ def _reuse_or_compute(
     if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
         fault, remedy = "it changed while it was being read", "Run the command again."
         raise InputError(Problem(file, fault, remedy) for file in moved)
+    _require_hashed_rows(reads, work, inputs)
     return StageRecord(
         stage=name,
         made_in=run.draft.revision,
@@ -205,10 +206,24 @@ def _changes(
     return [name for name in before | now if before.get(name) != now.get(name)]
 
 
+def _require_hashed_rows(reads: Reads, work: Work, inputs: dict[str, list[InputFile]]) -> None:
+    """A database has no time stamps, so the rows that were read must have the recorded hash."""
+    for name in reads.inputs:
+        if (source := work.run.inputs.source(name)) and source.url:
+            read = work.facts.get("inputs", {}).get(name, {}).get("digest")
+            found = [read] if read else [digest for _, digest in source.digests()]
+            if found != [file.sha256 for file in inputs[name]]:
+                raise source.changed()
+    if reads.overrides and (source := work.run.inputs.source("overrides")) and source.url:
+        again = Reads(overrides=reads.overrides).input_files(work.run)
+        if again.get("overrides") != inputs.get("overrides"):
+            raise source.changed()
+
+
 def _stamps(reads: Reads, run: Run) -> set[tuple[str, int, int]]:
     return {
         (source.label(path), (status := path.stat()).st_size, status.st_mtime_ns)
         for name in (*reads.inputs, *["overrides"] * bool(reads.overrides))
         if (source := run.inputs.source(name))
-        for path in source.files()
+        for path in source.parts()
     }

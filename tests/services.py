@@ -1,19 +1,23 @@
 """The services of deploy/, run as processes of a test on loopback."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
+import pytest
 from pandas.testing import assert_frame_equal
 
 ROOT = Path(__file__).parents[1]
 DEPLOY = ROOT / "deploy"
+POSTGRES_PASSWORD = "Tr0ub4dor"
 
 
 def free_port():
@@ -97,3 +101,37 @@ class Services:
     def __exit__(self, *_):
         for process in reversed(self.processes):
             self.kill(process)
+
+
+@contextmanager
+def postgres_server():
+    """Start PostgreSQL on loopback, and give the URL, with its password, of an empty database."""
+    found = shutil.which("initdb") or max(
+        map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None
+    )
+    if not found:
+        pytest.skip("PostgreSQL's server is not installed")
+    programs, port = Path(found).resolve().parent, free_port()
+    # The server will not run as root, and another user cannot enter pytest's own folders.
+    user = {"user": "nobody"} if os.geteuid() == 0 else {}
+    with tempfile.TemporaryDirectory() as name, Services(folder := Path(name)) as services:
+        (folder / "password").write_text(POSTGRES_PASSWORD)
+        if user:
+            shutil.chown(folder, **user)
+        setup = "-D data -U office --pwfile password -A scram-sha-256 -E UTF8 --no-locale --no-sync"
+        assert not services.start("initdb", [found, *setup.split()], **user).wait(), services.logs()
+        options = ["-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", "", "-F"]
+        server = services.start("postgres", [programs / "postgres", *options], **user)
+        wait_for(lambda: "ready to accept" in services.logs() or server.poll() is not None)
+        assert server.poll() is None, services.logs()
+        try:
+            yield f"postgresql://office:{POSTGRES_PASSWORD}@127.0.0.1:{port}/postgres"
+        finally:
+            server.send_signal(signal.SIGQUIT)  # its children are in other process groups
+            server.wait()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as url:
+        yield url

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.formats.detect import open_table
+from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.table import Kind, Table
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import squeezed, word
@@ -39,9 +39,9 @@ def open_layouts(source: Source, columns: Sequence[Column]) -> tuple[list[Layout
     """Return the files whose rows can be read, and every problem that the headers show."""
     problems = _unknown_settings(source, columns)
     tables = []
-    for path in source.require():
+    for opener in table_openers(source):
         try:
-            table = open_table(path, source)
+            table = opener()
             _check_names(table)
             tables.append(table)
         except InputError as error:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from econsurvey.arrays import Bools
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings, problem_at
-from econsurvey.inputs.formats.detect import open_table
+from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.header import Column, Layout, open_layouts
 from econsurvey.inputs.numbers import NumberReader, Numbers
@@ -44,6 +44,8 @@ class ReadReport:
     columns: dict[str, str]
     ignored: list[str]
     notes: list[str]
+    digest: str | None = None
+    """Of the rows that a database gave."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Loaded:
 
 def estimated_rows(source: Source) -> int:
     """Guess the number of rows, before any filter, from sizes and metadata."""
-    return sum(open_table(path, source).estimated_rows() for path in source.require())
+    return sum(opener().estimated_rows() for opener in table_openers(source))
 
 
 class Block:
@@ -218,6 +220,7 @@ class Reading:
             columns=self.columns,
             ignored=[name or "(unnamed)" for name in ignored],
             notes=[*assumed, *notes, *counted],
+            digest=getattr(tables[0], "digest", None),
         )
 
     def _records(

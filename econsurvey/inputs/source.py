@@ -3,11 +3,17 @@
 import glob
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 from econsurvey.errors import InputError, Problem
+
+# What Spark and its kin leave beside their data, and Excel beside an open workbook.
+_MARKER = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_.*)|~\$.*")
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -26,39 +32,79 @@ class Source:
     base: str | None = None
     options: Mapping[str, str | int] = field(default_factory=dict)
     """The settings under `[formats.NAME]`, for what a file cannot say of itself."""
+    url: str | None = field(default=None, repr=False)
+    """Of a database. It may hold a password, so `pattern` is what messages show of it."""
 
     def files(self) -> list[Path]:
         """Return the files (or Parquet folders) that match, sorted; a literal path wins."""
+        if self.url:
+            return []
         if os.path.exists(self.pattern):  # noqa: PTH110 (Path.exists raises in a closed folder)
             return [Path(self.pattern)]
-        return sorted(map(Path, glob.glob(self._glob(), recursive=True)))  # noqa: PTH207
+        found = set(map(Path, glob.glob(self._glob(), recursive=True)))  # noqa: PTH207
+        return sorted(
+            path
+            for path in found
+            # `**` matches a folder and also its parts, which must not be read twice.
+            if found.isdisjoint(path.parents)
+            and not _MARKER.fullmatch(path.name)
+            and "_temporary" not in path.parts
+        )
+
+    def parts(self) -> list[Path]:
+        """Return the files, with the parts of each folder in its place."""
+        return [p for f in self.files() for p in (folder_parts(f) if f.is_dir() else [f])]
 
     def exists(self) -> bool:
+        if self.url:
+            from econsurvey.inputs.formats.database import is_absent
+
+            return not is_absent(self)
         return bool(self.files())
 
     def require(self) -> list[Path]:
         """Return the files, or raise InputError if there is none."""
-        if files := self.files():
+        if (files := self.files()) or (self.url and self.exists()):
             return files
+        if self.url:
+            remedy = f"Load it, or correct `[formats.{self.name}]`."
+            raise InputError([Problem(self.label(), "the table is absent or empty", remedy)])
         fault = "no file matches" if glob.has_magic(self.label()) else "the file does not exist"
         remedy = f"Put the file there, or correct the setting `inputs.{self.name}`."
         raise InputError([Problem(self.label(), fault, remedy)])
 
     def digests(self) -> list[tuple[str, str]]:
-        """Return the name and SHA-256 of each file, and of each part of a folder."""
+        """Return the name and SHA-256 of each file or part of a folder, or of a database's rows."""
+        if self.url:
+            from econsurvey.inputs.formats.database import content_digest
+
+            return [(self.label(), rows)] if (rows := content_digest(self)) else []
         digests = []
-        for path in self.files():
-            for part in folder_parts(path) if path.is_dir() else [path]:
-                try:
-                    with part.open("rb") as file:
-                        digest = hashlib.file_digest(file, "sha256").hexdigest()
-                except OSError as error:
-                    raise InputError([cannot_open(self.label(part), error)]) from None
-                digests.append((self.label(part), digest))
+        for part in self.parts():
+            try:
+                with part.open("rb") as file:
+                    digest = hashlib.file_digest(file, "sha256")
+            except OSError as error:
+                raise InputError([cannot_open(self.label(part), error)]) from None
+            if keys := self.partition_keys(part):  # they are data, though outside the file
+                digest.update(repr(keys).encode())
+            digests.append((self.label(part), digest.hexdigest()))
         return digests
+
+    def partition_keys(self, part: Path) -> dict[str, str]:
+        """Return the values, as text, of the folders like `state=06` on the way to a file."""
+        pairs = (f.split("=", 1) for f in Path(self.label(part)).parts[:-1] if "=" in f)
+        return {unquote(name): "" if text == _HIVE_NULL else unquote(text) for name, text in pairs}
+
+    def changed(self) -> InputError:
+        remedy = "Run the command again. A query must give the same rows each time."
+        return InputError([Problem(self.label(), "it changed while it was being read", remedy)])
 
     def label(self, path: Path | None = None) -> str:
         """Return a file's name (by default the pattern) as messages show it."""
+        if self.url:
+            table = self.options.get("table")
+            return f"{self.pattern} ({f'table {table}' if table else f'the query for {self.name}'})"
         path = path or Path(self.pattern)
         if self.base and path.is_relative_to(self.base):
             return path.relative_to(self.base).as_posix()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.database_url import is_url, without_secrets
 from econsurvey.inputs.source import Source
 from econsurvey.settings.model import FormatSettings, Settings
 from econsurvey.settings.presets import make_settings
@@ -49,9 +50,12 @@ class Survey:
             for column, wanted in self.settings.rows.get(name, {}).items()
         }
         columns = self.settings.columns.get(name, {})
+        location = fill_years(pattern, year)
+        url = location if is_url(location) else None
         return Source(
             name,
-            str(self.folder / Path(fill_years(pattern, year)).expanduser()),
+            without_secrets(url) if url else str(self.folder / Path(location).expanduser()),
+            url=url,
             columns={ours: fill_years(theirs, year) for ours, theirs in columns.items()},
             rows=rows,
             base=str(self.folder),

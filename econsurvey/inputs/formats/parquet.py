@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -11,12 +10,12 @@ import pyarrow.parquet as pq
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.findings import Findings
+from econsurvey.inputs.formats.limits import check_columns
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.source import Source, cannot_open, folder_parts
 
 PARQUET_MAGIC = b"PAR1"
 BLOCK_ROWS = 500_000
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 class ParquetFiles:
@@ -26,7 +25,7 @@ class ParquetFiles:
         self.file = source.label(path)
         self.names: list[str] = []
         self.notes: list[str] = []
-        self._path, self._source = path, source
+        self._source = source
         self._parts = folder_parts(path) if path.is_dir() else [path]
         self._rows = 0
         if not self._parts:
@@ -35,7 +34,8 @@ class ParquetFiles:
             with self._opened(part) as parquet:
                 names = parquet.schema_arrow.names
                 self._rows += parquet.metadata.num_rows
-            names += [name for name in self._folder_values(part) if name not in names]
+            names += [name for name in source.partition_keys(part) if name not in names]
+            check_columns(source.label(part), len(names))
             if self.names and sorted(names) != sorted(self.names):
                 fault = f"its columns differ from those of {source.label(self._parts[0])}"
                 refuse(source.label(part), fault, "Keep only one table's files in the folder.")
@@ -56,16 +56,11 @@ class ParquetFiles:
                 for batch in parquet.iter_batches(BLOCK_ROWS, columns=stored):
                     table, size = pa.table(batch), batch.num_rows
                     table.validate(full=True)
-                    for name, value in self._folder_values(part).items():
+                    for name, value in self._source.partition_keys(part).items():
                         if name in kinds and name not in stored:
                             table = table.append_column(name, pa.repeat(value, size))
                     yield RawBlock(self._source.label(part), table, np.arange(first, first + size))
                     first += size
-
-    def _folder_values(self, part: Path) -> dict[str, str]:
-        folders = part.relative_to(self._path).parts[:-1]
-        pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
-        return {unquote(name): "" if text == _HIVE_NULL else unquote(text) for name, text in pairs}
 
     @contextmanager
     def _opened(self, part: Path, codes: list[str] | None = None) -> Iterator[pq.ParquetFile]:
