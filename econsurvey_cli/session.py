@@ -29,7 +29,7 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
             from flows.launch import launch
             from tasks.gates import preload_gates
 
-            if name != "study":
+            if name != "study" and not (name == "select" and survey.settings.adopts_sample):
                 threading.Thread(target=preload_gates, daemon=True).start()
             wait_until_ready()
             flow = getattr(study if name == "study" else cycle, name)

@@ -90,6 +90,9 @@ def _expectation(check: Check, place: int) -> Any:
     from great_expectations import expectations
     from great_expectations.expectations.registry import get_expectation_impl
 
+    # A suite parameter has no value here, and would abort the whole validation.
+    if any(isinstance(value, dict) and "$PARAMETER" in value for value in check.arguments.values()):
+        return None
     try:
         kind = getattr(expectations, check.expectation, None)
         kind = kind or get_expectation_impl(check.expectation)

@@ -61,6 +61,7 @@ def test_unchanged_stages_are_reused_and_a_damaged_one_is_remade(ran, finished, 
     assert (manifest.revision, manifest.reason) == (2, "repair")
     assert manifest.reused == [stage for stage in STAGES[:8] if stage != "estimates"]
     assert {path.name for path in (ran.path / "store/2024/0002").iterdir()} == {
+        "data_docs",
         "estimates",
         "manifest.json",
     }

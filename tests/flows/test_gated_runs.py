@@ -62,6 +62,13 @@ def test_a_truncated_register_freezes_no_sample_until_it_is_accepted(ran, cli, r
     assert "data_docs/index.html is damaged" in fault
 
 
+def test_a_register_with_nobody_in_scope_cannot_be_accepted(fresh, run_flow):
+    fresh.edit("register", lambda table: table.assign(naics="921110"))
+    with pytest.raises(GateError, match="has_rows cannot be accepted") as caught:
+        run_flow("select", fresh)
+    assert "--accept" not in str(caught.value)
+
+
 def test_faulty_reports_are_listed_in_the_store_and_the_good_revision_stays(ran, cli, run_flow):
     assert not {"company_units", "parts_sum"} & set(failed(ran.store.current(ran.year)))
     sums = ran.table("amounts").groupby("company_id")["total"].sum()

@@ -101,6 +101,7 @@ def test_an_empty_table_stops(estimates):
         ("ExpectColumnValuesToBeBetween", {"column": "code", "min_value": 1}),
         ("ExpectColumnValuesToNotBeNull", {"colour": "se"}),
         ("ExpectNothing", {}),
+        ("ExpectColumnValuesToBeBetween", {"column": "se", "min_value": {"$PARAMETER": "p"}}),
     ],
 )
 def test_a_check_that_cannot_run_fails(estimates, expectation, arguments):
