@@ -91,5 +91,6 @@ def test_a_failed_audit_leaves_the_estimates_current_and_nothing_to_release(
         run_flow("rerun", folder, from_stage="publish", reason="again", publish=True)
     current = folder.store.current(YEAR)
     assert (current.revision, "publish" in current.stages) == (2, False)
-    assert [p.name for p in (folder.path / f"store/{YEAR}/0002").iterdir()] == ["manifest.json"]
+    held = {path.name for path in (folder.path / f"store/{YEAR}/0002").iterdir()}
+    assert held == {"data_docs", "manifest.json"}
     assert "no audited draft" in cli("release", folder, "--year", YEAR).stderr
