@@ -11,13 +11,15 @@ import pyarrow.compute as pc
 from econsurvey.arrays import Bools, Floats
 from econsurvey.inputs.findings import Findings
 from econsurvey.inputs.formats.table import Kind, RawBlock, Table
+from econsurvey.inputs.placeholders import NO_NUMBER
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.spelling import Spelt, Trait, spell
 from econsurvey.inputs.values import may_hold
 
 _NOT_A_NUMBER = (
     "it is not a number",
-    "Write numbers such as 1234.5, and leave a missing value blank.",
+    "Write numbers such as 1234.5. Leave a missing value blank, or name the word for it with "
+    "`missing` under this input's `[formats]`.",
 )
 _CALLED = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
@@ -135,8 +137,10 @@ class NumberReader:
         for trait, what in noted.items():
             if spelt.has(trait).any():
                 self._assumed[what][name] = None
-        if pc.any(pc.equal(spelt.text, ".")).as_py():
-            self._assumed["a lone point is a missing value"][name] = None
+        for word in pc.unique(spelt.text.filter(spelt.has(Trait.MISSING))).tolist():
+            if word in (".", *NO_NUMBER):
+                called = "a lone point" if word == "." else word
+                self._assumed[f"{called} is a missing value"][name] = None
 
     def _mixed(self, mark: str) -> tuple[str, str]:
         why = f"`decimal` {self._setting} says" if self._chosen else "other rows show"

@@ -16,6 +16,7 @@ from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.header import Column, Layout, open_layouts
 from econsurvey.inputs.numbers import NumberReader, Numbers
+from econsurvey.inputs.placeholders import sheet_errors, without_word
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.totals import Totals
 from econsurvey.inputs.values import as_codes, as_ids, code_is, missing, recode, ruined_ids
@@ -27,6 +28,10 @@ _INEXACT = (
 _RUINED = (
     "a spreadsheet has rounded the id to scientific notation, and its digits are lost",
     "Export it again from the original, with the column formatted as text.",
+)
+_SHEET_ERROR = (
+    "the id is a spreadsheet's error, such as #N/A",
+    "Correct the formula that gave it, or clear the cell.",
 )
 
 
@@ -126,7 +131,11 @@ class Block:
             return as_codes(column)
         if kind is Kind.ID:
             values, inexact = as_ids(column)
-            faults = {_INEXACT: inexact, _RUINED: ruined_ids(values)}
+            faults = {
+                _INEXACT: inexact,
+                _RUINED: ruined_ids(values),
+                _SHEET_ERROR: sheet_errors(values),
+            }
         else:
             numbers = self._numbers[self._theirs[name]]
             values, faults = pd.Series(numbers.values, copy=False), numbers.faults
@@ -232,6 +241,8 @@ class Reading:
         reader, totals = NumberReader(table, kinds, self.source), Totals(kinds)
         for raw, last in _read_ahead(table.blocks(kinds, malformed)):
             _check_types(raw)
+            if word := self.source.options.get("missing"):
+                raw = without_word(raw, str(word))
             numbers = {name: reader.read(raw, name) for name in numeric}
             if note := totals.add(raw, numbers, last=last):
                 table.notes.append(note)

@@ -12,8 +12,10 @@ from econsurvey.geography import is_united_states, postal_code, territory_code
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
+from econsurvey.inputs.placeholders import may_mean_none
 from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.source import Source
+from econsurvey.inputs.totals import subtotal_labels
 from econsurvey.inputs.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import code_is, is_naics, missing, plain_code, recode, word
 
@@ -135,11 +137,17 @@ def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, p
     company = block["company_id"]
     if company.hasnans:
         company = company.fillna(block["establishment_id"])
+    block.note(
+        may_mean_none(block["company_id"]),
+        "a company such as NA, NULL or 0, taken as its id. If that means no company, set `missing` "
+        "under `[formats.register]`",
+    )
 
     naics = recode(block["naics"], plain_code)
     block.note(block.blank("naics"), "no NAICS code")
     junk = code_is(naics, lambda code: not is_naics(code))
     block.note(junk, "a NAICS code that is not two to six digits")
+    _refuse_subtotals(block, junk | missing(naics))
 
     foreign = code_is(block["country"], lambda c: not (is_united_states(c) or territory_code(c)))
     block.note(foreign, "a country other than the United States")
@@ -162,6 +170,18 @@ def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, p
         "government": pd.Series(code_is(owner, lambda kind: kind == "government")),
         "foreign": pd.Series(foreign),
     }
+
+
+def _refuse_subtotals(block: Block, unclassified: Bools) -> None:
+    """The frame keeps a row without a NAICS code, so a subtotal would count its rows again."""
+    if not unclassified.any():
+        return
+    labelled = unclassified.copy()
+    labelled[unclassified] = subtotal_labels(block["establishment_id"][unclassified]) | (
+        subtotal_labels(block["naics"][unclassified].astype("str"))
+    )
+    remedy = "Remove the row. If it is an establishment, give it a NAICS code."
+    block.refuse(labelled, "establishment_id", "the row is labelled as a subtotal", remedy)
 
 
 def _state(block: Block, foreign: Bools, rules: _Rules) -> pd.Series:

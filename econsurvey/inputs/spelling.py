@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats
+from econsurvey.inputs.placeholders import NO_NUMBER
 
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _DASHES = "-\u2212\u2013\u2014"
@@ -89,7 +90,7 @@ def spell(column: pa.ChunkedArray) -> Spelt:
 
 @lru_cache(4096)
 def _traits(shape: str) -> int:
-    if shape in ("", "."):
+    if shape in ("", ".", *NO_NUMBER):
         return Trait.MISSING
     if _bare(shape) == "-":
         return Trait.DASH

@@ -4,11 +4,18 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
+from econsurvey.arrays import Bools
 from econsurvey.inputs.formats.margins import is_total_label
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.numbers import Numbers
 from econsurvey.inputs.values import as_text
+
+
+def subtotal_labels(texts: pd.Series) -> Bools:
+    """Say which texts are like `Subtotal`, `Ohio Total` or `Total for Ohio`."""
+    return texts.str.contains(r"(?i)\b(?:sub)?totals?\b").to_numpy(bool, na_value=False)
 
 
 class Totals:

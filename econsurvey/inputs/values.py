@@ -46,7 +46,10 @@ def as_ids(column: pa.ChunkedArray) -> tuple[pd.Series, Bools]:
         )
         inexact = ~whole & ~np.isnan(numbers)
         column = pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole)
-    return pd.Series(as_text(column), dtype="str"), inexact
+    text = as_text(column)
+    if may_hold(text, ord(".")):  # SAS's missing number
+        text = pc.if_else(pc.equal(text, "."), None, text)
+    return pd.Series(text, dtype="str"), inexact
 
 
 def as_codes(column: pa.ChunkedArray) -> pd.Series:

@@ -1,4 +1,4 @@
-"""Ids that match between two files only without their leading zeros."""
+"""Ids that match between two files only without their zeros, as in `007` or `7.0`."""
 
 import numpy as np
 import pandas as pd
@@ -6,17 +6,21 @@ import pandas as pd
 from econsurvey.arrays import Bools
 from econsurvey.methods.matching import is_among
 
-FAULT = "the id matches one in {other} only if leading zeros are ignored"
+FAULT = "the id matches one in {other} only if leading zeros or a final .0 are ignored"
 REMEDY = (
-    "A spreadsheet has probably dropped the zeros from one of the two. Export that column as "
+    "One of the two has probably been stored as a number. Export that column as "
     "text. If these really are other businesses, remove the rows."
 )
 
 
 def differ_by_zeros(ids: pd.Series, known: pd.Series) -> Bools:
-    """Say which of `ids` would match, but for leading zeros, a `known` id that nothing matches."""
+    """Say which of `ids` would match, but for such zeros, a `known` id that nothing matches."""
     ids, known = ids.astype("str"), known.astype("str")
-    if not any(side.str.startswith("0").any() for side in (ids, known)):
+    if not any((s.str.startswith("0") | s.str.endswith(".0")).any() for s in (ids, known)):
         return np.zeros(len(ids), dtype=bool)
-    unmatched = known[~is_among(known, ids)].str.lstrip("0")
-    return ~is_among(ids, known) & is_among(ids.str.lstrip("0"), unmatched)
+    unmatched = _bare(known[~is_among(known, ids)])
+    return ~is_among(ids, known) & is_among(_bare(ids), unmatched)
+
+
+def _bare(ids: pd.Series) -> pd.Series:
+    return ids.str.removesuffix(".0").str.lstrip("0")

@@ -32,6 +32,7 @@ class FormatSettings(Section):
     decimal: Literal[".", ","] | None = None
     encoding: Text | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t !#-/:-@\\^`|~]$")] | None = None
+    missing: Text | None = None
     sheet: Text | Count | None = None
     header_row: Count | None = None
     value_labels: bool | None = None

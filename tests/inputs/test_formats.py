@@ -114,7 +114,7 @@ def test_unusable_files_are_refused(source, content, fault, rows):
     assert "SECRET" not in caught.value.details()
 
 
-@pytest.mark.parametrize("text", ["nan", "inf", "-Infinity", "1e999", "NA", "0x10"])
+@pytest.mark.parametrize("text", ["nan", "inf", "-Infinity", "1e999", "n/a", "0x10"])
 def test_only_finite_plain_numbers_are_numbers(source, text):
     with pytest.raises(InputError, match="row 3, column 'x': it is not a number"):
         read(source(f"company_id,x\nA,1\nB,{text}\n"))

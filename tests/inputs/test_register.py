@@ -55,7 +55,7 @@ def test_values_are_understood(source):
     report = json.loads(json.dumps(dataclasses.asdict(loaded.report)))
     assert (report["files"], report["rows"], report["ignored"]) == (["data.csv"], 4, ["extra"])
     assert report["columns"]["employment"] == "Employment"
-    assert [note.split()[0] for note in report["notes"]] == ["2", "1", "1", "1", "1"]
+    assert [note.split()[0] for note in report["notes"]] == ["2", "2", "1", "1", "1", "1"]
 
 
 @pytest.mark.parametrize("block", [30, 1 << 20])
