@@ -49,7 +49,7 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
 def _mapping(register: Path) -> list[str]:
     from econsurvey.inputs.formats.detect import open_table
     from econsurvey.inputs.source import Source
-    from econsurvey.settings.proposal import EXPECTED, propose_columns
+    from econsurvey.settings.proposal import EXPECTED, propose_columns, says_thousands
 
     names = open_table(register, Source("register", str(register))).names
     found = propose_columns(names)
@@ -57,6 +57,10 @@ def _mapping(register: Path) -> list[str]:
     lines += [
         f'# {ours} = "?"  # not found: {why}' for ours, why in EXPECTED.items() if ours not in found
     ]
+    if says_thousands(found.get("payroll", "")):
+        lines.append(
+            '# Payroll seems to be in thousands: set register = "thousands" under [units].'
+        )
     if unused := [name for name in names if name and name not in found.values()]:
         lines.append(f"# Other columns: {json.dumps(unused[:60], ensure_ascii=False)}")
     return lines

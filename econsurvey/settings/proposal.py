@@ -16,7 +16,7 @@ _NAMES = {
     ),
     "naics": ("naics", "industry code", "activity code", "industry"),
     "state": ("state", "st", "state fips", "fipstate", "stabbr"),
-    "payroll": ("payroll", "annual payroll", "payann", "wages", "pay", "salaries"),
+    "payroll": ("annual payroll", "payroll", "payann", "wages", "pay", "salaries"),
     "employment": ("employment", "employees", "emp", "jobs", "headcount", "workers"),
     "receipts": ("receipts", "sales", "revenue", "turnover", "rcptot"),
     "ownership": ("ownership", "own code", "owner type"),
@@ -24,6 +24,9 @@ _NAMES = {
 }
 # A column of names or titles is not the id or code that it describes.
 _DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
+# Part of a year's payroll, or an average, would pass every check.
+_NOT_ANNUAL = re.compile(r"\b(q [1-4]|qtr|quarter(ly)?|month(ly)?|week(ly)?|avg|average|per)\b")
+_THOUSANDS = re.compile(r"(?<!\d)(1,?)?000s?(?!\d)|thousand|\$k\b", re.IGNORECASE)
 EXPECTED = {
     **dict.fromkeys(("establishment_id", "naics", "state", "payroll"), "it is required"),
     "company_id": "without it, each establishment is a company",
@@ -46,6 +49,10 @@ def propose_columns(names: Sequence[str]) -> dict[str, str]:
     return {ours: found[ours] for ours in _NAMES if ours in found}
 
 
+def says_thousands(name: str) -> bool:
+    return _THOUSANDS.search(name) is not None
+
+
 def _words(name: str) -> str:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", name)
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
@@ -53,6 +60,8 @@ def _words(name: str) -> str:
 
 def _rank(words: str, ours: str) -> tuple[int, int] | None:
     if ours != "state" and _DESCRIPTIVE & set(words.split()):
+        return None
+    if ours == "payroll" and _NOT_ANNUAL.search(words):
         return None
     known = _NAMES[ours]
     tests = (

@@ -113,3 +113,12 @@ def test_check_finds_lost_zeros_before_any_sample(fresh, cli):
         fresh.edit(name, lambda t, p=prefix: t.assign(company_id=p + t["company_id"]))
     refused = cli("check", fresh, "--year", fresh.year)
     assert (refused.exit_code, refused.stderr.count("leading zeros")) == (1, 2)
+
+
+def test_the_proposal_takes_annual_payroll_and_points_out_its_unit(cli, tmp_path):
+    assert propose_columns(["Q1 Payroll", "avg_wages"]) == {}
+    register = tmp_path / "extract.csv"
+    register.write_text("Estab,NAICS,State,Q1 Payroll,Annual Payroll ($000)\n1,23,TX,2,9\n")
+    shown = cli("init", tmp_path / "survey", "--from", register).stdout
+    assert 'payroll = "Annual Payroll ($000)"' in shown
+    assert 'register = "thousands"' in shown
