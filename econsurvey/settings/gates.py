@@ -31,6 +31,7 @@ DEFAULT_SEVERITY: dict[str, Severity] = {
     "company_units": "warn",
     "file_units": "warn",
     "parts_sum": "stop",
+    "parts_blank": "warn",
     "se_present": "warn",
     "key_rse": "warn",
     "industry_rse": "warn",

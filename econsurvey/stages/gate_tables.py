@@ -96,6 +96,7 @@ def reported_totals(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
             item=total,
             reported=rows.loc[given, total],
             sum_of_parts=rows.loc[given, parts[total]].sum(axis=1),
+            blank_parts=rows.loc[given, parts[total]].isna().sum(axis=1),
         )
         for total in settings.estimation.totals
         if total in rows and (given := rows[total].notna()).any()
@@ -112,3 +113,9 @@ def unbalanced(totals: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     tolerance = totals["reported"].abs() * settings.gates.parts_tolerance / 100
     gap = (totals["reported"] - totals["sum_of_parts"]).abs()
     return totals[gap > np.maximum(totals["item"].map(rounding), tolerance)]
+
+
+def left_to_blanks(faulty: pd.DataFrame) -> "pd.Series[bool]":
+    """Say which `unbalanced` totals are possible, since a blank part may hold the rest."""
+    blank = faulty.reindex(columns=["blank_parts"])["blank_parts"] > 0  # older revisions lack it
+    return blank & (faulty["reported"] > faulty["sum_of_parts"])

@@ -328,7 +328,12 @@ def _notes(
     used, has_amount = reason.isna(), values.fillna(0).ne(0).any(axis=1)
     codes = rows["naics"].dropna().unique()
     unusable = [code for code in codes if classification.industries.usable(code) is None]
+    totals = rows.filter(list(settings.estimation.totals))
+    only_total = totals.fillna(0).ne(0).any(axis=1) & values.isna().all(axis=1)
     counts = {
+        "Rows that give a total and none of its parts, so that it is not used": int(
+            only_total.sum()
+        ),
         "Blank items of respondents taken as zero": int(values[used].isna().to_numpy().sum()),
         "Rows with no usable NAICS code placed in their company's industry": int(
             (used & rows["naics"].isin(unusable)).sum()

@@ -6,7 +6,7 @@ import pandas as pd
 
 from econsurvey.settings import Settings
 from econsurvey.settings.gates import GateSettings
-from econsurvey.stages.gate_tables import payroll_ratios, unbalanced
+from econsurvey.stages.gate_tables import left_to_blanks, payroll_ratios, unbalanced
 from econsurvey.vocabulary import ALL
 from schemas.gates.checks import Measure
 
@@ -23,13 +23,23 @@ def response_measures(
         *_units(responses, settings),
     ]
     if totals is not None:
-        faulty = unbalanced(totals, settings)
-        message = (
-            f"Reported totals that are not the sum of their parts: {len(faulty):,}. Estimates use "
-            "the parts; correct the responses, or override the wrong part."
-        )
-        measures.append(Measure("parts_sum", len(faulty), message, at_most=0, companies=faulty))
+        measures += _parts(unbalanced(totals, settings))
     return measures
+
+
+def _parts(faulty: pd.DataFrame) -> Iterator[Measure]:
+    possible = left_to_blanks(faulty)
+    wrong, short = faulty[~possible], faulty[possible]
+    message = (
+        f"Reported totals that are not the sum of their parts: {len(wrong):,}. Estimates use "
+        "the parts; correct the responses, or override the wrong part."
+    )
+    yield Measure("parts_sum", len(wrong), message, at_most=0, companies=wrong)
+    message = (
+        f"Reported totals above the sum of their parts, some of which are blank: {len(short):,}. "
+        "Estimates use the parts, and so leave out the rest; fill in or override the blanks."
+    )
+    yield Measure("parts_blank", len(short), message, at_most=0, companies=short)
 
 
 def response_rate(quality: pd.DataFrame, limits: GateSettings) -> Measure:

@@ -9,7 +9,12 @@ from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
 from econsurvey.settings import make_settings
 from econsurvey.settings.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
-from econsurvey.stages.gate_tables import add_totals, register_table, register_totals
+from econsurvey.stages.gate_tables import (
+    add_totals,
+    register_table,
+    register_totals,
+    reported_totals,
+)
 from schemas import gates
 from schemas.gates import Check, check_estimates, run_suite
 
@@ -283,6 +288,17 @@ def test_parts_must_sum_to_their_total_up_to_rounding(reported, parts, unit, fir
     assert {name: f.severity for name, f in faults.items()} == (
         {"parts_sum": "stop"} if fires else {}
     )
+
+
+@pytest.mark.parametrize(
+    ("reported", "expected"),
+    [(600, {}), (1000, {"parts_blank": "warn"}), (300, {"parts_sum": "stop"})],
+)
+def test_a_blank_part_may_hold_the_rest_of_a_total(reported, expected):
+    row = {"new_structures": 600, "used_structures": np.nan, "structures": reported}
+    rows = pd.DataFrame([row | {"file": "f", "row": 2, "company_id": "A"}])
+    faults, _ = response_faults(totals=reported_totals(rows, settings_with()))
+    assert {name: fault.severity for name, fault in faults.items()} == expected
 
 
 @pytest.mark.parametrize("level", ["industry", "naics2"])
