@@ -41,6 +41,9 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
     elif isinstance(estimation, dict) and isinstance(totals := estimation.get("totals"), dict):
         for total in merged["estimation"].get("totals", {}).keys() - totals.keys():
             merged["publish"].get("titles", {}).pop(total, None)
+    if isinstance(inputs := chosen.get("inputs"), dict) and inputs.get("sample"):
+        # A preset's ratio estimator needs the frame, which a sample drawn elsewhere lacks.
+        merged["estimation"].pop("estimator", None)
     for key, value in chosen.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value

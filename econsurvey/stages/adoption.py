@@ -66,6 +66,8 @@ def adopt(table: pd.DataFrame, settings: Settings, industries: IndustryMap) -> A
     )
     notes = _industry_notes(sample, classification.industries, industries)
     notes += _design_notes(sample, renamed=rows.loc[shared, "stratum"].nunique())
+    if "estimator" not in settings.estimation.model_fields_set:
+        notes.append("Totals are weighted sums, with no ratio to a frame's payroll.")
     return Adoption(sample, classification, notes)
 
 

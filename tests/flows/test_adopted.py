@@ -88,6 +88,12 @@ def test_overrides_apply_or_are_refused(survey, run_flow, cli):
     assert moved["estimate"].item() == pytest.approx(weighted[1])
 
 
+def test_a_move_is_refused_where_industries_are_labels(cli, tmp_path):
+    folder = write_survey(tmp_path, SAMPLE.assign(industry="Trades"), RESPONSES)
+    override(folder, f"{SAMPLE['company_id'][0]},move,221111")
+    assert "not defined by NAICS" in cli("check", folder, *YEAR).stderr
+
+
 def test_check_reads_a_sample_beside_the_register_that_init_names(cli, tmp_path):
     cli("init", tmp_path, "--preset", "aces")
     text = (tmp_path / "survey.toml").read_text().replace("# sample = ", "sample = ")
@@ -114,6 +120,9 @@ def test_what_needs_a_register_is_refused(survey, cli, run_flow):
     refused = cli("study", survey, *YEAR)
     assert refused.exit_code == 1
     assert "has inputs.sample in its place" in refused.stderr
+    refused = cli("simulate", "responses", survey, *YEAR, "--to", survey.path / "made.csv")
+    assert refused.exit_code == 1
+    assert "inputs.sample" in refused.stderr
     survey.configure(estimation={"estimator": "ratio"})
     with pytest.raises(SettingsError, match="ratio estimator"):
         run_flow("estimate", survey)
@@ -157,7 +166,7 @@ def test_a_second_year_is_compared_and_published(industries, run_flow, tmp_path)
         if industries == "aies":
             states = np.resize(["OH", "TX", "VT"], len(responses))
             folder.edit("responses", lambda rows, states=states: rows.assign(state=states))
-            folder.configure(preset="aies", estimation={"estimator": "ht"})
+            folder.configure(preset="aies")
         run_flow("estimate", folder, publish=True)
     change = folder.table("changes").query("segment == 'all'").iloc[0]
     assert [change["prior"], change["current"]] == pytest.approx(totals)

@@ -121,10 +121,10 @@ def test_odd_strata_keep_their_weights_and_are_noted():
 
 def test_the_aies_preset_says_what_it_lacks_and_runs_with_it():
     with pytest.raises(SettingsError, match='Set estimator = "ht"'):
-        estimate(SAMPLE, chosen=settings("aies"))
+        estimate(SAMPLE, chosen=settings("aies", {"estimator": "ratio"}))
     with pytest.raises(SettingsError, match="a sample drawn elsewhere does not give"):
         settings("aies", variance={"method": "syg"})
-    chosen = settings("aies", {"estimator": "ht"})
+    chosen = settings("aies")
     with pytest.raises(InputError, match="neither the row nor the sample gives a state"):
         estimate(SAMPLE, CODED, chosen)
     cells = estimate(SAMPLE.assign(state="OH"), CODED, chosen).estimates
@@ -140,3 +140,17 @@ def test_a_table_in_memory_is_checked_as_a_file_is(column, value):
     sample.loc[0, column] = value
     with pytest.raises(InputError, match=f"column '{column}'"):
         notebook.adopt(sample, settings())
+
+
+def test_a_total_without_any_part_is_not_dropped_in_silence():
+    responses = RESPONSES.assign(total=RESPONSES["spending"])
+    responses.loc[:1, "spending"] = np.nan
+    chosen = settings(estimation={"totals": {"total": ["spending"]}})
+    notes = estimate(SAMPLE, responses, chosen).notes
+    assert "Rows that give a total and none of its parts, so that it is not used: 2." in notes
+
+
+def test_responses_cannot_be_linked_by_establishment():
+    responses = RESPONSES.assign(establishment_id=RESPONSES["company_id"])
+    with pytest.raises(SettingsError, match="lists no establishments"):
+        estimate(SAMPLE, responses, settings(responses={"link": "establishment"}))
