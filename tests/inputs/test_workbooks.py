@@ -212,3 +212,26 @@ def test_the_limits_hold(read):
         assert "2 columns" in refusal(read, by_openpyxl(TABLE)).fault
     with mock.patch.object(sheet, "LONGEST_FIELD", 3):
         assert refusal(read, by_openpyxl([*TABLE, ["long", 1]])).rows == (4,)
+
+
+@WRITERS
+@pytest.mark.parametrize(
+    ("form", "noted"), [("#,##0,", True), ('0.0,,"M"', True), ("#,##0", False), ('0", x"', False)]
+)
+def test_an_amount_shown_in_thousands_is_read_in_full_with_a_note(read, write, form, noted):
+    loaded = read(write([HEADER, ["A", (1234567.5, form)], ["B", 2]]))
+    assert loaded.table["x"].tolist() == [1234567.5, 2]
+    assert any("read in full" in note for note in loaded.report.notes) == noted
+
+
+def test_hidden_rows_are_read_with_a_note(read):
+    new, old = openpyxl.load_workbook(io.BytesIO(by_openpyxl(TABLE))), xlwt.Workbook()
+    new["Data"].row_dimensions[3].hidden = True
+    page = old.add_sheet("Data")
+    for down, across, value, _ in cells(TABLE):
+        page.write(down, across, value)
+    page.row(2).hidden = True
+    for book in (new, old):
+        loaded = read(saved(book.save))
+        assert loaded.table["x"].tolist() == [1, 2]
+        assert any("hidden" in note for note in loaded.report.notes)

@@ -18,6 +18,10 @@ class Padded:
     shown: str
 
 
+class Scaled(float):
+    """A number that its format shows in thousands or millions."""
+
+
 @dataclass(frozen=True)
 class Unreadable:
     """A cell that is neither a value nor blank."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from econsurvey.inputs.findings import Findings
-from econsurvey.inputs.formats.cells import Cell, Padded, Unreadable, as_shown, to_column
+from econsurvey.inputs.formats.cells import Cell, Padded, Scaled, Unreadable, as_shown, to_column
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD
 from econsurvey.inputs.formats.margins import (
     MARGIN_ROWS,
@@ -79,6 +79,8 @@ class Sheet:
         findings: Findings,
     ) -> RawBlock:
         numbers = np.array([number for number, _ in rows], np.int64)
+        if any((self._sheet, number) in self._book.hidden for number, _ in rows):
+            self.notes.append("Rows that are hidden or filtered out in Excel are read too.")
         sound, columns = np.ones(len(rows), bool), {}
         for name, kind in kinds.items():
             values = [cells.get(places[name]) for _, cells in rows]
@@ -91,6 +93,12 @@ class Sheet:
                 findings.add(self.file, numbers[where], why.fault, why.remedy, column=name)
             if kind is not Kind.NUMBER and Padded in map(type, values):
                 self.notes.append(f"In {name!r}, numbers have the zeros that their format shows.")
+            if kind is Kind.NUMBER and Scaled in map(type, values):
+                self.notes.append(
+                    f"In {name!r}, a format shows numbers in thousands or millions. They are read "
+                    "in full, so `[units]` must not scale them again."
+                )
+                values = [float(v) if isinstance(v, Scaled) else v for v in values]
             columns[name] = to_column(values, kind)
         return RawBlock(self.file, pa.table(columns).filter(sound), numbers[sound])
 

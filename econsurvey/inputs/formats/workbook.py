@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Protocol
 
-from econsurvey.inputs.formats.cells import Cell, Padded, Unreadable
+from econsurvey.inputs.formats.cells import Cell, Padded, Scaled, Unreadable
 
 ERROR = Unreadable(
     "the cell holds an error such as #N/A or #DIV/0!", "Correct it, or clear the cell."
@@ -17,6 +17,7 @@ DATE = Unreadable(
 _BUILT_IN_DATES = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _NOT_CODES = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general', re.IGNORECASE)
 _ZEROS = re.compile(r"0[0 -]*0")
+_SCALING = re.compile(r"[0#],+(?![0#?,])")
 
 Row = tuple[int, dict[int, Cell]]
 """A row's number as Excel shows it, and its filled cells by column from 0."""
@@ -27,6 +28,8 @@ Style = Callable[[float], Cell]
 
 class Workbook(Protocol):
     sheets: list[str]
+    hidden: set[tuple[str, int]]
+    """The sheet and number of each hidden row that `rows` has met."""
 
     def rows(self, sheet: str, merges: list[Merge]) -> Generator[Row]:
         """Yield the rows that are not blank, and add to `merges` by the end."""
@@ -38,6 +41,8 @@ def number_style(identifier: int, code: str) -> Style:
     """Return what turns a number with this format into a cell."""
     if identifier in _BUILT_IN_DATES or re.search("[dmyhsDMYHS]", _NOT_CODES.sub("", code)):
         return lambda number: DATE
+    if _SCALING.search(_NOT_CODES.sub("", code)):
+        return Scaled
     pattern = re.sub(r'[\\"]|\[[^\]]*\]|_.', "", code.split(";")[0])
     return partial(_padded, pattern) if _ZEROS.fullmatch(pattern) else float
 

@@ -27,6 +27,7 @@ class Xls:
             fault = "it has a password, is damaged, or is an Office file other than a workbook"
             refuse(file, fault, "Save it as .xlsx without a password.")
         self.sheets: list[str] = self._book.sheet_names()
+        self.hidden: set[tuple[str, int]] = set()
         codes = {key: found.format_str or "" for key, found in self._book.format_map.items()}
         self._styles = [
             number_style(style.format_key, codes.get(style.format_key, ""))
@@ -40,6 +41,7 @@ class Xls:
         found = self._book.sheet_by_name(sheet)
         for top, bottom, left, right in found.merged_cells:
             merges.append((range(top + 1, bottom + 1), range(left, right)))
+        self.hidden |= {(sheet, at + 1) for at, row in found.rowinfo_map.items() if row.hidden}
         for number, row in enumerate(found.get_rows(), 1):
             values = enumerate(map(self._value, row))
             cells: dict[int, Cell] = {at: value for at, value in values if value is not None}

@@ -41,6 +41,7 @@ _DAMAGE = (
 class Xlsx:
     def __init__(self, path: Path, file: str) -> None:
         self._path, self._file = path, file
+        self.hidden: set[tuple[str, int]] = set()
         with self._opened() as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
             check_unpacked(file, unpacked, path.stat().st_size)
@@ -84,6 +85,8 @@ class Xlsx:
                     column = _column(place.rstrip("0123456789")) if place else column + 1
                     if (value := self._value(cell, strings, unread)) is not None:
                         cells[column] = value
+                if element.get("hidden") in ("1", "true"):
+                    self.hidden.add((sheet, number))
                 if cells:
                     yield number, cells
 
