@@ -16,6 +16,7 @@ from econsurvey.inputs.source import Source
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
+from econsurvey.settings.proposal import says_thousands
 from econsurvey.settings.units import in_dollars
 from econsurvey.vocabulary import UNCLASSIFIED
 
@@ -107,9 +108,12 @@ class SurveyInputs:
 
     def _with_units(self, report: ReadReport, name: str) -> ReadReport:
         settings = self.survey.settings
-        if not (scaled := [c for c in settings.unit_factors(name) if c in report.columns]):
+        if scaled := [c for c in settings.unit_factors(name) if c in report.columns]:
+            note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
+        elif name not in settings.units and any(map(says_thousands, report.columns.values())):
+            note = f"A column's name speaks of thousands, but `units.{name}` is not set."
+        else:
             return report
-        note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
         return replace(report, notes=[*report.notes, note])
 
     def _reported_totals(self) -> list[str]:

@@ -108,6 +108,8 @@ class NumberReader:
         hints = sum(self._hints.values(), Counter[str]())
         if hints["comma"]:
             return "." if hints["dollars"] and not hints["point"] else None
+        if hints["euros"]:
+            return ","
         # No program writes 1.200 beside 950 unless the point parts the thousands.
         grouped = any(seen["padded"] and seen["whole"] for seen in self._hints.values())
         return None if delimiter == ";" or (grouped and delimiter != ",") else "."
@@ -173,6 +175,7 @@ def _hints(spelt: Spelt) -> Counter[str]:
         "point": point,
         "comma": comma,
         "dollars": comma & spelt.has(Trait.DOLLARS),
+        "euros": point & pc.match_substring_regex(spelt.text, "€|EUR").to_numpy(False),
         "padded": point & pc.ends_with(spelt.text, "0").to_numpy(zero_copy_only=False),
         "whole": spelt.has(Trait.POINT) & ~spelt.has(Trait.HAS_POINT | Trait.HAS_COMMA),
     }

@@ -29,6 +29,7 @@ _RUINED = (
     "a spreadsheet has rounded the id to scientific notation, and its digits are lost",
     "Export it again from the original, with the column formatted as text.",
 )
+_NEARLY_KEPT = "a value that differs from the filter's only in case or leading zeros, left out"
 _SHEET_ERROR = (
     "the id is a spreadsheet's error, such as #N/A",
     "Correct the formula that gave it, or clear the cell.",
@@ -182,7 +183,11 @@ class Reading:
             try:
                 for raw, numbers in self._records(layout, malformed):
                     seen += len(raw.rows)
-                    kept, numbers = _subset(raw, numbers, _passing(raw, layout))
+                    passing = _passing(raw, layout, _whole)
+                    if not passing.all():
+                        nearly = _passing(raw, layout, _loosely) & ~passing
+                        self.notes[_NEARLY_KEPT] += int(np.count_nonzero(nearly))
+                    kept, numbers = _subset(raw, numbers, passing)
                     self._rows += len(kept.rows)
                     self._filtered_out += len(raw.rows) - len(kept.rows)
                     if len(kept.rows):
@@ -271,10 +276,19 @@ def _check_types(raw: RawBlock) -> None:
             raise InputError([problem]) from None
 
 
-def _passing(raw: RawBlock, layout: Layout) -> Bools:
+def _whole(code: str) -> str:
+    return code[:-2] if code.endswith(".0") and code[:-2].isdigit() else code
+
+
+def _loosely(code: str) -> str:
+    return _whole(code).casefold().lstrip("0") or code[:1]
+
+
+def _passing(raw: RawBlock, layout: Layout, fold: Callable[[str], str]) -> Bools:
     keep = np.ones(len(raw.rows), bool)
     for name, values in layout.filters.items():
-        codes, wanted = as_codes(raw.columns[name]), {str(value).strip() for value in values}
+        codes = recode(as_codes(raw.columns[name]), fold)
+        wanted = {fold(str(value).strip()) for value in values}
         keep &= code_is(codes, wanted.__contains__) | (missing(codes) & ("" in wanted))
     return keep
 

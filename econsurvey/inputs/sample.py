@@ -1,5 +1,6 @@
 """A sample that was drawn elsewhere."""
 
+import numpy as np
 import pandas as pd
 
 from econsurvey.geography import postal_code
@@ -8,6 +9,7 @@ from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import to_arrow, to_frame
 from econsurvey.inputs.reading import Block, Loaded, Reading
 from econsurvey.inputs.source import Source
+from econsurvey.inputs.totals import subtotal_labels
 from econsurvey.inputs.unique import repeated
 from econsurvey.inputs.values import code_is, plain_code, recode, word
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
@@ -49,7 +51,15 @@ def read_sample(source: Source) -> Loaded:
         "Keep one row for each company. If the file holds several years, choose one under "
         "`[rows.sample]`.",
     )
+    remedy = "Remove the row, whose weight is the sum of the others in its stratum."
+    reading.refuse(_subtotals(table), "company_id", "the row is a subtotal", remedy)
     return Loaded(table, reading.finish())
+
+
+def _subtotals(table: pd.DataFrame) -> pd.DataFrame:
+    weights = table.groupby("stratum", observed=True)["weight"]
+    sums = np.isclose(2 * table["weight"], weights.transform("sum"), rtol=1e-3)
+    return table[subtotal_labels(table["company_id"]) & sums & (weights.transform("size") > 2)]
 
 
 def _checked(block: Block) -> dict[str, pd.Series]:

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from econsurvey.arrays import Bools
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
-_ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+"
+_ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
 _COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, as macOS does
 _FORMULA = r'^="(.*)"$'
 _WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2})[,. '\u00a0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
+_FILLED_OUT = re.compile(r"(?=.{6}$)([0-9]{2,5})[-/]+")  # the Census Bureau's `541---`
 _SECTORS = re.compile(r"([0-9]{2}) ?[-\u2010-\u2014\u2212] ?([0-9]{2})")
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
@@ -64,7 +65,7 @@ def as_codes(column: pa.ChunkedArray) -> pd.Series:
 
 def ruined_ids(ids: pd.Series) -> Bools:
     """Say which ids a spreadsheet has rounded to a form like `1.23E+11`."""
-    if not may_hold(pa.array(ids), ord("+")):
+    if not any(may_hold(pa.array(ids), byte) for byte in b"+."):
         return np.zeros(len(ids), bool)
     return ids.str.fullmatch(_ROUNDED).to_numpy(bool, na_value=False)
 
@@ -100,7 +101,7 @@ def plain_code(text: str) -> str:
     """Undo what a spreadsheet does to a numeric code: `541110.0` and `541110,0` are `541110`."""
     if sectors := _SECTORS.fullmatch(text):
         return f"{sectors[1]}-{sectors[2]}"
-    if digits := _WHOLE.fullmatch(text) or _GROUPED.fullmatch(text):
+    if digits := _WHOLE.fullmatch(text) or _GROUPED.fullmatch(text) or _FILLED_OUT.fullmatch(text):
         return "".join(digits.groups())
     return text
 

@@ -26,7 +26,7 @@ _NAMES = {
 _DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
 # Part of a year's payroll, or an average, would pass every check.
 _NOT_ANNUAL = re.compile(r"\b(q [1-4]|qtr|quarter(ly)?|month(ly)?|week(ly)?|avg|average|per)\b")
-_THOUSANDS = re.compile(r"(?<!\d)(1,?)?000s?(?!\d)|thousand|\$k\b", re.IGNORECASE)
+_THOUSANDS = re.compile(r"(?<![\d,.])(1,?)?000s?(?![\d,])|thousand|\$k\b", re.IGNORECASE)
 EXPECTED = {
     **dict.fromkeys(("establishment_id", "naics", "state", "payroll"), "it is required"),
     "company_id": "without it, each establishment is a company",

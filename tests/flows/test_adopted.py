@@ -197,3 +197,10 @@ def test_unusual_samples_are_published(case, run_flow, cli, tmp_path):
     assert national(folder) == pytest.approx((sample["weight"] * RESPONSES["spending"]).sum())
     assert (folder.table("estimates")["se"] == 0).all() == (case == "census")
     assert ("grew" in set(folder.table("weights")["poststratum"])) == (case == "nonemployers")
+
+
+@pytest.mark.slow
+def test_a_year_of_labels_cannot_be_restated(run_flow, tmp_path):
+    run_flow("estimate", write_survey(tmp_path, SAMPLE.assign(industry="All"), RESPONSES, 2023))
+    with pytest.raises(SettingsError, match="2023 must be restated"):
+        run_flow("estimate", write_survey(tmp_path, SAMPLE, RESPONSES))

@@ -268,3 +268,26 @@ def test_random_tables_in_random_dialects_read_back_unchanged(
     with small_blocks(block):
         table = read(pack(text.encode(encoding))).table
     assert table[["company_id", "x", "row"]].to_numpy().tolist() == expected
+
+
+def test_a_point_in_euros_parts_the_thousands(read):
+    assert read("company_id,x\nA,1.234 €\nB,950 €\n").table["x"].tolist() == [1234, 950]
+
+
+@pytest.mark.parametrize(
+    ("text", "noted"),
+    [
+        ("Amounts in thousands\n" + CLEAN, True),
+        (CLEAN + "\nNote: in $000\n", True),
+        ("Returns of 2000\n" + CLEAN, False),
+    ],
+)
+def test_a_unit_named_around_the_table_is_pointed_out(read, text, noted):
+    assert any("[units]" in note for note in read(text).report.notes) == noted
+
+
+def test_a_filter_sees_through_floats_and_counts_near_misses(source):
+    text = "company_id,x,year,kind\nA,1,2021,a\nB,1,2021.0,a\nC,1,2021,A\nD,1,2020,a\n"
+    loaded = read_responses(source(text, rows={"year": ("2021",), "kind": ("a",)}), items=["x"])
+    assert loaded.table["company_id"].tolist() == ["A", "B"]
+    assert any(note.startswith("1 row with a value that differs") for note in loaded.report.notes)

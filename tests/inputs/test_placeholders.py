@@ -6,6 +6,7 @@ import pytest
 from econsurvey.errors import InputError
 from econsurvey.inputs.register import read_register
 from econsurvey.inputs.responses import read_responses
+from econsurvey.inputs.sample import read_sample
 from econsurvey.inputs.zeros import differ_by_zeros
 
 HEADER = "establishment_id,company_id,naics,state,payroll,employment\n"
@@ -58,3 +59,22 @@ def test_a_subtotal_is_not_counted_as_an_establishment(read, start):
 def test_ids_that_went_through_a_float_do_not_pass_for_strangers():
     ids, known = pd.Series(["1001", "1002", "7.0"]), pd.Series(["1001.0", "1002", "7.0", "7"])
     assert differ_by_zeros(ids, known).tolist() == [True, False, False]
+    marked = pd.Series(["'1002", "7\u200b", "O'Hara"])
+    assert differ_by_zeros(marked, known).tolist() == [True, True, False]
+
+
+def test_a_strata_subtotal_is_not_a_sampled_company(source):
+    rows = "company_id,stratum,weight,payroll\nA,1,2,1\nB,1,2,1\nTotal,1,{},2\nC,2,2,1\n"
+    with pytest.raises(InputError, match=r"row 4.*is a subtotal"):
+        read_sample(source(rows.format(4)))
+    assert len(read_sample(source(rows.format(2))).table) == 4
+
+
+def test_ids_that_sas_rounded_do_not_merge_companies(read):
+    with pytest.raises(InputError, match=r"rows 2, 3, column 'company_id'.*scientific"):
+        read("1,1.23457E11,23,OH,5,1\n2,1.23457E11,23,OH,6,1\n3,1E11,23,OH,7,1\n")
+
+
+def test_partial_codes_may_be_filled_out(read):
+    table = read("1,,541---,OH,5,1\n2,,5411//,OH,6,1\n3,,31-33,OH,7,1\n").table
+    assert table["naics"].tolist() == ["541", "5411", "31-33"]

@@ -118,7 +118,8 @@ def test_check_finds_lost_zeros_before_any_sample(fresh, cli):
 def test_the_proposal_takes_annual_payroll_and_points_out_its_unit(cli, tmp_path):
     assert propose_columns(["Q1 Payroll", "avg_wages"]) == {}
     register = tmp_path / "extract.csv"
-    register.write_text("Estab,NAICS,State,Q1 Payroll,Annual Payroll ($000)\n1,23,TX,2,9\n")
+    register.write_text("Estab,NAICS,State,Emp,Q1 Payroll,Annual Payroll ($000)\n1,23,TX,1,2,9\n")
     shown = cli("init", tmp_path / "survey", "--from", register).stdout
     assert 'payroll = "Annual Payroll ($000)"' in shown
     assert 'register = "thousands"' in shown
+    assert "`units.register` is not set" in cli("check", tmp_path / "survey", "--year", 2024).stdout

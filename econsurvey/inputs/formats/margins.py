@@ -11,6 +11,7 @@ from econsurvey.inputs.formats.table import refuse
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import squeezed
 from econsurvey.settings.names import INPUT_COLUMNS
+from econsurvey.settings.proposal import says_thousands
 
 Rows = Sequence[Sequence[str]]
 
@@ -75,6 +76,7 @@ def find_header(
     check_columns(file, len(rows[at]))
     if titles := sum(map(bool, widths[:at])):
         notes.append(f"The header is row {numbers[at]}; {_rows(titles)} of titles skipped.")
+        _note_unit(rows[:at], notes)
     return at
 
 
@@ -104,7 +106,13 @@ def count_footnotes(rows: Rows, width: int, notes: list[str]) -> int:
             start = at
     if count := sum(bool(_filled(row)) for row in rows[start:]):
         notes.append(f"{_rows(count)} of footnotes skipped at the end.")
+        _note_unit(rows[start:], notes)
     return len(rows) - start
+
+
+def _note_unit(rows: Rows, notes: list[str]) -> None:
+    if any(says_thousands(cell) for row in rows for cell in row):
+        notes.append("A title or a footnote speaks of thousands. Only `[units]` sets the unit.")
 
 
 def _is_caption(row: Sequence[str], header: Sequence[str]) -> bool:
