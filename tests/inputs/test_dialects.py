@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import InputError, SettingsError
-from econsurvey.inputs.formats import delimited, limits
+from econsurvey.inputs.formats import delimited, limits, records
 from econsurvey.inputs.responses import read_responses
 from econsurvey.settings.survey import load_survey
 
@@ -291,3 +291,14 @@ def test_a_filter_sees_through_floats_and_counts_near_misses(source):
     loaded = read_responses(source(text, rows={"year": ("2021",), "kind": ("a",)}), items=["x"])
     assert loaded.table["company_id"].tolist() == ["A", "B"]
     assert any(note.startswith("1 row with a value that differs") for note in loaded.report.notes)
+
+
+@given(st.text('a,"\r\n ', max_size=40), st.booleans())
+@settings(derandomize=True, deadline=None)
+def test_records_are_the_same_whether_or_not_the_scan_is_compiled(text, last):
+    found = []
+    for scan in (records._scan.py_func, records._scan):
+        with mock.patch.object(records, "_scan", mock.Mock(wraps=scan, signatures=[1])):
+            split = records.find_records(text.encode(), ",", last=last)
+        found.append([part.tolist() for part in vars(split).values()])
+    assert found[0] == found[1]

@@ -5,6 +5,7 @@ compiled pass ahead of it gives each record its line and its number of fields.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from econsurvey.arrays import Ints, compiled
 
 BLANK = 0
 OPEN_QUOTE = -1
+# Python scans this much sooner than Numba loads the compiled loop.
+_SMALL_BYTES = 128 << 10
 _TAB, _LF, _CR, _SPACE, _QUOTE = b'\t\n\r "'
 
 
@@ -34,7 +37,9 @@ def find_records(text: bytes, delimiter: str, *, last: bool) -> Records:
     data = np.frombuffer(text, np.uint8)
     most = np.count_nonzero(data <= _CR) + 2
     offsets, lines, fields = np.zeros((3, most), np.int64)
-    count = _scan(data, ord(delimiter), last, offsets, lines, fields)
+    loop: Any = _scan
+    scan = loop.py_func if len(text) < _SMALL_BYTES and not loop.signatures else loop
+    count = scan(data, ord(delimiter), last, offsets, lines, fields)
     return Records(offsets[: count + 1], lines[: count + 1], fields[:count])
 
 
