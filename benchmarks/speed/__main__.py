@@ -1,0 +1,93 @@
+"""The command that makes the inputs, runs everyone, checks the answers and prints the ratios."""
+
+import os
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+import psutil
+
+from benchmarks.speed.chromy import compare_chromy
+from benchmarks.speed.inputs import YEAR, Workshop
+from benchmarks.speed.measuring import econsurvey, median
+from benchmarks.speed.report import Comparison, ratios
+from benchmarks.speed.totals import compare_totals
+from benchmarks.speed.years import Years
+
+_BESIDE_DUCKDB = ("frame", "select", "aces", "aies", "tenfold")
+_IN_MEMORY = {"totals": compare_totals, "chromy": compare_chromy}
+_PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
+
+
+@click.command()
+@click.option(
+    "--work",
+    type=click.Path(path_type=Path, file_okay=False, resolve_path=True),
+    default="econsurvey-benchmarks",
+    show_default=True,
+    help="Where inputs and stores go; they need 20 GB.",
+)
+@click.option("--only", type=click.Choice(list(_PEERS)), multiple=True, help="May be repeated.")
+@click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True)
+@click.option("--scale", type=click.FloatRange(min=0.002), default=1.0, help="1 is the nation.")
+def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
+    """Time econsurvey and its peers on the same work, and check that their answers agree."""
+    chosen = [name for name in _PEERS if name in only or not only]
+    _require_peers(chosen)
+    workshop = Workshop(work / f"scale-{scale:g}", scale)
+    workshop.folder.mkdir(parents=True, exist_ok=True)
+    os.environ["PREFECT_HOME"] = str(workshop.folder / "prefect")
+    os.environ.pop("PREFECT_API_URL", None)
+
+    years = None
+    if set(chosen) & set(_BESIDE_DUCKDB):
+        _warm_up(workshop)
+        years = Years(workshop, repeats)
+    comparisons: list[Comparison] = []
+    for name in chosen:
+        click.echo(f"Measuring {name}", err=True)
+        in_memory = _IN_MEMORY.get(name)
+        comparisons += in_memory(workshop, repeats) if in_memory else getattr(years, name)()
+
+    click.echo(f"{os.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB\n")
+    click.echo(ratios(comparisons))
+    if years:
+        click.echo(f"\n{years.by_stage()}\n")
+        _time_small_commands(workshop, repeats)
+
+
+def _require_peers(chosen: list[str]) -> None:
+    if absent := sorted({_PEERS[name] for name in chosen if not find_spec(_PEERS[name])}):
+        raise click.ClickException(
+            f"Not installed: {', '.join(absent)}. Run pip on benchmarks/speed/requirements.txt."
+        )
+    if "totals" in chosen and not shutil.which("Rscript"):
+        raise click.ClickException("R is not installed. Install it with its package `survey`.")
+
+
+def _warm_up(workshop: Workshop) -> None:
+    """Have Numba compile and Prefect make its database, which happens once an installation."""
+    for preset in ("aces", "aies"):
+        shutil.rmtree(demo := workshop.folder / f"demo-{preset}", ignore_errors=True)
+        econsurvey("demo", "--preset", preset, "--companies", 5000, "--out", demo)
+
+
+def _time_small_commands(workshop: Workshop, repeats: int) -> None:
+    demo = workshop.folder / "demo-aces"
+    commands = {
+        "--help": (),
+        "status": (demo,),
+        "check": (demo, "--year", YEAR),
+        "run": (demo, "--year", YEAR),
+    }
+    for command, arguments in commands.items():
+        runs = []
+        for _ in range(repeats):
+            if command == "run":
+                shutil.rmtree(demo / "store")
+            runs.append(econsurvey(command, *arguments))
+        click.echo(f"`{command}` on 5,000 companies: {median(runs).seconds:.2f} s")
+
+
+main()

@@ -1,0 +1,35 @@
+"""Chromy's selection and its exact joint probabilities, beside pychromy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.speed.inputs import SEED, Workshop
+from benchmarks.speed.measuring import call
+from benchmarks.speed.report import Comparison, require
+from econsurvey.methods.chromy import DENOMINATOR, integer_probabilities, select
+from econsurvey.methods.joint import joint_probabilities
+
+
+def compare_chromy(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
+    import pychromy
+
+    rng, units = np.random.default_rng(SEED), round(1_000_000 * workshop.scale)
+    size, draws = units // 20, rng.integers(0, 2**64, units, dtype=np.uint64)
+    pi = integer_probabilities(rng.uniform(0.05, 1, units), size) / DENOMINATOR
+    # pychromy gets its lists ready made, and our time includes rounding the probabilities.
+    listed = pi.tolist(), (draws / 2.0**64).tolist()
+    taken, ours = call(lambda: select(integer_probabilities(pi, size), draws, 0), 3 * repeats)
+    found, theirs = call(lambda: pychromy.pmr(*listed), 3 * repeats)
+    require(np.array_equal(taken, np.flatnonzero(found["hits"])), "the samples of Chromy's method")
+    yield Comparison(f"Chromy selection from {units:,}", ours, "`pychromy`", theirs, 1)
+
+    p = integer_probabilities(rng.uniform(0.05, 1, 2000), 100)
+    sampled = select(p, rng.integers(0, 2**64, len(p), dtype=np.uint64), 0)
+    expected, chosen = (p / DENOMINATOR).tolist(), sampled.tolist()
+    joint, ours = call(lambda: joint_probabilities(p, sampled), 3 * repeats)
+    matrix, theirs = call(
+        lambda: pychromy.joint_inclusion(expected, units=chosen, randomized=True), 3 * repeats
+    )
+    require(np.allclose(joint, matrix, rtol=0, atol=1e-10), "the joint probabilities")
+    yield Comparison("Joint probabilities, 100 of 2,000", ours, "`pychromy`", theirs, 1 / 5)

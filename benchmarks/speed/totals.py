@@ -1,0 +1,92 @@
+"""Totals and standard errors from replicate weights, beside R, svy and a bare sparse product."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from benchmarks.speed.inputs import SEED, Workshop
+from benchmarks.speed.measuring import Measured, call, run, timed_inside
+from benchmarks.speed.report import Comparison, require
+from econsurvey.arrays import Floats
+from econsurvey.methods.replicates import ReplicateScheme
+from econsurvey.methods.totals import Breakdown, tabulate
+
+COMPANIES, REPLICATES, DOMAINS = 47_000, 400, 2_000
+ITEMS = ["y0", "y1", "y2", "y3"]
+
+
+def compare_totals(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
+    """Every answer is estimates and standard errors, each as domains × items."""
+    sample, replicates = _sample(workshop.scale)
+    answer, ours = call(partial(_ours, sample, replicates), 5 * repeats)
+    peers = {
+        "R `survey`": (_in_r(sample, replicates, workshop.folder), 1 / 50),
+        "`svy`": (_in_svy(sample, replicates, repeats), 1 / 8),
+        "Bare product": (call(partial(_bare, sample, replicates), 5 * repeats), 1.5),
+    }
+    for peer, ((found, theirs), within) in peers.items():
+        require(np.allclose(found, answer, rtol=1e-9, atol=0), f"totals and SEs of {peer}")
+        yield Comparison("Totals and SEs", ours, peer, theirs, within)
+
+
+def _sample(scale: float) -> tuple[pd.DataFrame, Floats]:
+    rng, size = np.random.default_rng(SEED), round(COMPANIES * scale)
+    sample = pd.DataFrame(rng.lognormal(10, 2, (size, len(ITEMS))).round(), columns=ITEMS)
+    sample["domain"] = rng.permutation(size) % max(1, round(DOMAINS * scale))
+    sample["weight"] = rng.integers(1, 200, size).astype(float)
+    return sample, sample[["weight"]].to_numpy() * rng.uniform(0, 2, (size, REPLICATES))
+
+
+def _ours(sample: pd.DataFrame, replicates: Floats) -> Floats:
+    of_record, codes = pd.factorize(sample["domain"], sort=True)
+    domains = pd.DataFrame({"segment": "all", "level": "domain", "code": codes, "geography": "US"})
+    tabulation = tabulate(
+        sample,
+        np.arange(len(sample)),
+        companies=len(sample),
+        items=ITEMS,
+        breakdowns=[Breakdown(domains, of_record)],
+    )
+    weights = sample["weight"].to_numpy()
+    scheme = ReplicateScheme("bootstrap", REPLICATES, 1 / REPLICATES, "estimate", REPLICATES - 1)
+    errors = np.sqrt(scheme.variance(tabulation.deviations(weights, replicates)))
+    return np.stack([tabulation.totals(weights), errors]).reshape(2, -1, len(ITEMS))
+
+
+def _bare(sample: pd.DataFrame, replicates: Floats) -> Floats:
+    cell = sample[["domain"]].to_numpy() * len(ITEMS) + np.arange(len(ITEMS))
+    company = np.repeat(np.arange(len(sample)), len(ITEMS))
+    values = sparse.csr_array((sample[ITEMS].to_numpy().ravel(), (cell.ravel(), company)))
+    totals = values @ sample["weight"].to_numpy()
+    errors = np.sqrt(np.square(values @ replicates - totals[:, None]).mean(axis=1))
+    return np.stack([totals, errors]).reshape(2, -1, len(ITEMS))
+
+
+def _in_r(sample: pd.DataFrame, replicates: Floats, folder: Path) -> tuple[Floats, Measured]:
+    sample.to_csv(folder / "totals_sample.csv", index=False)
+    replicates.tofile(folder / "totals_replicates.bin")
+    measured = timed_inside(run("Rscript", Path(__file__).with_name("totals.R"), folder))
+    found = pd.read_csv(folder / "totals_r.csv").to_numpy()
+    return np.stack(np.hsplit(found, 2)), Measured(measured.seconds)
+
+
+def _in_svy(sample: pd.DataFrame, replicates: Floats, repeats: int) -> tuple[Floats, Measured]:
+    import polars
+    import svy
+
+    columns = pd.DataFrame(replicates, columns=[f"rep{r + 1}" for r in range(REPLICATES)])
+    data = polars.from_pandas(pd.concat([sample, columns], axis=1))
+    scheme = svy.BootstrapWgts(prefix="rep", n_reps=REPLICATES, scale=1 / REPLICATES)
+
+    def estimate() -> list[svy.Estimate]:
+        return svy.Sample(data, svy.Design(wgt="weight", rep_wgts=scheme)).estimation.total(
+            ITEMS, by="domain", method="replication", variance_center="estimate"
+        )
+
+    found, measured = call(estimate, repeats)
+    cells = [sorted(item.estimates, key=lambda cell: int(cell.by_level[0])) for item in found]
+    return np.array([[(cell.est, cell.se) for cell in item] for item in cells]).T, measured

@@ -1,0 +1,153 @@
+"""The frame and whole commands, beside the frame in DuckDB."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.speed.inputs import YEAR, Workshop
+from benchmarks.speed.measuring import Measured, econsurvey, median, python, timed_inside
+from benchmarks.speed.report import Comparison, markdown, require
+from econsurvey.store.manifest import Manifest
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from econsurvey.vocabulary import STAGES
+from flows.embedded_server import EmbeddedServer
+
+_FRAME_COLUMNS = ["company_id", "industry", "payroll", "employment", "establishments"]
+_DUCKDB = "DuckDB"
+
+
+class Years:
+    """Each method is one benchmark. The runs that several share are made once."""
+
+    def __init__(self, workshop: Workshop, repeats: int) -> None:
+        self.workshop, self.repeats = workshop, repeats
+        self.stages: dict[str, dict[str, float]] = {}
+        self._simulated = workshop.write_register()
+        workshop.write_lookups()
+        self._duckdb_frame = workshop.folder / "duckdb.parquet"
+        arguments = (workshop.register, workshop.folder, self._duckdb_frame)
+        self.query = self._repeat(
+            lambda: timed_inside(python("benchmarks.speed.frame_duckdb", *arguments))
+        )
+        self._selected: Measured | None = None
+
+    def frame(self) -> Iterator[Comparison]:
+        written = self.workshop.folder / "ours.parquet"
+        arguments = (self.workshop.register, written)
+        ours = self._repeat(lambda: timed_inside(python("benchmarks.speed.frame_ours", *arguments)))
+        self._check_frame(pd.read_parquet(written))
+        yield Comparison("Frame: the computation", ours, _DUCKDB, self.query, 1)
+        self._select()
+        stage = Measured(self.stages["`select`"]["frame"])
+        yield Comparison("Frame: the whole stage", stage, _DUCKDB, self.query, 2.5)
+
+    def select(self) -> Iterator[Comparison]:
+        yield Comparison("`select`, employers", self._select(), _DUCKDB, self.query, 8, 6)
+        yield Comparison("`simulate register`", self._simulated, _DUCKDB, self.query, 8, 6)
+
+    def aces(self) -> Iterator[Comparison]:
+        self.workshop.write_nonemployers()
+        self.workshop.write_responses("aces")
+        year = self._command("ACES", "run", "aces")
+        self._check_stored_frame("aces")
+        yield Comparison("ACES year, both segments", year, _DUCKDB, self.query, 15, 6)
+        yield Comparison("ACES rerun from `responses`", self._rerun(), _DUCKDB, self.query, 2.5)
+
+    def aies(self) -> Iterator[Comparison]:
+        self.workshop.write_responses("aies")
+        year = self._command("AIES", "run", "aies")
+        sampled = _stage(self.workshop.folder / "aies", "sample")["sample"].rows
+        yield Comparison(f"AIES year, {sampled:,} sampled", year, _DUCKDB, self.query, 25, 8)
+
+    def tenfold(self) -> Iterator[Comparison]:
+        national = self._select()
+        if not (self.workshop.folder / "register_tenfold.csv").exists():
+            self.workshop.write_register("register_tenfold.csv", times=10)
+        ours = self._command("Tenfold", "select", "tenfold", repeats=1)
+        rows = _stage(self.workshop.folder / "tenfold", "frame").record.facts["inputs"]["register"]
+        work = f"`select`, {rows['rows']:,} establishments"
+        yield Comparison(work, ours, "Ourselves", national, 12, 8)
+
+    def by_stage(self) -> str:
+        names = [name for name in STAGES if any(name in run for run in self.stages.values())]
+        rows = [
+            [name, *(f"{run[name]:.1f}" if name in run else "" for run in self.stages.values())]
+            for name in (*names, "start, gates and stop", "whole command")
+        ]
+        return markdown(["Seconds", *self.stages], rows)
+
+    def _select(self) -> Measured:
+        if self._selected is None:
+            self._selected = self._command("`select`", "select", "employers")
+            self._check_stored_frame("employers")
+        return self._selected
+
+    def _command(self, label: str, command: str, name: str, *, repeats: int = 0) -> Measured:
+        def once() -> Measured:
+            return econsurvey(command, self.workshop.new_survey(name), "--year", YEAR)
+
+        return self._by_stage(label, once, self.workshop.folder / name, repeats or self.repeats)
+
+    def _rerun(self) -> Measured:
+        survey = self.workshop.folder / "aces"
+        responses, kept = survey / "responses.csv", survey / "responses.kept"
+        shutil.copy(responses, kept)
+        arguments = ("--from", "responses", "--reason", "A correction", "--no-publish")
+
+        def once() -> Measured:
+            # Unless a value changes, every stage is reused and nothing is computed.
+            table = pd.read_csv(responses, dtype="str")
+            reported = pd.to_numeric(table["new_equipment"])
+            table.loc[reported.idxmax(), "new_equipment"] = f"{reported.max() + 1000:.0f}"
+            table.to_csv(responses, index=False)
+            measured = econsurvey("rerun", survey, "--year", YEAR, *arguments, env=settings)
+            reused = set(_manifest(survey).reused)
+            require(not reused & {"responses", "estimates", "variance"}, "a stage was not rerun")
+            return measured
+
+        try:
+            with EmbeddedServer(self.workshop.folder / "prefect") as server:
+                settings = server.client_settings()
+                return self._by_stage("Rerun", once, survey, self.repeats)
+        finally:
+            kept.replace(responses)
+
+    def _by_stage(
+        self, label: str, once: Callable[[], Measured], survey: Path, repeats: int
+    ) -> Measured:
+        runs, stages = [], []
+        for _ in range(repeats):
+            runs.append(once())
+            manifest = _manifest(survey)
+            made = {n: r.seconds for n, r in manifest.stages.items() if n not in manifest.reused}
+            rest = runs[-1].seconds - sum(made.values())
+            stages.append(made | {"start, gates and stop": rest, "whole command": runs[-1].seconds})
+        self.stages[label] = {str(n): s for n, s in pd.DataFrame(stages).median().items()}
+        return median(runs)
+
+    def _repeat(self, once: Callable[[], Measured]) -> Measured:
+        return median([once() for _ in range(self.repeats)])
+
+    def _check_stored_frame(self, name: str) -> None:
+        stored = _stage(self.workshop.folder / name, "frame")["frame"]
+        self._check_frame(stored.read(_FRAME_COLUMNS))
+
+    def _check_frame(self, frame: pd.DataFrame) -> None:
+        ours, theirs = (
+            table[_FRAME_COLUMNS]
+            .astype({"industry": "str"})
+            .sort_values("company_id", ignore_index=True)
+            for table in (frame, pd.read_parquet(self._duckdb_frame))
+        )
+        require(ours.equals(theirs), "our frame is not DuckDB's")
+
+
+def _manifest(survey: Path) -> Manifest:
+    return Store(str(survey / "store")).revisions(YEAR)[-1]
+
+
+def _stage(survey: Path, name: str) -> StageOutput:
+    return StageOutput(str(survey / "store"), _manifest(survey).stages[name])
