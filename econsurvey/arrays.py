@@ -12,9 +12,18 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 
+_CACHED_ROWS = 2048
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def compiled(function: _Function) -> _Function:
     """Compile a loop with Numba: cached on disk, and free of the GIL so Dask threads overlap."""
     return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+
+
+def by_column(matrix: Floats) -> Floats:
+    """Return a tall matrix's transpose, copied a few rows at a time so that they stay in cache."""
+    columns = np.empty(matrix.shape[::-1])
+    for start in range(0, len(matrix), _CACHED_ROWS):
+        columns[:, start : start + _CACHED_ROWS] = matrix[start : start + _CACHED_ROWS].T
+    return columns

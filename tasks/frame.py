@@ -131,15 +131,18 @@ def build_frame(work: Work) -> str:
     return _describe(work, spilled, counts, len(excluded))
 
 
+def partition_count(rows: int) -> int:
+    return min(1 << (rows // ROWS_PER_PARTITION).bit_length(), MOST_PARTITIONS)
+
+
 def _spill_inputs(work: Work) -> dict[str, Partitioned]:
     inputs = work.run.inputs
     sources = {n: source for n in ("register", "nonemployers") if (source := inputs.source(n))}
     # Nonemployers have few columns, so a partition holds more of them.
     rows = max(estimated_rows(s) // (1 if n == "register" else 3) for n, s in sources.items())
-    partitions = min(1 << (rows // ROWS_PER_PARTITION).bit_length(), MOST_PARTITIONS)
     # A killed run's tasks may still be writing on the cluster, under the same revision number.
     into = f"{work.run.draft.scratch}/{uuid4().hex}"
-    spill = partial(_spill, inputs=inputs, into=into, partitions=partitions)
+    spill = partial(_spill, inputs=inputs, into=into, partitions=partition_count(rows))
     outcomes = work.map(spill, list(sources), step="reading")
     if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
         raise InputError(problem for error in errors for problem in error.problems)

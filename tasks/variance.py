@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Floats, by_column
 from econsurvey.methods.replicates import ReplicateScheme
 from econsurvey.settings import Settings
 from econsurvey.stages.domains import DOMAIN_SETTINGS, Estimator
@@ -176,4 +176,5 @@ def _block(
 
 
 def _named(replicates: Floats, columns: range) -> pd.DataFrame:
-    return pd.DataFrame(replicates, columns=[f"rep_{column + 1}" for column in columns])
+    names = [f"rep_{column + 1}" for column in columns]
+    return pd.DataFrame(by_column(replicates).T, columns=names, copy=False)

@@ -7,12 +7,14 @@ of zero are our own.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
+from econsurvey.methods.products import ByCompany
 
 _ROUNDING = 1e-13
 
@@ -54,10 +56,10 @@ class RatioEstimator:
         A replicate with no payroll in a domain keeps the full sample's factor, applied to its
         residuals.
         """
-        change = replicates - weights[:, None]
+        fixed_part, scaled_part, payroll = self._by_company
         total = (self.scaled @ weights)[:, None]
-        totals = total + self.scaled @ change
-        factor, estimated = self.factors(weights), self.payroll @ replicates
+        totals = total + scaled_part.times(replicates, less=weights)
+        factor, estimated = self.factors(weights), payroll.times(replicates)
         emptied = (estimated <= 0) & (self.payroll @ weights > 0)[:, None]
         factors = np.repeat(factor[:, None], replicates.shape[1], axis=1)
         np.divide(self.frame_payroll[:, None], estimated, out=factors, where=estimated > 0)
@@ -65,7 +67,11 @@ class RatioEstimator:
         scaled = factors[self.domain] * totals - baseline
         # A domain's only sampled company gives X_k y/x under any weight, but for rounding.
         scaled[abs(scaled) <= _ROUNDING * abs(factor[self.domain, None] * total)] = 0
-        return np.asarray(self.fixed @ change + scaled, dtype=np.float64)
+        return np.asarray(fixed_part.times(replicates, less=weights) + scaled, dtype=np.float64)
+
+    @cached_property
+    def _by_company(self) -> list[ByCompany]:
+        return [ByCompany(matrix) for matrix in (self.fixed, self.scaled, self.payroll)]
 
     def linearised(self, weights: Floats) -> sparse.csr_array:
         """Return what a unit of each company's weight adds to each cell, to first order.

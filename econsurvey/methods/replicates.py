@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.nonresponse import cell_factors, cell_sums
 from econsurvey.vocabulary import RESPONDENT
@@ -96,9 +96,16 @@ def reweight(weights: pd.DataFrame, a: Floats, b: Floats) -> Reweighted:
         weights["represented"].to_numpy(dtype=bool),
     )
     change = cell_factors(*design, a, result) / cell_factors(*design, ones, ones)
-    result *= change[cell]
-    if (empty := np.isnan(change)).any():
-        result[empty[cell]] = 1
-        empty_cells += int(empty.sum())
-    result *= weights["final_weight"].to_numpy(dtype=np.float64)[:, None]
-    return Reweighted(result, empty_cells)
+    final = weights["final_weight"].to_numpy(dtype=np.float64, copy=True)
+    _finish(result, change, cell.copy(), final)
+    return Reweighted(result, empty_cells + int(np.isnan(change).sum()))
+
+
+@compiled
+def _finish(factors: Floats, change: Floats, cell: Ints, final: Floats) -> None:
+    """Turn factors into weights, in place. An empty cell, whose change is NaN, keeps its own."""
+    for row in range(len(factors)):
+        for column in range(factors.shape[1]):
+            step = change[cell[row], column]
+            factor = 1.0 if np.isnan(step) else factors[row, column] * step
+            factors[row, column] = factor * final[row]

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Floats, Ints
+from econsurvey.methods.products import ByCompany
 
 DOMAIN_KEYS = ["segment", "level", "code", "geography"]
 CELL_KEYS = [*DOMAIN_KEYS, "item"]
@@ -38,6 +40,15 @@ class Tabulation:
     def totals(self, weights: Floats) -> Floats:
         """Return Σ_i w_i y_ij for each cell j; a matrix of weights gives a column for each."""
         return np.asarray(self.values @ weights, dtype=np.float64)
+
+    def deviations(self, weights: Floats, replicates: Floats) -> Floats:
+        """Return replicate less full-sample totals, as cells × replicates."""
+        # Subtracting weights, not totals, makes the variance of a census exactly zero.
+        return self._by_company.times(replicates, less=weights)
+
+    @cached_property
+    def _by_company(self) -> ByCompany:
+        return ByCompany(self.values)
 
 
 def tabulate(

@@ -112,8 +112,7 @@ def deviations(estimator: Estimator, weights: pd.DataFrame, replicates: Floats) 
     The first estimator is Horvitz-Thompson's, and the last the one that the survey publishes.
     """
     final = _with_closed(weights)
-    # Subtracting weights, not totals, makes the variance of a census exactly zero.
-    plain = estimator.tabulation.totals(replicates - final[:, None])
+    plain = estimator.tabulation.deviations(final, replicates)
     ratio = [estimator.ratio.deviations(final, replicates)] if estimator.ratio else []
     return np.stack([plain, *ratio])
 
