@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 from typing import Any
 
 import click
@@ -70,4 +71,10 @@ for command in (
 
 
 def main() -> None:
-    cli(prog_name="econsurvey")
+    # The libraries make millions of lasting objects, which the collector would search again and
+    # again as they load, and once more on the way out.
+    gc.set_threshold(50_000)
+    try:
+        cli(prog_name="econsurvey")
+    finally:
+        gc.freeze()

@@ -96,6 +96,7 @@ def rerun(
 
 
 def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **parameters: Any) -> None:
+    from econsurvey.inputs.digests import hash_ahead
     from econsurvey.own_suites import own_expectations, require_acceptable
     from econsurvey.settings import load_survey
     from econsurvey_cli.session import flow_session
@@ -106,6 +107,9 @@ def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **paramet
     survey = load_survey(location)
     require_acceptable(accept, own_expectations(survey, year), reason)
     with flow_session() as run_flow:
+        # Every run hashes the inputs of selection, if only to say that they have changed.
+        sources = (survey.source(name, year) for name in dict.fromkeys(SELECTION_INPUTS + needs))
+        hash_ahead([path for source in sources if source for path in source.files()])
         from econsurvey.survey_inputs import SurveyInputs
         from econsurvey_cli.headline import echo_results
 

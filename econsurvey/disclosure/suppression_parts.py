@@ -79,7 +79,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
                 room=room[cells],
                 owners=owners,
                 leaders=leaders,
-                sizes=shares.sum(axis=1),
+                sizes=np.asarray(shares.sum(axis=1), dtype=np.float64),
                 contributions=_abridge(shares, np.unique(shares.indices[leading])),
                 excused=excused[rows],
                 rule=system.rule,

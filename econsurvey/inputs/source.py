@@ -1,7 +1,6 @@
 """Where an input is and how its columns are named. Light enough for `status` to import."""
 
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from econsurvey.errors import InputError, Problem
+from econsurvey.inputs.digests import file_hash
 
 # What Spark and its kin leave beside their data, and Excel beside an open workbook.
 _MARKER = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_.*)|~\$.*")
@@ -82,8 +82,7 @@ class Source:
         digests = []
         for part in self.parts():
             try:
-                with part.open("rb") as file:
-                    digest = hashlib.file_digest(file, "sha256")
+                digest = file_hash(part)
             except OSError as error:
                 raise InputError([cannot_open(self.label(part), error)]) from None
             if keys := self.partition_keys(part):  # they are data, though outside the file

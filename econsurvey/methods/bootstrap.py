@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.bootstrap_counts import (
     Approximation,
@@ -15,6 +15,7 @@ from econsurvey.methods.bootstrap_counts import (
     stream_keys,
     variance_targets,
 )
+from econsurvey.methods.bootstrap_loops import Counts
 from econsurvey.methods.collapsing import decode, encode
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.jackknife import JOINED_STRATUM, LONE_UNIT
@@ -111,16 +112,31 @@ def bootstrap_factors(
     stratum, labels = encode(plan["variance_stratum"])
     rows, bounds = _lay_out(stratum, plan["position"].to_numpy(dtype=np.int64), len(labels))
     streams = stream_keys(labels, seed=seed)
-    a = np.ones((len(plan), len(columns)))
     if method == "doubled_half":
-        a[rows] = doubled_half_counts(
-            plan["probability"].to_numpy()[rows], bounds, streams, columns
-        )
+        counts = doubled_half_counts(plan["probability"].to_numpy()[rows], bounds, streams, columns)
     else:
-        a[rows] = antal_tille_counts(plan["target"].to_numpy()[rows], bounds, streams, columns)
+        counts = antal_tille_counts(plan["target"].to_numpy()[rows], bounds, streams, columns)
+    a = _factors(counts, rows, np.ones(len(plan)))
     if not nonresponse_variance:
         return a, np.ones_like(a)
     return a, _response_factors(plan, weights, seed, columns)
+
+
+def _factors(counts: Counts, rows: Ints, scale: Floats) -> Floats:
+    """Return 1 + scale × (count − 1) in `rows`, and 1 elsewhere, writing each row once."""
+    place = np.full(len(scale), -1)
+    place[rows] = np.arange(len(rows))
+    factors = np.empty((len(scale), counts.shape[1]))
+    _fill_factors(factors, counts, place, scale)
+    return factors
+
+
+@compiled
+def _fill_factors(factors: Floats, counts: Counts, place: Ints, scale: Floats) -> None:
+    for row in range(len(scale)):
+        for column in range(counts.shape[1]):
+            move = counts[place[row], column] - 1 if place[row] >= 0 else 0
+            factors[row, column] = move * scale[row] + 1
 
 
 def _response_factors(
@@ -136,12 +152,8 @@ def _response_factors(
     rows, bounds = _lay_out(varying, plan["position"].to_numpy(dtype=np.int64), len(respondents))
     streams = stream_keys(range(len(respondents)), seed=seed, purpose="bootstrap response")
 
-    moves = np.zeros((len(plan), len(columns)), dtype=np.int8)
-    moves[rows] = half_counts(bounds, streams, columns) - 1
     multiplier = plan["probability"].to_numpy() * missing_share / (1 + plan["target"].to_numpy())
-    factors: Floats = moves * np.sqrt(multiplier)[:, None]
-    factors += 1
-    return factors
+    return _factors(half_counts(bounds, streams, columns), rows, np.sqrt(multiplier))
 
 
 def _variance_strata(sample: pd.DataFrame, sampled: Bools) -> tuple[pd.Series, pd.Series]:
