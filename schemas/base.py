@@ -11,6 +11,7 @@ from pandera.errors import SchemaError, SchemaErrors
 
 from econsurvey.errors import HandoffError
 from econsurvey.methods.draws import id_keys
+from econsurvey.methods.matching import repeated_keys
 
 
 def text(**options: Any) -> Any:
@@ -24,9 +25,8 @@ def amount(**options: Any) -> Any:
 
 
 def distinct_ids(ids: pd.Series) -> bool:
-    """Return whether no id repeats. Sorting their keys is ten times faster than hashing text."""
-    keys = np.sort(id_keys(ids))
-    return bool((keys[1:] != keys[:-1]).all()) or ids.is_unique
+    """Return whether no id repeats. Comparing their keys is far quicker than hashing text."""
+    return not len(repeated_keys([id_keys(ids)])) or ids.is_unique
 
 
 class Handoff(pa.DataFrameModel):

@@ -57,8 +57,8 @@ class Workshop:
     def write_lookups(self) -> None:
         """Give DuckDB what the industry map says of each code, which is a setting to us."""
         industries, codes, beneath = shipped_map("aces"), [], set()
-        column = pd.read_csv(self.register, usecols=["naics"], dtype="category")["naics"]
-        for code in column.cat.categories:
+        column = pd.read_csv(self.register, usecols=["naics"], dtype="str")["naics"]
+        for code in column.dropna().unique():
             usable, excluded = industries.usable(code), bool(code_exclusion(code))
             codes.append({"naics": code, "out_of_scope": excluded})
             if usable and not excluded:

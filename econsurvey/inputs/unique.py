@@ -15,6 +15,7 @@ from econsurvey.inputs.partitions import to_arrow, to_frame
 from econsurvey.inputs.reading import Reading
 from econsurvey.inputs.values import missing
 from econsurvey.methods.draws import id_keys
+from econsurvey.methods.matching import repeated_keys
 
 
 def keys_of(ids: pd.Series) -> Keys:
@@ -30,6 +31,12 @@ class KeyList:
 
     def add(self, keys: Keys) -> None:
         self._blocks.append(keys)
+
+    def take_repeated(self) -> Keys:
+        """Return in order the keys that occur more than once, and let go of them all."""
+        keys = repeated_keys(self._blocks)
+        del self._blocks[1:]
+        return keys
 
     def take_sorted(self) -> Keys:
         """Return the keys in order, and let go of them."""
@@ -61,9 +68,7 @@ def rows_with_keys(
 
 def refuse_repeats(reading: Reading, columns: Sequence[Column], name: str, seen: KeyList) -> None:
     """Record every row whose id in column `name`, with its keys `seen`, is also another row's."""
-    keys = seen.take_sorted()
-    suspects = keys[1:][keys[1:] == keys[:-1]]
-    if len(suspects):
+    if len(suspects := seen.take_repeated()):
         rows = rows_with_keys(reading, columns, [name], suspects)
         remedy = (
             "Keep one row for each id. If the file holds several years, choose one under "

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from econsurvey.arrays import Bools
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
+_CACHED_CODES = 1 << 14  # every block of a file holds much the same ones
 _COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, as macOS does
 _FORMULA = r'^="(.*)"$'
 _WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
@@ -27,7 +29,9 @@ _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return trimmed text, null where blank. `="007"`, which keeps zeros in Excel, is `007`."""
-    text = pc.utf8_trim_whitespace(column.cast(pa.large_string()))
+    text = column.cast(pa.large_string())
+    if not _visible_ascii(text):
+        text = pc.utf8_trim_whitespace(text)
     if may_hold(text, ord("=")):
         text = pc.utf8_trim_whitespace(pc.replace_substring_regex(text, _FORMULA, r"\1"))
     if may_hold(text, _COMBINING):
@@ -97,6 +101,7 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\s_.\-\ufeff\u200b]", "", name.casefold())
 
 
+@lru_cache(maxsize=_CACHED_CODES)
 def plain_code(text: str) -> str:
     """Undo what a spreadsheet does to a numeric code: `541110.0` and `541110,0` are `541110`."""
     if sectors := _SECTORS.fullmatch(text):
@@ -106,6 +111,7 @@ def plain_code(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=_CACHED_CODES)
 def is_naics(code: str) -> bool:
     """Say whether text has the form of a NAICS code, whole or partial."""
     return _NAICS.fullmatch(code) is not None
@@ -119,9 +125,17 @@ def _composed(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 
 def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:
     """Look for a byte in the raw text, which is far quicker than value by value."""
+    return any((data == byte).any() for data in _raw_text(text))
+
+
+def _visible_ascii(text: pa.Array | pa.ChunkedArray) -> bool:
+    # As signed bytes, all that lies beyond ASCII is negative.
+    return all(data.view(np.int8).min(initial=127) > ord(" ") for data in _raw_text(text))
+
+
+def _raw_text(text: pa.Array | pa.ChunkedArray) -> list[NDArray[np.uint8]]:
     chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
-    buffers = (chunk.buffers()[2] or b"" for chunk in chunks)
-    return any((np.frombuffer(data, np.uint8) == byte).any() for data in buffers)
+    return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]
 
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:

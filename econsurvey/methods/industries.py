@@ -43,6 +43,11 @@ class IndustryMap:
 
     def usable(self, code: str | None) -> str | None:
         """Return `naics.usable_code`, which a complete map cuts back to something it covers."""
+        if code not in self._usable:
+            self._usable[code] = self._cut_back(code)
+        return self._usable[code]
+
+    def _cut_back(self, code: str | None) -> str | None:
         usable = naics.usable_code(code, valid=self.valid)
         if usable is None or not self.complete or code_exclusion(usable):
             return usable
@@ -81,6 +86,8 @@ class IndustryMap:
         return industry in self._sectors
 
     def _candidates(self, usable: str) -> set[str]:
+        if usable in self._found:
+            return self._found[usable]
         found: set[str] = set()
         for prefix in naics.digit_prefixes(usable):
             found |= self._listed_below.get(prefix, set())

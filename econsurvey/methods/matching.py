@@ -1,15 +1,17 @@
 """Matching ids between tables of millions of rows, without making Python strings of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from econsurvey.arrays import Bools, Ints
+from econsurvey.arrays import Bools, Ints, Keys, compiled
 from econsurvey.methods.draws import id_keys
 
 _SIEVE_FROM = 200_000
-_SIEVE_BITS = 25
+_SIEVE_BITS = 27
 
 
 def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
@@ -18,8 +20,8 @@ def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.
-    buckets = [id_keys(side) >> np.uint64(64 - _SIEVE_BITS) for side in (wanted, listed)]
-    rows, places = _sifted(*buckets), _sifted(*reversed(buckets))
+    keys = id_keys(wanted), id_keys(listed)
+    rows, places = _sifted(*keys), _sifted(*reversed(keys))
     found = _index_in(wanted.take(rows), listed.take(places))
     positions = np.full(len(ids), -1, dtype=np.int64)
     positions[rows[found >= 0]] = places[found[found >= 0]]
@@ -30,10 +32,42 @@ def is_among(ids: pd.Series, known: pd.Series) -> Bools:
     return positions_in(ids, known) >= 0
 
 
-def _sifted(buckets: np.ndarray, others: np.ndarray) -> Ints:
-    occupied = np.zeros(1 << _SIEVE_BITS, dtype=bool)
-    occupied[others.view(np.int64)] = True
-    return np.flatnonzero(occupied[buckets.view(np.int64)])
+def repeated_keys(blocks: Sequence[Keys]) -> Keys:
+    """Return, sorted, each key that occurs more than once among all the blocks."""
+    # Only keys that share a bit can be equal, which leaves an eighth of them, at most, to sort.
+    bits = (8 * sum(map(len, blocks))).bit_length()
+    once, twice = np.zeros((2, max(1 << bits >> 6, 1)), dtype=np.uint64)
+    for keys in blocks:
+        _mark(keys, once, twice)
+    suspects = np.concatenate([np.empty(0, np.uint64), *(k[_marked(k, twice)] for k in blocks)])
+    suspects.sort()
+    return np.unique(suspects[1:][suspects[1:] == suspects[:-1]])
+
+
+def _sifted(keys: Keys, others: Keys) -> Ints:
+    """Return the positions of the keys that may be among the `others`."""
+    occupied = np.zeros(1 << min((32 * len(others)).bit_length(), _SIEVE_BITS) >> 6 or 1, np.uint64)
+    _mark(others, occupied, np.zeros_like(occupied))
+    return np.flatnonzero(_marked(keys, occupied))
+
+
+@compiled
+def _mark(keys: Keys, once: Keys, twice: Keys) -> None:
+    """Set each key's bit in `once`, or also in `twice`. A partition's keys share their top bits."""
+    last = np.uint64(len(once) - 1)
+    for key in keys:
+        word, bit = (key >> np.uint64(6)) & last, np.uint64(1) << (key & np.uint64(63))
+        if once[word] & bit:
+            twice[word] |= bit
+        once[word] |= bit
+
+
+@compiled
+def _marked(keys: Keys, table: Keys) -> Bools:
+    last, found = np.uint64(len(table) - 1), np.empty(len(keys), np.bool_)
+    for row, key in enumerate(keys):
+        found[row] = table[(key >> np.uint64(6)) & last] >> (key & np.uint64(63)) & np.uint64(1)
+    return found
 
 
 def _index_in(wanted: pa.Array, listed: pa.Array) -> Ints:

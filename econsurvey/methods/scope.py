@@ -5,6 +5,7 @@ and Estimation Methodologies". Their coding is our own.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ _EXCLUDED_PREFIXES = {
 }
 
 
+@lru_cache(maxsize=1 << 14)
 def code_exclusion(code: str | None) -> str | None:
     """Return the reason that a NAICS code is out of scope, or None if it is in scope."""
     usable = usable_code(code) or ""
