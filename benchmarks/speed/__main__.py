@@ -48,7 +48,9 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     for name in chosen:
         click.echo(f"Measuring {name}", err=True)
         in_memory = _IN_MEMORY.get(name)
-        comparisons += in_memory(workshop, repeats) if in_memory else getattr(years, name)()
+        for found in in_memory(workshop, repeats) if in_memory else getattr(years, name)():
+            click.echo(f"  {'; '.join(found.cells()[:4])}", err=True)
+            comparisons.append(found)
 
     click.echo(f"{os.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB\n")
     click.echo(ratios(comparisons))

@@ -43,10 +43,17 @@ def to_frame(blocks: Iterable[pa.Table]) -> pd.DataFrame:
     """Join blocks. Categories are the sorted values in use, however the rows were split."""
     table = pa.concat_tables(list(blocks))
     columns = {
-        name: as_codes(column) if pa.types.is_dictionary(column.type) else column.to_pandas()
+        name: as_codes(column)
+        if pa.types.is_dictionary(column.type)
+        else _whole(column).to_pandas()
         for name, column in zip(table.column_names, table.columns, strict=True)
     }
     return pd.DataFrame(columns)
+
+
+def _whole(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    # Arrow would otherwise join the chunks again each time that rows are picked.
+    return pa.chunked_array([column.combine_chunks()])
 
 
 def read_partition(paths: Sequence[str]) -> pd.DataFrame:

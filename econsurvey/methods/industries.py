@@ -95,7 +95,17 @@ class IndustryMap:
                 if prefix[:length] in self.prefixes:
                     found.add(self.prefixes[prefix[:length]])
                     break
-        return found.union(self.labels) if found else found
+        self._found[usable] = found.union(self.labels) if found else found
+        return self._found[usable]
+
+    # Every partition asks about the same few thousand codes, so the answers are kept.
+    @cached_property
+    def _usable(self) -> dict[str | None, str | None]:
+        return {}
+
+    @cached_property
+    def _found(self) -> dict[str, set[str]]:
+        return {}
 
     @cached_property
     def _listed_below(self) -> dict[str, set[str]]:

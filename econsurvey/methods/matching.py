@@ -34,19 +34,24 @@ def is_among(ids: pd.Series, known: pd.Series) -> Bools:
 
 def repeated_keys(blocks: Sequence[Keys]) -> Keys:
     """Return, sorted, each key that occurs more than once among all the blocks."""
-    # Only keys that share a bit can be equal, which leaves an eighth of them, at most, to sort.
-    bits = (8 * sum(map(len, blocks))).bit_length()
-    once, twice = np.zeros((2, max(1 << bits >> 6, 1)), dtype=np.uint64)
-    for keys in blocks:
-        _mark(keys, once, twice)
-    suspects = np.concatenate([np.empty(0, np.uint64), *(k[_marked(k, twice)] for k in blocks)])
+    if (size := sum(map(len, blocks))) >= _SIEVE_FROM:
+        # Only keys that share a bit can be equal, which leaves about a tenth of them to sort.
+        once, twice = (_bit_table((8 * size).bit_length()) for _ in range(2))
+        for keys in blocks:
+            _mark(keys, once, twice)
+        blocks = [keys[_marked(keys, twice)] for keys in blocks]
+    suspects = np.concatenate([np.empty(0, np.uint64), *blocks])
     suspects.sort()
     return np.unique(suspects[1:][suspects[1:] == suspects[:-1]])
 
 
+def _bit_table(bits: int) -> Keys:
+    return np.zeros(max(2**bits // 64, 1), dtype=np.uint64)
+
+
 def _sifted(keys: Keys, others: Keys) -> Ints:
     """Return the positions of the keys that may be among the `others`."""
-    occupied = np.zeros(1 << min((32 * len(others)).bit_length(), _SIEVE_BITS) >> 6 or 1, np.uint64)
+    occupied = _bit_table(min((32 * len(others)).bit_length(), _SIEVE_BITS))
     _mark(others, occupied, np.zeros_like(occupied))
     return np.flatnonzero(_marked(keys, occupied))
 

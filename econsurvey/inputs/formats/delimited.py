@@ -153,6 +153,7 @@ class DelimitedFile:
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=self._dialect.delimiter,
+                    quote_char='"' if b'"' in text else False,
                     newlines_in_values=records.lines[-1] > len(lengths),
                 ),
                 arrow_csv.ConvertOptions(
