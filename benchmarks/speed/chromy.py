@@ -24,7 +24,9 @@ def compare_chromy(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
     require(np.array_equal(taken, np.flatnonzero(found["hits"])), "the samples of Chromy's method")
     yield Comparison(f"Chromy selection from {units:,}", ours, "`pychromy`", theirs, 1)
 
-    p = integer_probabilities(rng.uniform(0.05, 1, 2000), 100)
+    # Skewed, as companies are. On more even lists this long, pychromy gives NaN for some pairs.
+    rng = np.random.default_rng(SEED)
+    p = integer_probabilities(np.minimum(rng.lognormal(0, 1, 2000), 25), 100)
     sampled = select(p, rng.integers(0, 2**64, len(p), dtype=np.uint64), 0)
     expected, chosen = (p / DENOMINATOR).tolist(), sampled.tolist()
     joint, ours = call(lambda: joint_probabilities(p, sampled), 3 * repeats)
