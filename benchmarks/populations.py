@@ -10,13 +10,13 @@ import pandas as pd
 
 from econsurvey import notebook
 from econsurvey.arrays import Floats
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.naics import sector_of
 from econsurvey.settings import Settings, Survey, make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
 from econsurvey.simulate.truth import true_totals
-from econsurvey.survey_inputs import SurveyInputs
 
 YEAR = 2022
 FACILITIES_FILE = "ghgrp_facilities_2019_2022.csv.gz"

@@ -10,21 +10,22 @@ from econsurvey.errors import EconsurveyError
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, OUTLIER_WEIGHT, of_actions
 from econsurvey.inputs.reading import ReadReport
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.frame import consolidate
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.scope import exclusion_reasons
-from econsurvey.own_suites import own_expectations
+from econsurvey.settings.own_suites import own_expectations
 from econsurvey.stages import selection_overrides
 from econsurvey.stages.adoption import adopt, refuse_overrides, require_suitable
 from econsurvey.stages.frame import Classification, split_nonemployers
 from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
-from econsurvey.stages.responses import ACTIONS, key_values, process_responses, refuse_lost_zeros
+from econsurvey.stages.response_checks import refuse_lost_zeros
+from econsurvey.stages.responses import ACTIONS, key_values, process_responses
 from econsurvey.stages.weights import count_labels, refuse_lost_update_zeros, weight_sample
 from econsurvey.store.classification import read_classification
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput, StoredTable
-from econsurvey.survey_inputs import SurveyInputs
 from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
 
 

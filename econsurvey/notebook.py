@@ -11,7 +11,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
-from econsurvey.industry_maps import shipped_map
+from econsurvey.inputs.industry_maps import shipped_map
 from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
 from econsurvey.methods.frame import build_frame, coded_payroll
 from econsurvey.methods.industries import IndustryMap

@@ -72,8 +72,8 @@ def _mapping(register: Path) -> list[str]:
 def check(survey: Path, year: int) -> None:
     """Read the inputs, and report every problem at once."""
     from econsurvey.checking import check_inputs
+    from econsurvey.inputs.survey_inputs import SurveyInputs
     from econsurvey.settings import load_survey
-    from econsurvey.survey_inputs import SurveyInputs
 
     findings = check_inputs(SurveyInputs(load_survey(survey), year))
     for name, report in findings.understood.items():

@@ -97,8 +97,8 @@ def rerun(
 
 def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **parameters: Any) -> None:
     from econsurvey.inputs.digests import hash_ahead
-    from econsurvey.own_suites import own_expectations, require_acceptable
     from econsurvey.settings import load_survey
+    from econsurvey.settings.own_suites import own_expectations, require_acceptable
     from econsurvey_cli.session import flow_session
 
     accept, reason = parameters["accept"], parameters["reason"]
@@ -110,7 +110,7 @@ def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **paramet
         # Every run hashes the inputs of selection, if only to say that they have changed.
         sources = (survey.source(name, year) for name in dict.fromkeys(SELECTION_INPUTS + needs))
         hash_ahead([path for source in sources if source for path in source.files()])
-        from econsurvey.survey_inputs import SurveyInputs
+        from econsurvey.inputs.survey_inputs import SurveyInputs
         from econsurvey_cli.headline import echo_results
 
         SurveyInputs(survey, year).preflight(needs)

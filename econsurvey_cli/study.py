@@ -61,7 +61,7 @@ def study(survey: Path, year: int, out: Path | None, evaluated: int | None, **ch
     wanted = StudyOptions(evaluated=evaluated, **chosen).settled(loaded.settings)
     folder = (out or loaded.folder / f"study_{year}").absolute()
     with flow_session() as run_flow:
-        from econsurvey.survey_inputs import SurveyInputs
+        from econsurvey.inputs.survey_inputs import SurveyInputs
 
         needs = ("register", "naics", "industries", "responses")
         SurveyInputs(loaded, year).preflight(needs if wanted.variable == "responses" else needs[:3])

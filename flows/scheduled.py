@@ -10,8 +10,8 @@ from prefect.context import FlowRunContext
 
 from econsurvey.errors import EconsurveyError, InputError, Problem
 from econsurvey.inputs.source import Source, folder_parts
-from econsurvey.own_suites import own_expectations, require_acceptable
 from econsurvey.settings import Survey, load_survey
+from econsurvey.settings.own_suites import own_expectations, require_acceptable
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES
 
 _NEEDS = {
@@ -25,7 +25,7 @@ _NEEDS = {
 def run_deployed(operation: str, location: str, year: int | None, **parameters: Any) -> None:
     """Run one of the survey's flows as the current flow run, so the UI shows a single run."""
     # Imported late, so that registering a deployment does not load the whole pipeline.
-    from econsurvey.survey_inputs import SurveyInputs
+    from econsurvey.inputs.survey_inputs import SurveyInputs
     from flows import cycle, study
     from flows.cluster import survey_runner
     from tasks.faults import reporting_failure

@@ -12,6 +12,7 @@ from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.overrides import INDUSTRY
 from econsurvey.inputs.partitions import MOST_PARTITIONS, Partitioned, read_partition
 from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.frame import coded_payroll, consolidate, settle_partial_codes
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.matching import is_among
@@ -33,7 +34,6 @@ from econsurvey.store import files
 from econsurvey.store.classification import classification_facts, classification_tables
 from econsurvey.store.manifest import StoredFile
 from econsurvey.store.tables import Folder, StoredTable
-from econsurvey.survey_inputs import SurveyInputs
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER_CATEGORIES, SELECTION_INPUTS, UNCLASSIFIED
 from schemas.base import require_balance
 from schemas.selection import Frame, NonemployerFrame, check_consolidation

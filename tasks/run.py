@@ -8,14 +8,14 @@ from prefect import get_run_logger
 from prefect.runtime import flow_run
 from pydantic import SecretStr
 
-from econsurvey.own_suites import own_expectations, require_acceptable
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import Survey, load_survey
+from econsurvey.settings.own_suites import own_expectations, require_acceptable
 from econsurvey.store import provenance
 from econsurvey.store.draft import Draft, new_revision
 from econsurvey.store.manifest import Manifest, StageRecord, Status, StoredFile
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
-from econsurvey.survey_inputs import SurveyInputs
 from schemas.gates import Validation
 from tasks.faults import reporting_failure
 from tasks.monitoring import Monitor

@@ -9,12 +9,12 @@ import pandas as pd
 from prefect import get_run_logger, task
 
 from econsurvey import notebook
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey
 from econsurvey.study.experiment import run_study
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import Population, build_population
 from econsurvey.study.report import Report, claim_folder, write_report
-from econsurvey.survey_inputs import SurveyInputs
 from tasks.fanout import fan_out
 from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher

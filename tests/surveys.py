@@ -15,11 +15,11 @@ import pytest
 from click.testing import CliRunner
 
 from econsurvey import notebook
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey
 from econsurvey.simulate.demo import YEAR, write_demo
 from econsurvey.store.reading import read_table
 from econsurvey.store.revisions import Store
-from econsurvey.survey_inputs import SurveyInputs
 from econsurvey_cli.main import cli as commands
 from flows.runtime import prefect_api
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
-from econsurvey.industry_maps import shipped_map
+from econsurvey.inputs.industry_maps import shipped_map
 from econsurvey.inputs.partitions import read_partition
 from econsurvey.inputs.reading import estimated_rows
 from econsurvey.inputs.register import partition_register

@@ -10,13 +10,8 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from econsurvey.settings.model import (
-    DesignSettings,
-    EstimationSettings,
-    NonemployerSettings,
-    ResponseSettings,
-    VarianceSettings,
-)
+from econsurvey.settings.estimation import EstimationSettings, ResponseSettings, VarianceSettings
+from econsurvey.settings.selection import DesignSettings, NonemployerSettings
 from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 

@@ -1,9 +1,14 @@
-"""Crons and time zones, as `[schedule]` states them."""
+"""The `[schedule]` settings, with their crons and time zones."""
 
 from datetime import UTC, datetime, timedelta
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
+from pydantic import field_validator
+
+from econsurvey.settings.names import require_known
+from econsurvey.settings.section import Positive, Section
 
 SCHEDULED = ("select", "estimate", "cycle")
 OPERATIONS = (*SCHEDULED, "rerun", "study")
@@ -40,3 +45,40 @@ def next_time(timing: str | int, after: datetime) -> datetime:
     if isinstance(timing, int):
         return after + timedelta(seconds=timing)
     return next(CronSim(timing, after))
+
+
+class ScheduleSettings(Section):
+    timezone: str = "UTC"
+    select: str | int | None = None
+    estimate: str | int | None = None
+    cycle: str | int | None = None
+    year_offset: int | dict[str, int] = -1
+    missing_inputs: Literal["fail", "wait"] = "fail"
+    poll_seconds: Positive = 300
+    wait_hours: Positive = 72
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, value: str) -> str:
+        require_zone(value)
+        return value
+
+    @field_validator("select", "estimate", "cycle")
+    @classmethod
+    def _is_timing(cls, value: str | int | None) -> str | int | None:
+        if value is not None:
+            require_timing(value)
+        return value
+
+    @field_validator("year_offset")
+    @classmethod
+    def _keys_are_operations(cls, value: int | dict[str, int]) -> int | dict[str, int]:
+        if isinstance(value, dict):
+            require_known(value, OPERATIONS, "deployment")
+        return value
+
+    def survey_year(self, operation: str, scheduled: datetime) -> int:
+        """Return the survey year of a run that was due at `scheduled`, whenever it starts."""
+        offset = self.year_offset
+        years = offset.get(operation, -1) if isinstance(offset, dict) else offset
+        return scheduled.astimezone(ZoneInfo(self.timezone)).year + years

@@ -9,7 +9,8 @@ from typing import Any
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.database_url import is_url, without_secrets
 from econsurvey.inputs.source import Source
-from econsurvey.settings.model import FormatSettings, Settings
+from econsurvey.settings.formats import FormatSettings
+from econsurvey.settings.model import Settings
 from econsurvey.settings.presets import make_settings
 
 SETTINGS_FILE = "survey.toml"

@@ -5,13 +5,13 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Survey
 from econsurvey.simulate.blocks import write_blocks
 from econsurvey.simulate.responses import simulate_responses
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
-from econsurvey.survey_inputs import SurveyInputs
 
 
 def write_responses(

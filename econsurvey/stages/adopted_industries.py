@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.industry_maps import SHIPPED, code_title, shipped_map
 from econsurvey.inputs.findings import problem_at
+from econsurvey.inputs.industry_maps import SHIPPED, code_title, shipped_map
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.naics import digit_prefixes, usable_code

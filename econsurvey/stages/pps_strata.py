@@ -27,7 +27,7 @@ from econsurvey.methods.pps_allocation import (
     stratum_probabilities,
 )
 from econsurvey.settings import Settings
-from econsurvey.settings.model import DesignSettings
+from econsurvey.settings.selection import DesignSettings
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.stages.payroll import placed_payroll

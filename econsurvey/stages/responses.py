@@ -9,9 +9,6 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.errors import InputError, Problem
-from econsurvey.inputs import zeros
-from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.matching import positions_in
@@ -19,11 +16,12 @@ from econsurvey.methods.placement import place_rows, reported_sectors
 from econsurvey.methods.responses import classify
 from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings import Settings
+from econsurvey.stages import response_checks as checks
 from econsurvey.stages import response_overrides as overriding
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.gate_tables import reported_totals
 from econsurvey.stages.overrides import require_sampled, trail
-from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT, RESPONSE_CLASSES
+from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT
 
 OUTSIDE_SAMPLE = "outside_sample"
 ACTIONS = (STATUS, VALUE, MOVE)
@@ -67,22 +65,20 @@ def process_responses(
     `establishments`, those of the sampled companies, is needed when rows are linked by them.
     """
     rules, items = settings.responses, settings.estimation.items
-    _require_table(rows, [f"{rules.link}_id", *items])
+    checks.require_table(rows, [f"{rules.link}_id", *items])
     rows = _complete(rows, [*items, *(t for t in settings.estimation.totals if t in rows)])
     linked = rules.link == "establishment" and establishments is not None
-    refuse_lost_zeros(rows, establishments if linked else sample, settings, other="the sample")
+    checks.refuse_lost_zeros(
+        rows, establishments if linked else sample, settings, other="the sample"
+    )
     if rules.link == "establishment":
         rows = _linked(rows, establishments)
     company = positions_in(rows["company_id"], sample["company_id"])
     outside = _listed(rows[company < 0], OUTSIDE_SAMPLE)
-    if len(outside) == len(rows):
-        remedy = "Check that this is the right year's file, and that its ids are the register's."
-        fault = "no row belongs to a sampled company"
-        column = _column(f"{rules.link}_id", settings)
-        raise InputError(problem_at(rows, column=column, fault=fault, remedy=remedy))
+    checks.require_some_sampled(rows, company, settings)
     rows = rows[company >= 0].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
-    _refuse_unknown_statuses(rows, settings)
-    _refuse_mixed_statuses(rows, settings)
+    checks.refuse_unknown_statuses(rows, settings)
+    checks.refuse_mixed_statuses(rows, settings)
 
     require_sampled(of_actions(overrides, *ACTIONS), sample)
     reported, statuses = rows, of_actions(overrides, STATUS)
@@ -98,7 +94,7 @@ def process_responses(
     reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
     used = reason.isna().to_numpy()
     applied.append(overriding.audit_values(corrections, used=used, unasked=unasked))
-    _check_rows(
+    checks.check_rows(
         rows[used],
         (sample["segment"] == EMPLOYER).to_numpy()[company[used]],
         settings,
@@ -106,7 +102,7 @@ def process_responses(
     )
 
     if settings.estimation.geography_levels:
-        _require_states(rows[used], sample.take(company[used]), settings)
+        checks.require_states(rows[used], sample.take(company[used]), settings)
 
     amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
     placed = amounts
@@ -163,30 +159,6 @@ def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:
     return sum(amounts.loc[~amounts["sector"].isin(own), i].abs().sum() for i, own in limited)
 
 
-def refuse_lost_zeros(
-    rows: pd.DataFrame, known: pd.DataFrame | None, settings: Settings, *, other: str
-) -> None:
-    """Raise InputError for rows that would pass as strangers only for want of leading zeros."""
-    key = f"{settings.responses.link}_id"
-    if (
-        known is not None
-        and key in known
-        and (lost := zeros.differ_by_zeros(rows[key], known[key])).any()
-    ):
-        fault, column = zeros.FAULT.format(other=other), _column(key, settings)
-        raise InputError(problem_at(rows[lost], column=column, fault=fault, remedy=zeros.REMEDY))
-
-
-def _require_table(rows: pd.DataFrame, columns: list[str]) -> None:
-    """A table from a notebook has not been through the reader's checks."""
-    if lacking := [column for column in columns if column not in rows]:
-        raise InputError(
-            Problem("responses", "the column is missing", "Add it.", column) for column in lacking
-        )
-    if rows.empty:
-        raise InputError([Problem("responses", "there are no rows", "Give at least one.")])
-
-
 def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
     """Give a table from a notebook the optional columns that the reader always supplies."""
     rows = rows.reset_index(drop=True)
@@ -203,29 +175,6 @@ def _linked(rows: pd.DataFrame, establishments: pd.DataFrame | None) -> pd.DataF
     found = positions_in(rows["establishment_id"], establishments["establishment_id"])
     known = establishments[["company_id", "naics", "state"]].astype("str")
     return rows.assign(**{c: known[c].array.take(found, allow_fill=True) for c in known.columns})
-
-
-def _column(name: str, settings: Settings) -> str:
-    return settings.columns.get("responses", {}).get(name, name)
-
-
-def _refuse_unknown_statuses(rows: pd.DataFrame, settings: Settings) -> None:
-    unknown = rows[rows["status"].notna() & ~rows["status"].isin(RESPONSE_CLASSES)]
-    if len(unknown):
-        fault, remedy = "the status is unknown", f"Use {', '.join(RESPONSE_CLASSES)}."
-        column = _column("status", settings)
-        raise InputError(problem_at(unknown, column=column, fault=fault, remedy=remedy))
-
-
-def _refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
-    """The reader cannot see this when rows name their establishment but not their company."""
-    stated = rows[rows["status"].notna()]
-    mixed = stated[stated.groupby("company_id")["status"].transform("nunique") > 1]
-    if len(mixed):
-        fault = "one company has different statuses"
-        remedy = "A status is the whole company's: give all its rows the same, or only one."
-        column = _column("status", settings)
-        raise InputError(problem_at(mixed, column=column, fault=fault, remedy=remedy))
 
 
 def _unasked(
@@ -251,41 +200,6 @@ def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Se
     code = rows["naics"].fillna(rows["industry"].where(rows["industry"].isin(unknown)))
     places = pd.DataFrame({"naics": code, "state": rows["state"]})
     return exclusion_reasons(places, require_state=False).astype("str")
-
-
-def _check_rows(
-    rows: pd.DataFrame,
-    employer: Bools,
-    settings: Settings,
-    classification: Classification,
-) -> None:
-    industries = classification.industries
-    unknown = [code for code in rows["industry"].dropna().unique() if not industries.knows(code)]
-    problems = problem_at(
-        rows[rows["industry"].isin(unknown) & employer],
-        column=_column("industry", settings),
-        fault=f"not an industry of the map {industries.name!r}",
-        remedy="Use the codes of `econsurvey export ... industry_map`, or a `naics` column.",
-    )
-    if settings.responses.blank_item == "error":
-        for item in settings.estimation.items:
-            remedy = 'Fill it in, or set responses.blank_item to "zero" or "nonrespondent".'
-            blank = rows[rows[item].isna()]
-            problems += problem_at(
-                blank, column=_column(item, settings), fault="blank for a respondent", remedy=remedy
-            )
-    if problems:
-        raise InputError(problems)
-
-
-def _require_states(rows: pd.DataFrame, sampled: pd.DataFrame, settings: Settings) -> None:
-    """Only a sample drawn elsewhere can leave an employer with no main state to fall back on."""
-    homeless = (sampled["state"].isna() & (sampled["segment"] == EMPLOYER)).to_numpy()
-    if len(nowhere := rows[rows["state"].isna() & homeless]):
-        fault = "neither the row nor the sample gives a state, so areas cannot be estimated"
-        remedy = "Give a state in either, or set geography_levels = [] under [estimation]."
-        column = _column("state", settings)
-        raise InputError(problem_at(nowhere, column=column, fault=fault, remedy=remedy))
 
 
 def _amounts(

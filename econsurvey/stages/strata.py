@@ -12,7 +12,7 @@ from econsurvey.methods.allocation import allocate_by_root
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.strata import design_industry
 from econsurvey.settings import Settings
-from econsurvey.settings.model import DesignSettings
+from econsurvey.settings.selection import DesignSettings
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES, OVERRIDE
 

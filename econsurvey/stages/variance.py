@@ -16,7 +16,7 @@ from econsurvey.methods.replicates import ReplicateScheme, jackknife_scheme, rew
 from econsurvey.methods.syg import quadratic_variance
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.settings import Settings
-from econsurvey.settings.model import VarianceSettings, unsuitable
+from econsurvey.settings.estimation import VarianceSettings, unsuitable
 from econsurvey.stages.domains import Estimator
 from econsurvey.stages.estimates import closed_weights
 from econsurvey.stages.pairs import Pairs

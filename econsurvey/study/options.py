@@ -38,7 +38,7 @@ class StudyOptions:
 
     def settled(self, settings: "Settings") -> Self:
         """Return the options with the survey's defaults filled in, or raise SettingsError."""
-        from econsurvey.settings.model import Level, unsuitable
+        from econsurvey.settings.estimation import Level, unsuitable
         from econsurvey.settings.names import suggest
 
         if settings.adopts_sample:

@@ -14,7 +14,7 @@ from econsurvey.methods.matching import is_among
 from econsurvey.methods.totals import DOMAIN_KEYS
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
-from econsurvey.settings.model import VarianceSettings
+from econsurvey.settings.estimation import VarianceSettings
 from econsurvey.settings.names import suggest
 from econsurvey.stages.domains import Payrolls, breakdowns, build_estimator
 from econsurvey.stages.payroll import sample_payroll

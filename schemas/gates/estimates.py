@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.settings.gates import GateSettings
-from econsurvey.settings.model import DesignSettings
+from econsurvey.settings.selection import DesignSettings
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, UNCLASSIFIED
 from schemas.gates.checks import GateResult, Measure, listed, measured_suite
 from schemas.gates.responses import response_rate

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from econsurvey import notebook
-from econsurvey.survey_inputs import SurveyInputs
+from econsurvey.inputs.survey_inputs import SurveyInputs
 
 FOR_R = ["estimates", "amounts", "replicates", "sample"]
 FOR_R += ["domain_payrolls", "sample_payroll", "closed_replicates"]

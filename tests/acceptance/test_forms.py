@@ -15,7 +15,7 @@ from econsurvey import notebook
 from econsurvey.errors import InputError
 from econsurvey.geography import FIPS, NAMES
 from econsurvey.inputs.source import Source
-from econsurvey.survey_inputs import SurveyInputs
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from tests.services import POSTGRES_PASSWORD
 
 ITEMS = ["new_structures", "used_structures", "new_equipment", "used_equipment"]

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from econsurvey.acs.pums import weight_columns
-from econsurvey_cli.acs_output import number
+from econsurvey_cli.acs.output import number
 from econsurvey_cli.main import cli
 
 DESIGN = "--design-factor 1.5 --sample-percent 1"

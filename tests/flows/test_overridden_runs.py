@@ -1,7 +1,7 @@
 import pytest
 
 from econsurvey.checking import check_inputs
-from econsurvey.survey_inputs import SurveyInputs
+from econsurvey.inputs.survey_inputs import SurveyInputs
 
 
 def write(folder, *rows):

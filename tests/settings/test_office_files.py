@@ -5,10 +5,10 @@ import pytest
 
 from econsurvey import notebook
 from econsurvey.errors import InputError, SettingsError
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey, make_settings
 from econsurvey.settings.proposal import propose_columns
 from econsurvey.settings.units import in_dollars
-from econsurvey.survey_inputs import SurveyInputs
 
 TOML = 'preset = "aces"\r\ntitle = "Enquête"\r\n[inputs]\r\nregister = "données.csv"\r\n'
 

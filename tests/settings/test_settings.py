@@ -3,8 +3,8 @@ import re
 import pytest
 
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey, make_settings
-from econsurvey.survey_inputs import SurveyInputs
 
 
 def aces(**chosen):

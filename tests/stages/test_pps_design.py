@@ -6,6 +6,7 @@ import pytest
 
 from econsurvey import geography, notebook
 from econsurvey.errors import HandoffError, MethodError, SettingsError
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.chromy import DENOMINATOR
 from econsurvey.methods.domain_payroll import PLACE, add_slices
 from econsurvey.methods.draws import label_hash, year_seed
@@ -14,7 +15,6 @@ from econsurvey.methods.placement import place_rows
 from econsurvey.settings import load_survey, make_settings
 from econsurvey.stages import pps_sample
 from econsurvey.stages.payroll import noncertainty_payroll, noncertainty_slices, sample_payroll
-from econsurvey.survey_inputs import SurveyInputs
 from schemas import selection
 from tests.surveys import SurveyFolder
 

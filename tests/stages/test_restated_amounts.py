@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from econsurvey.errors import HandoffError, InputError
-from econsurvey.industry_maps import shipped_map
+from econsurvey.inputs.industry_maps import shipped_map
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.restatement import (
     Bridge,

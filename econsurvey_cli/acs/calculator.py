@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from econsurvey_cli import acs_output as output
-from econsurvey_cli.acs_arguments import estimates, tokens, two_sides
-from econsurvey_cli.acs_output import number
+from econsurvey_cli.acs import output
+from econsurvey_cli.acs.arguments import estimates, tokens, two_sides
+from econsurvey_cli.acs.output import number
 
 if TYPE_CHECKING:
     from econsurvey.acs.estimates import Estimate

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from econsurvey_cli import acs_output as output
+from econsurvey_cli.acs import output
 
 _design_factor = click.option(
     "--design-factor", type=float, required=True, help="From the year's Accuracy of the PUMS."

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import SettingsError
-from econsurvey.industry_maps import SHIPPED, code_title, custom_map, shipped_map
+from econsurvey.inputs.industry_maps import SHIPPED, code_title, custom_map, shipped_map
 from econsurvey.methods.naics import SUBSECTORS, sector_of
 from econsurvey.methods.scope import code_exclusion
 

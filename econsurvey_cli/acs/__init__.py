@@ -2,10 +2,10 @@
 
 import click
 
-from econsurvey_cli import acs_calculator, acs_pums, acs_tables
+from econsurvey_cli.acs import calculator, pums, tables
 
 
-@click.group(commands=[*acs_calculator.COMMANDS, acs_tables.read, acs_tables.pairs, acs_pums.pums])
+@click.group(commands=[*calculator.COMMANDS, tables.read, tables.pairs, pums.pums])
 def acs() -> None:
     """Standard errors and tests for American Community Survey figures.
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from econsurvey.errors import MethodError
-from econsurvey_cli import acs_output as output
+from econsurvey_cli.acs import output
 
 _file = click.argument("file", type=click.Path(path_type=Path))
 _variable = click.option(

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from econsurvey.errors import GateError, SettingsError
-from econsurvey.settings import Survey
 from econsurvey.settings.gates import DEFAULT_SEVERITY, FIXED_CHECKS, Severity
 from econsurvey.settings.names import suggest
-from econsurvey.settings.survey import fill_years
+from econsurvey.settings.survey import Survey, fill_years
 
 _SEVERITIES: dict[str, Severity] = {"critical": "stop", "warning": "warn", "info": "warn"}
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from econsurvey.errors import InputError, Problem, SettingsError
-from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
+from econsurvey.inputs.industry_maps import custom_map, shipped_map
 from econsurvey.inputs.partitions import Partitioned
 from econsurvey.inputs.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
