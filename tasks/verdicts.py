@@ -47,7 +47,9 @@ def judge(run: Run, artifact: str, subjects: Sequence[Subject]) -> None:
     for name, data in gates.data_docs(title, run.gates, list(run.validations.values())).items():
         _write(run, name, data)
 
-    run.monitor.table(artifact, [_row(result) for result in run.gates])
+    # The UI shows ten rows at a time, so a failure must not wait on the second page.
+    failures_first = sorted(run.gates, key=lambda result: result["passed"])
+    run.monitor.table(artifact, [_row(result) for result in failures_first])
     for result in results:
         if gates.outcome(result) == "WARNING":
             run.warn(f"{result['name']}: {result['message']}")

@@ -115,12 +115,13 @@ def _moved(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 
 def _inputs(manifest: Manifest) -> dict[str, str]:
-    found = {
-        name: ", ".join(f"{file.name} ({file.sha256[:8]})" for file in files)
-        for stage in manifest.stages.values()
-        for name, files in stage.inputs.items()
-        if files
-    }
+    found = {}
+    for stage_name, stage in manifest.stages.items():
+        for name, files in stage.inputs.items():
+            # Each stage records only its own overrides, so one must not hide another's.
+            key = f"overrides at {stage_name}" if name == "overrides" else name
+            if files:
+                found[key] = ", ".join(f"{file.name} ({file.sha256[:8]})" for file in files)
     if changes := manifest.stages.get("changes"):
         found["prior year"] = f"revision {changes.facts['prior']['revision']}"
     return found

@@ -62,6 +62,17 @@ def test_a_truncated_register_freezes_no_sample_until_it_is_accepted(ran, cli, r
     assert "data_docs/index.html is damaged" in fault
 
 
+def test_the_ui_lists_failed_checks_first(ran, run_flow, monkeypatch):
+    from tasks.monitoring import Monitor
+
+    tables = {}
+    monkeypatch.setattr(Monitor, "table", lambda _, name, rows: tables.update({name: rows}))
+    ran.configure(gates={"max_rse": 0.001})
+    run_flow("estimate", ran)
+    outcomes = {row["check"]: row["outcome"] for row in tables["gates"]}
+    assert list(outcomes).index("key_rse") < list(outcomes.values()).index("passed")
+
+
 def test_a_register_with_nobody_in_scope_cannot_be_accepted(fresh, run_flow):
     fresh.edit("register", lambda table: table.assign(naics="921110"))
     with pytest.raises(GateError, match="has_rows cannot be accepted") as caught:
