@@ -31,6 +31,7 @@ AUDIT_COLUMNS = (
 
 EMPLOYER = "employer"
 NONEMPLOYER = "nonemployer"
+SEGMENTS = (EMPLOYER, NONEMPLOYER)
 ALL = "all"
 NATION = "US"
 UNCLASSIFIED = "unclassified"

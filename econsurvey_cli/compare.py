@@ -173,21 +173,21 @@ def _show_change(current: _Estimate, prior: _Estimate, multiplier: float) -> Non
     if difference.se == 0:
         notes.append("Neither estimate has any sampling error.")
     _show_intervals(rows, multiplier)
-    journey = f" from {_text(prior.value, decimals)} (prior) to {_text(current.value, decimals)}"
-    click.echo(_verdict(difference.value, significant, f"{journey} (current)"))
+    start, end = (inference.format_rounded(side.value, decimals) for side in (prior, current))
+    click.echo(_verdict(difference.value, significant, f" from {start} (prior) to {end} (current)"))
     for note in [*notes, "The test takes the two samples to be independent."]:
         click.echo(note)
 
 
 def _show_intervals(rows: dict[str, _Estimate], multiplier: float) -> None:
-    from econsurvey.methods.inference import confidence_of, interval
+    from econsurvey.methods.inference import confidence_of, format_rounded, interval
     from econsurvey_cli.layout import echo_table
 
     cells = []
     for name, row in rows.items():
         lower, upper = map(float, interval(row.value, row.se, multiplier=multiplier))
         figures = (row.value, row.se, multiplier * row.se, lower, upper)
-        cells.append([name, *(_text(figure, row.decimals) for figure in figures)])
+        cells.append([name, *(format_rounded(figure, row.decimals) for figure in figures)])
     echo_table(["", "Value", "SE", "Margin", "Lower", "Upper"], cells, align="<>>>>>")
     click.echo(
         f"\nThe margin is {multiplier:.4g} standard errors "
@@ -202,9 +202,3 @@ def _verdict(change: float, significant: bool, journey: str = "") -> str:
     if significant:
         return f"{movement} is statistically significant: its interval excludes zero."
     return f"{movement} is not statistically significant: its interval includes zero."
-
-
-def _text(value: float, decimals: int) -> str:
-    from econsurvey.methods.inference import round_half_away
-
-    return f"{float(round_half_away(value, decimals)):,.{decimals}f}"

@@ -1,6 +1,5 @@
 """`init` and `check`: getting a survey ready to run."""
 
-import json
 import os
 import secrets
 import shlex
@@ -49,21 +48,9 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
 def _mapping(register: Path) -> list[str]:
     from econsurvey.inputs.formats.detect import open_table
     from econsurvey.inputs.source import Source
-    from econsurvey.settings.proposal import EXPECTED, propose_columns, says_thousands
+    from econsurvey.settings.proposal import proposed_lines
 
-    names = open_table(register, Source("register", str(register))).names
-    found = propose_columns(names)
-    lines = [f"{ours} = {json.dumps(theirs, ensure_ascii=False)}" for ours, theirs in found.items()]
-    lines += [
-        f'# {ours} = "?"  # not found: {why}' for ours, why in EXPECTED.items() if ours not in found
-    ]
-    if says_thousands(found.get("payroll", "")):
-        lines.append(
-            '# Payroll seems to be in thousands: set register = "thousands" under [units].'
-        )
-    if unused := [name for name in names if name and name not in found.values()]:
-        lines.append(f"# Other columns: {json.dumps(unused[:60], ensure_ascii=False)}")
-    return lines
+    return proposed_lines(open_table(register, Source("register", str(register))).names)
 
 
 @click.command()

@@ -10,9 +10,17 @@ from econsurvey.arrays import Floats
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.stages.responses import Responses
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONRESPONDENT, RESPONDENT, RESPONSE_CLASSES
+from econsurvey.vocabulary import (
+    ALL,
+    EMPLOYER,
+    NATION,
+    NONRESPONDENT,
+    RESPONDENT,
+    RESPONSE_CLASSES,
+    SEGMENTS,
+)
 from schemas.base import Handoff, amount, require_balance, text
-from schemas.selection import SEGMENTS, Companies
+from schemas.selection import Companies
 
 QUALITY_KEYS = ["measure", "segment", "code"]
 

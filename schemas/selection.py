@@ -7,10 +7,8 @@ from econsurvey.methods.frame import Consolidated
 from econsurvey.methods.scope import REASONS
 from econsurvey.stages.domains import Payrolls
 from econsurvey.stages.strata import CERTAINTY_REASONS
-from econsurvey.vocabulary import ADOPTED, EMPLOYER, NONEMPLOYER, NONEMPLOYER_CATEGORIES
+from econsurvey.vocabulary import ADOPTED, EMPLOYER, NONEMPLOYER_CATEGORIES, SEGMENTS
 from schemas.base import Handoff, amount, distinct_ids, require_balance, text
-
-SEGMENTS = (EMPLOYER, NONEMPLOYER)
 
 
 class Companies(Handoff):

@@ -3,10 +3,11 @@
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.overrides import RESTATE
 from econsurvey.settings import Settings
-from econsurvey.stages.changes import compare_years, editions_differ
+from econsurvey.stages.changes import compare_years, editions_differ, regrouped
 from econsurvey.stages.domains import DOMAIN_SETTINGS
 from econsurvey.store.classification import read_classification
 from econsurvey.store.manifest import Manifest
+from econsurvey.store.releases import name_of
 from econsurvey.store.tables import StageOutput
 from schemas.changes import Changes
 from tasks.restatement import restate_prior
@@ -63,8 +64,11 @@ def compute_changes(
             f"compared unless {manifest.year} is restated. Name a concordance between them under "
             "[inputs], or set changes.compare = false."
         )
-    restated = recode or _regrouped(frame, prior["frame"], settings, prior_settings)
-    if restated and any(read_classification(f).industries.labels for f in (frame, prior["frame"])):
+    industries, prior_industries = (
+        read_classification(f).industries for f in (frame, prior["frame"])
+    )
+    restated = recode or regrouped(industries, prior_industries, settings, prior_settings)
+    if restated and (industries.labels or prior_industries.labels):
         raise SettingsError(
             f"{manifest.year} must be restated for comparison, which goes by NAICS, and an adopted "
             "sample's industries are not defined by NAICS. Define them with a CSV of "
@@ -88,7 +92,7 @@ def compute_changes(
         "restated": restated,
     }
     return (
-        f"against {manifest.year} revision {manifest.revision}{', restated' * restated}: "
+        f"against {name_of(manifest)}{', restated' * restated}: "
         f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
     )
 
@@ -99,13 +103,4 @@ def _idle_restatements(run: Run) -> list[str]:
 
 
 def _role(manifest: Manifest, name: str) -> str:
-    return f"{name} of {manifest.year} revision {manifest.revision}"
-
-
-def _regrouped(
-    frame: StageOutput, prior_frame: StageOutput, settings: Settings, prior_settings: Settings
-) -> bool:
-    """Say whether one label could mean different things in the two years."""
-    now, before = (read_classification(side).industries.prefixes for side in (frame, prior_frame))
-    areas_moved = set(settings.design.direct_states) != set(prior_settings.design.direct_states)
-    return now != before or (areas_moved and bool(settings.estimation.geography_levels))
+    return f"{name} of {name_of(manifest)}"

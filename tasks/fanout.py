@@ -8,20 +8,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 from distributed.protocol import pickle
 
 from econsurvey.errors import PassingFault
+from econsurvey.stages.mapping import Item, Result
 from econsurvey.store.provenance import code_fingerprint
 from tasks.cluster_watch import Watch, other_code
 
 POLL_SECONDS = 1
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def fan_out(

@@ -79,7 +79,7 @@ def commit_selection(run: Run) -> int:
 def _register_totals(frame: StageOutput) -> pd.DataFrame:
     if "register_totals" in frame:
         return frame["register_totals"].read()
-    # An earlier version of econsurvey stored no totals.
+    # A frozen frame is never remade, so it may lack the table.
     return add_totals(fan_out(_partition_totals, frame["establishments"].parts))
 
 

@@ -16,11 +16,11 @@ from econsurvey.stages.domains import Payrolls, build_estimator, within_their_se
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.overrides import audit
-from econsurvey.stages.payroll import sample_payroll
+from econsurvey.stages.restated_payroll import open_cases, restate_payrolls
 from econsurvey.stages.restatement import (
     Bridge,
     apply_moves,
-    depends_on_company,
+    guessed_amounts,
     on_this_basis,
     plan_moves,
     refuse_unknown_targets,
@@ -80,8 +80,7 @@ def restate_prior(
     )
     check_totals(totals, counted, weights, items=items)
     if moves["guessed"].any():
-        sizes = amounts.assign(**{item: amounts[item].abs() for item in items})
-        guesses = apply_moves(sizes, moves.assign(share=moves["share"] * moves["guessed"]), items)
+        guesses = guessed_amounts(amounts, moves, items)
         reached = lay_out(guesses).tabulation.totals(np.ones(len(weights))) > 0
         flagged = (totals["level"] != "total") & reached
         totals["flag"] = add_flag(totals["flag"], EQUAL_SHARES, flagged)
@@ -172,7 +171,6 @@ def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | No
 def _restate_payrolls(
     work: Work, prior: Stages, paid: Payrolls, certain: pd.Series, bridge: Bridge
 ) -> Payrolls:
-    """Move payroll by the frames alone, so that a company's does not depend on being sampled."""
     frame, applied = prior["frame"], read_trail(prior["responses"])
     search = partial(
         _open_cases,
@@ -182,24 +180,11 @@ def _restate_payrolls(
     )
     parts = list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
     own = pd.concat(work.map(search, parts, step="restating payroll"), ignore_index=True)
-    # The frame still has the old codes of companies that were moved by an override.
     moved = applied.loc[applied["action"] == MOVE, "company_id"]
-    recoded = paid.sample[is_among(paid.sample["company_id"], moved[~is_among(moved, certain)])]
-    own = pd.concat([own[~is_among(own["company_id"], moved)], recoded], ignore_index=True)
-    settled = paid.noncertainty[~depends_on_company(paid.noncertainty, bridge.concordance)]
-    every = pd.concat(
-        [settled.assign(company_id=""), own[depends_on_company(own, bridge.concordance)]],
-        ignore_index=True,
-    )
-    noncertainty = apply_moves(
-        every.drop(columns="company_id"), plan_moves(every, bridge, own_payroll=own), ["payroll"]
-    )
-    sampled = apply_moves(
-        paid.sample, plan_moves(paid.sample, bridge, own_payroll=paid.sample), ["payroll"]
-    )
-    check_conserved(paid.noncertainty, noncertainty, by="state", values=["payroll"])
-    check_conserved(paid.sample, sampled, by="company_id", values=["payroll"])
-    return Payrolls(sampled, noncertainty)
+    restated = restate_payrolls(paid, own, bridge, certain=certain, moved=moved)
+    check_conserved(paid.noncertainty, restated.noncertainty, by="state", values=["payroll"])
+    check_conserved(paid.sample, restated.sample, by="company_id", values=["payroll"])
+    return restated
 
 
 def _open_cases(
@@ -209,10 +194,5 @@ def _open_cases(
     classification: Classification,
     concordance: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Return all the payroll of the noncertainty companies whose codes alone do not settle it."""
     companies, establishments = part[0].read(["company_id", "segment", *PLACE]), part[1].read()
-    unsettled = establishments.loc[depends_on_company(establishments, concordance), "company_id"]
-    wanted = is_among(companies["company_id"], unsettled) & ~is_among(
-        companies["company_id"], certain
-    )
-    return sample_payroll(companies[wanted], establishments, classification)
+    return open_cases(companies, establishments, classification, concordance, certain=certain)

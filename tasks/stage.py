@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import pandas as pd
 from prefect import task
@@ -11,6 +11,7 @@ from prefect import task
 from econsurvey.errors import InputError, Problem, StoreError
 from econsurvey.inputs.overrides import digest as overrides_digest
 from econsurvey.inputs.reading import ReadReport
+from econsurvey.stages.mapping import Item, Result
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint
 from econsurvey.store.tables import Folder, StageOutput
@@ -19,9 +20,6 @@ from tasks.fanout import fan_out
 from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher
 from tasks.run import Run
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 class Stage(Protocol):

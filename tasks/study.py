@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import pandas as pd
 from prefect import get_run_logger, task
@@ -11,6 +10,7 @@ from prefect import get_run_logger, task
 from econsurvey import notebook
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey
+from econsurvey.stages.mapping import Item, Result
 from econsurvey.study.experiment import run_study
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import Population, build_population
@@ -18,9 +18,6 @@ from econsurvey.study.report import Report, claim_folder, write_report
 from tasks.fanout import fan_out
 from tasks.faults import TASK_OPTIONS, discreet_errors
 from tasks.progress import watcher
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @task(name="population", task_run_name="population", **TASK_OPTIONS)

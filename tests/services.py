@@ -13,7 +13,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from pandas.testing import assert_frame_equal
 
 ROOT = Path(__file__).parents[1]
 DEPLOY = ROOT / "deploy"
@@ -25,12 +24,18 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.1)
+        time.sleep(0.2)
     return found
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def make_certificates(folder):
@@ -38,12 +43,6 @@ def make_certificates(folder):
     subprocess.run([DEPLOY / "make-certificates", folder], check=True, capture_output=True)
     files = {"tls_ca_file": "ca.pem", "tls_cert": "client.pem", "tls_key": "client.key"}
     return {setting: str(folder / name) for setting, name in files.items()}
-
-
-def assert_same_stored_tables(one, other):
-    stages = one.store.current(one.year).stages.values()
-    for name in {table for stage in stages for table in stage.tables}:
-        assert_frame_equal(one.table(name), other.table(name), check_exact=True, obj=name)
 
 
 class Services:

@@ -59,6 +59,13 @@ class SurveyFolder:
         path = self.input_path(name)
         change(pd.read_csv(path, dtype="str")).to_csv(path, index=False)
 
+    def override(self, *rows):
+        """Give the survey these overrides, each written as company_id,action,value,reason."""
+        self.configure(inputs={"overrides": "overrides.csv"})
+        (self.path / "overrides.csv").write_text(
+            "\n".join(["company_id,action,value,reason", *rows])
+        )
+
     def table(self, name, revision=None):
         return read_table(self.store, self.year, name, revision=revision).data
 
@@ -67,6 +74,25 @@ class SurveyFolder:
         root = Path(self.store.root)
         held = {path: path.is_file() and path.read_bytes() for path in root.rglob("*")}
         return held if root.exists() else None
+
+
+def assert_same_tables(one, other, *, but=()):
+    """Compare every table of two folders' current revisions, exactly."""
+    stages = one.store.current(one.year).stages.values()
+    for name in {table for stage in stages for table in stage.tables} - set(but):
+        pd.testing.assert_frame_equal(
+            one.table(name), other.table(name), check_exact=True, obj=name
+        )
+
+
+def run_two_years(path, run_flow, *, companies):
+    """Return a small synthetic survey in which this year and the last are estimated."""
+    folder = SurveyFolder(path)
+    write_demo(path, preset="icts", companies=companies, seed=2, years=2)
+    folder.configure(design={"industries": "naics2", "target_rse": 3.0})
+    run_flow("cycle", SurveyFolder(path, YEAR - 1))
+    run_flow("cycle", folder)
+    return folder
 
 
 def _toml(value):

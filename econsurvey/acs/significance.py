@@ -97,3 +97,21 @@ def all_pairs(estimates: Estimate, *, confidence: float = 90) -> pd.DataFrame:
             "note": pd.array(test.reason, dtype="str"),
         }
     )
+
+
+def name_pairs(tests: pd.DataFrame, rows: pd.DataFrame, *, key: str, name: str) -> pd.DataFrame:
+    """Give the `tests` of `all_pairs` a verdict, and each side its `key`, `name` and estimate."""
+    sides = {
+        f"{side}{suffix}": rows[column].array.take(tests[side].to_numpy())
+        for side in ("first", "second")
+        for suffix, column in (("_id", key), ("", name), ("_estimate", "estimate"))
+    }
+    verdicts = pd.array(["no test", "not significant", "first is higher", "first is lower"], "str")
+    outcome = np.select(
+        [tests["z"].isna(), ~tests["significant"].to_numpy(bool, na_value=False), tests["z"] > 0],
+        [0, 1, 2],
+        3,
+    )
+    result = pd.DataFrame(sides).join(tests.drop(columns=["first", "second"]))
+    result.insert(result.shape[1] - 1, "verdict", pd.Series(verdicts.take(outcome)))
+    return result

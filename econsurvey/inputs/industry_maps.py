@@ -26,7 +26,7 @@ SHIPPED = tuple(sorted({*_FILES, *_LEVELS}))
 def shipped_map(name: str, *, valid: frozenset[str] | None = None) -> IndustryMap:
     """Return one of the `SHIPPED` maps, checking codes against the official list `valid`."""
     if name in _LEVELS:
-        return level_map(_LEVELS[name], titles=_code_titles(), valid=valid)
+        return level_map(_LEVELS[name], titles=code_titles(), valid=valid)
     if name not in _FILES:
         raise SettingsError(
             f"There is no industry map named {name!r}. "
@@ -72,13 +72,9 @@ def custom_map(
     return IndustryMap(name, dict(sorted(prefixes.items())), named, valid=valid)
 
 
-def code_title(code: str) -> str | None:
-    """Return the short title of a sector or subsector, or None for any other code."""
-    return _code_titles().get(code)
-
-
 @cache
-def _code_titles() -> dict[str, str]:
+def code_titles() -> dict[str, str]:
+    """Return the short title of each sector and subsector."""
     subsectors = _read(_SUBSECTORS)
     return SECTOR_TITLES | dict(zip(subsectors["code"], subsectors["title"], strict=True))
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from econsurvey.errors import SettingsError
 from econsurvey.geography import postal_code
-from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import to_arrow, to_frame
@@ -17,8 +16,6 @@ from econsurvey.inputs.source import Source
 from econsurvey.inputs.unique import repeated
 from econsurvey.inputs.values import missing, plain_code, recode, word
 from econsurvey.vocabulary import RESPONSE_CLASSES
-
-__all__ = ["preflight_responses", "problem_at", "read_responses"]
 
 _KEY = ("company_id", "establishment_id", "naics", "industry", "state")
 _RESERVED = (*_KEY, "status", "file", "row")

@@ -18,19 +18,6 @@ LEAST_SAMPLE = 2  # fewer leave a stratum without a variance estimate
 _BISECTIONS = 48
 
 
-def bounded_neyman(
-    populations: Ints, spreads: Floats, *, variance: float, max_weight: float | None = None
-) -> Floats:
-    """Return the real-valued sizes n_h = clip(t √A_h, l_h, N_h) at which V equals `variance`.
-
-    V is lower if the least sizes l_h already meet the target. Source: Neyman (1934).
-    """
-    counts, spreads, least = _checked(populations, spreads, variance, max_weight)
-    sizes = np.empty_like(counts)
-    _fill_neyman(counts, spreads, least, float(variance), sizes)
-    return sizes
-
-
 def smallest_allocation(
     populations: Ints, spreads: Floats, *, variance: float, max_weight: float | None = None
 ) -> Ints:
@@ -126,7 +113,7 @@ def total_variance(counts: Floats, spreads: Floats, sizes: Floats) -> float:
 def _fill_neyman(
     counts: Floats, spreads: Floats, least: Floats, variance: float, sizes: Floats
 ) -> float:
-    """Write the bounded Neyman sizes into `sizes` and return their multiplier t."""
+    """Fill in the sizes n_h = clip(t √A_h, l_h, N_h) of Neyman (1934), and return t."""
     low, high = math.inf, 0.0
     for h in range(len(counts)):
         sizes[h] = least[h]

@@ -12,9 +12,8 @@ from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
-from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
+from econsurvey.vocabulary import NONEMPLOYER, SEGMENTS
 
-SEGMENTS = (EMPLOYER, NONEMPLOYER)
 NEVER = -1  # the affinity of neighbours that may not merge
 
 

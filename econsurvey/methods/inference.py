@@ -160,3 +160,8 @@ def _check_multiplier(multiplier: float) -> None:
 
 def _clear_of_zero(lower: Floats, upper: Floats, *, size: Floats) -> Bools:
     return np.asarray((lower > _NOISE * size) | (upper < -_NOISE * size))
+
+
+def format_rounded(value: ArrayLike, decimals: int = 0) -> str:
+    """Return one figure as a table prints it, with commas between thousands."""
+    return f"{float(round_half_away(value, decimals)):,.{decimals}f}"

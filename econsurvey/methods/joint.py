@@ -69,7 +69,7 @@ def pair_weights(
 class ListPairs:
     """Pair weights for many samples from one list, equal to those of `pair_weights` to rounding.
 
-    Where it pays, all pairs are worked out once and then looked up (`tabulated`). Lists that are
+    Where it pays, all pairs are worked out once and then looked up. Lists that are
     long or thinly sampled are worked out sample by sample, so any list may be given.
     """
 
@@ -81,10 +81,6 @@ class ListPairs:
         if 2 <= self._n <= exact_up_to and len(p) <= longest:
             everyone = np.arange(len(p))
             self._band = sum_over_starts(p, everyone, everyone, p)
-
-    @property
-    def tabulated(self) -> bool:
-        return self._band is not None
 
     def pair_weights(self, sampled: Ints, *, start_draw: int | None = None) -> PairWeights:
         """Return one sample's weights; `start_draw` is needed only beyond `exact_up_to`."""

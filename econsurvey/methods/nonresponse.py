@@ -14,7 +14,6 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 from econsurvey.methods.collapsing import (
-    SEGMENTS,
     Collapsed,
     Listing,
     affinities,
@@ -26,7 +25,7 @@ from econsurvey.methods.collapsing import (
     positions,
 )
 from econsurvey.methods.poststrata import Poststrata
-from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT, RESPONSE_CLASSES
+from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT, RESPONSE_CLASSES, SEGMENTS
 
 HIGH_FACTOR = 3.0
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
-from econsurvey.methods.collapsing import SEGMENTS, encode, positions
-from econsurvey.vocabulary import RESPONDENT
+from econsurvey.methods.collapsing import encode, positions
+from econsurvey.vocabulary import RESPONDENT, SEGMENTS
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.collapsing import SEGMENTS, positions
+from econsurvey.methods.collapsing import positions
 from econsurvey.methods.outliers import respondent_values
-from econsurvey.vocabulary import ALL, DUPLICATE, NONRESPONDENT, NOT_IN_BUSINESS, RESPONDENT
+from econsurvey.vocabulary import (
+    ALL,
+    DUPLICATE,
+    NONRESPONDENT,
+    NOT_IN_BUSINESS,
+    RESPONDENT,
+    SEGMENTS,
+)
 
 COUNT_MEASURES = {
     RESPONDENT: "respondents",

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from econsurvey.methods.matching import positions_in
+from econsurvey.vocabulary import OVERRIDE
 
-OVERRIDE = "override"
 ONE_TARGET = "one_target"
 EQUAL_SHARES = "equal_shares"
 UNPLACED = "unplaced"

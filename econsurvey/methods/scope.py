@@ -12,6 +12,7 @@ import pandas as pd
 
 from econsurvey.arrays import Bools
 from econsurvey.errors import MethodError
+from econsurvey.geography import TERRITORIES
 from econsurvey.methods.naics import distinct_codes, usable_code
 
 NO_PAYROLL = "no_payroll"
@@ -27,7 +28,6 @@ REASONS = (
     "invalid_payroll",
     NO_PAYROLL,
 )
-TERRITORIES = frozenset({"AS", "GU", "MP", "PR", "UM", "VI"})
 
 _EXCLUDED_PREFIXES = {
     "government": ("92",),

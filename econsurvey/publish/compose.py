@@ -11,6 +11,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError
 from econsurvey.methods.inference import round_half_away
+from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import LEVELS, code_labels, geography_order
 from econsurvey.publish.release import (
     NOT_APPLICABLE,
@@ -24,7 +25,6 @@ from econsurvey.publish.release import (
 )
 from econsurvey.settings.model import Settings
 
-KEYS = ["segment", "level", "code", "geography", "item"]
 FIGURES = ["estimate", "se", "rse", "lower", "upper"]
 _PERCENTS = ["percent_change", "percent_change_se", "percent_change_lower", "percent_change_upper"]
 _BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
@@ -67,7 +67,7 @@ def compose_release(
 
     def public(cells: pd.DataFrame) -> pd.DataFrame:
         rounded = _rounded(cells, items, settings).merge(labels, on=["level", "code"], how="left")
-        return _in_order(rounded[[*KEYS, "title", "parent", *FIGURES, "flag"]], items)
+        return _in_order(rounded[[*CELL_KEYS, "title", "parent", *FIGURES, "flag"]], items)
 
     moves = None
     if changes is not None and then is not None:
@@ -103,7 +103,7 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     )
     blank = np.isin(flag, _BLANK)
     figures = {name: np.where(blank, np.nan, estimates[name]) for name in FIGURES}
-    cells = estimates[KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
+    cells = estimates[CELL_KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
     return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)
 
 
@@ -163,9 +163,9 @@ def _changes(
     changes = changes.assign(
         percent_change_lower=_floored(changes, "percent_change_lower", -100, settings)
     )
-    keys = changes[KEYS].astype("str")
+    keys = changes[CELL_KEYS].astype("str")
     current, prior = (
-        keys.merge(cells, on=KEYS, how="left", validate="1:1")["flag"].fillna(NOT_APPLICABLE)
+        keys.merge(cells, on=CELL_KEYS, how="left", validate="1:1")["flag"].fillna(NOT_APPLICABLE)
         for cells in (now, then)
     )
 
@@ -223,4 +223,4 @@ def _in_order(table: pd.DataFrame, items: dict[str, Item]) -> pd.DataFrame:
         order = orders.get(str(column.name))
         return column.map({name: place for place, name in enumerate(order)}) if order else column
 
-    return table.sort_values(KEYS, key=rank, ignore_index=True)
+    return table.sort_values(CELL_KEYS, key=rank, ignore_index=True)

@@ -1,14 +1,13 @@
 """Titles of codes, areas and segments, and where each code sits in the hierarchy."""
 
 from collections.abc import Collection, Mapping
-from functools import cache
 
 import pandas as pd
 
 from econsurvey.geography import NAMES
+from econsurvey.inputs.industry_maps import code_titles
 from econsurvey.methods.levels import NAICS_DIGITS
 from econsurvey.methods.naics import SECTOR_TITLES, sector_of, usable_code
-from econsurvey.resources import CONFIG
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
 
 LEVELS = ("total", "sector", "industry", *NAICS_DIGITS)
@@ -54,7 +53,7 @@ def code_labels(
     pairs = places[["industry", "sector"]].astype("str").dropna().drop_duplicates()
     sectors = pairs["sector"].mask(pairs["industry"].duplicated(keep=False), ALL)
     sector_by_industry = dict(zip(pairs["industry"], sectors, strict=True))
-    naics = {**_subsector_titles(), **naics_titles, **SECTOR_TITLES}
+    naics = {**code_titles(), **naics_titles, **SECTOR_TITLES}
 
     def title(level: str, code: str) -> str:
         if level == "total":
@@ -95,9 +94,3 @@ def _naics_title(code: str, titles: Mapping[str, str]) -> str:
         return f"{titles[known]}: {code}"
     name = titles[known] if known == stem or len(stem) == 2 else f"{titles[known]}: {stem}"
     return f"{name}, not further classified"
-
-
-@cache
-def _subsector_titles() -> dict[str, str]:
-    table = pd.read_csv(CONFIG / "industries" / "subsectors.csv", dtype="str")
-    return dict(zip(table["code"], table["title"], strict=True))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from econsurvey.methods.levels import NAICS_DIGITS
+from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import SEGMENT_TITLES, geography_order, geography_title, level_above
 from econsurvey.publish.printed import SIGNIFICANT, Cell, Column, Row, Table, flag_symbol
 from econsurvey.publish.release import (
@@ -23,9 +24,6 @@ from econsurvey.publish.release import (
 )
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
 
-__all__ = ["Cell", "Column", "Row", "Table", "item_outline", "prior_label", "release_tables"]
-
-_KEYS = ("segment", "level", "code", "geography", "item")
 _Source = Literal["cells", "prior", "changes"]
 _Pair = tuple[Cell, Cell]
 _ABSENT = (Cell(None, NOT_APPLICABLE), Cell(None, NOT_APPLICABLE))
@@ -213,12 +211,12 @@ def _printed_code(code: str) -> str:
 
 def _key(line: _Line, field: _Field) -> tuple[str, ...]:
     keys = line.keys | field.keys
-    return tuple(keys[name] for name in _KEYS)
+    return tuple(keys[name] for name in CELL_KEYS)
 
 
 def _records(table: pd.DataFrame | None, *columns: str) -> Iterator[tuple[Any, ...]]:
     if table is not None:
-        keys = zip(*(table[name].tolist() for name in _KEYS), strict=True)
+        keys = zip(*(table[name].tolist() for name in CELL_KEYS), strict=True)
         yield from zip(keys, *(table[name].tolist() for name in columns), strict=True)
 
 

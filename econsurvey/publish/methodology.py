@@ -10,8 +10,6 @@ from econsurvey.publish.release import FLAG_MEANINGS, NOT_APPLICABLE, UNRELIABLE
 from econsurvey.publish.worked_examples import change_example, interval_example
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
-__all__ = ["Formula", "Section", "SmallTable", "methodology"]
-
 _Blocks = Iterator[str | Formula | SmallTable]
 _EXCLUSIONS = {
     "government": "Owned by government",

@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 
-from econsurvey.publish.compose import KEYS
+from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import geography_title
 from econsurvey.publish.release import Release
 from econsurvey.publish.table_files import write_csv
@@ -24,7 +24,7 @@ def tidy_files(release: Release) -> dict[str, bytes]:
         tables["prior_estimates.csv"] = prior
     if release.changes is not None:
         codes = pd.concat([release.cells, release.prior])[["level", "code", "title", "parent"]]
-        changes = release.changes.merge(codes.drop_duplicates(), on=KEYS[1:3], how="left")
+        changes = release.changes.merge(codes.drop_duplicates(), on=CELL_KEYS[1:3], how="left")
         tables["changes.csv"] = changes.assign(year=release.year)
     return {name: _csv(table, release) for name, table in tables.items()}
 

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from econsurvey.methods.inference import compare, interval, round_half_away, standard_error
-from econsurvey.publish.compose import KEYS
+from econsurvey.methods.inference import format_rounded as shown
+from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.layout import prior_label
 from econsurvey.publish.printed import Formula
 from econsurvey.publish.release import Release
@@ -22,13 +23,13 @@ def interval_example(release: Release) -> tuple[str | Formula, ...]:
         se = float(round_half_away(standard_error(estimate, cell["rse"]), 1))
         lower, upper = interval(estimate, se, multiplier=release.multiplier)
         return (
-            f"For example, {_name(cell, release)} in {release.year} is {_shown(estimate)} "
-            f"({item.unit}), with an RSE of {_shown(cell['rse'], 1)} percent.",
+            f"For example, {_name(cell, release)} in {release.year} is {shown(estimate)} "
+            f"({item.unit}), with an RSE of {shown(cell['rse'], 1)} percent.",
             Formula(
                 (
-                    f"SE = {_shown(estimate)} × {_shown(cell['rse'], 1)} / 100 = {_shown(se, 1)}",
-                    f"{_shown(estimate)} ± {release.multiplier:g} × {_shown(se, 1)} gives "
-                    f"{_shown(lower)} to {_shown(upper)}",
+                    f"SE = {shown(estimate)} × {shown(cell['rse'], 1)} / 100 = {shown(se, 1)}",
+                    f"{shown(estimate)} ± {release.multiplier:g} × {shown(se, 1)} gives "
+                    f"{shown(lower)} to {shown(upper)}",
                 )
             ),
             _FROM_ROUNDED,
@@ -40,11 +41,11 @@ def change_example(release: Release) -> tuple[str | Formula, ...]:
     """Return an example of a test of change, on a cell where rounding does not alter the result."""
     if release.prior is None or release.changes is None:
         return ()
-    tested = release.changes.loc[release.changes["flag"] == "", [*KEYS, "significant"]]
+    tested = release.changes.loc[release.changes["flag"] == "", [*CELL_KEYS, "significant"]]
     prior = _candidates(release.prior, release)
-    cells = _candidates(release.cells, release).merge(prior, on=KEYS, suffixes=("", "_prior"))
+    cells = _candidates(release.cells, release).merge(prior, on=CELL_KEYS, suffixes=("", "_prior"))
     item = release.items[release.key_item]
-    for cell in cells.merge(tested, on=KEYS).to_dict("records"):
+    for cell in cells.merge(tested, on=CELL_KEYS).to_dict("records"):
         now, then = cell["estimate"] / item.scale, cell["estimate_prior"] / item.scale
         now_se = round_half_away(standard_error(now, cell["rse"]), 1)
         then_se = round_half_away(standard_error(then, cell["rse_prior"]), 1)
@@ -58,17 +59,17 @@ def change_example(release: Release) -> tuple[str | Formula, ...]:
         if not excludes_zero:
             verdict = "includes zero, so the change is not"
         return (
-            f"For example, {_name(cell, release)} is {_shown(now)} ({item.unit}) for "
-            f"{release.year}, with an RSE of {_shown(cell['rse'], 1)} percent, and {_shown(then)} "
-            f"for {prior_label(release)}, with an RSE of {_shown(cell['rse_prior'], 1)} percent.",
+            f"For example, {_name(cell, release)} is {shown(now)} ({item.unit}) for "
+            f"{release.year}, with an RSE of {shown(cell['rse'], 1)} percent, and {shown(then)} "
+            f"for {prior_label(release)}, with an RSE of {shown(cell['rse_prior'], 1)} percent.",
             Formula(
                 (
-                    f"d = {_shown(now)} − {_shown(then)} = {_shown(now - then)}",
-                    f"SE(d) = √({_shown(now_se, 1)}² + {_shown(then_se, 1)}²) = {_shown(se, 1)}",
-                    f"{_shown(now - then)} ± {release.multiplier:g} × {_shown(se, 1)} gives "
-                    f"{_shown(lower)} to {_shown(upper)}",
-                    f"PC = {_shown(change.percent_change, 1)} percent, "
-                    f"SE(PC) = {_shown(change.percent_change_se, 1)} points",
+                    f"d = {shown(now)} − {shown(then)} = {shown(now - then)}",
+                    f"SE(d) = √({shown(now_se, 1)}² + {shown(then_se, 1)}²) = {shown(se, 1)}",
+                    f"{shown(now - then)} ± {release.multiplier:g} × {shown(se, 1)} gives "
+                    f"{shown(lower)} to {shown(upper)}",
+                    f"PC = {shown(change.percent_change, 1)} percent, "
+                    f"SE(PC) = {shown(change.percent_change_se, 1)} points",
                 )
             ),
             f"The interval {verdict} statistically significant. {_FROM_ROUNDED}",
@@ -91,7 +92,3 @@ def _name(cell: dict[Any, Any], release: Release) -> str:
         return f"{name}“{cell['title']}”"
     whose = {EMPLOYER: "companies with employees", NONEMPLOYER: "companies without employees"}
     return name + whose.get(cell["segment"], "all companies")
-
-
-def _shown(value: Any, decimals: int = 0) -> str:
-    return f"{float(round_half_away(value, decimals)):,.{decimals}f}"

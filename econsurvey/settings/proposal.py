@@ -1,6 +1,7 @@
 """A first guess at which of a register's columns are which."""
 
 import difflib
+import json
 import re
 from collections.abc import Sequence
 
@@ -27,7 +28,7 @@ _DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
 # Part of a year's payroll, or an average, would pass every check.
 _NOT_ANNUAL = re.compile(r"\b(q [1-4]|qtr|quarter(ly)?|month(ly)?|week(ly)?|avg|average|per)\b")
 _THOUSANDS = re.compile(r"(?<![\d,.])(1,?)?000s?(?![\d,])|thousand|\$k\b", re.IGNORECASE)
-EXPECTED = {
+_EXPECTED = {
     **dict.fromkeys(("establishment_id", "naics", "state", "payroll"), "it is required"),
     "company_id": "without it, each establishment is a company",
     "employment": "it is needed if design.certainty uses it",
@@ -47,6 +48,24 @@ def propose_columns(names: Sequence[str]) -> dict[str, str]:
         if ours not in found and names[position] not in found.values():
             found[ours] = names[position]
     return {ours: found[ours] for ours in _NAMES if ours in found}
+
+
+def proposed_lines(names: Sequence[str]) -> list[str]:
+    """Return the lines of `[columns.register]`, with comments on what is missing or unused."""
+    found = propose_columns(names)
+    lines = [f"{ours} = {json.dumps(theirs, ensure_ascii=False)}" for ours, theirs in found.items()]
+    lines += [
+        f'# {ours} = "?"  # not found: {why}'
+        for ours, why in _EXPECTED.items()
+        if ours not in found
+    ]
+    if says_thousands(found.get("payroll", "")):
+        lines.append(
+            '# Payroll seems to be in thousands: set register = "thousands" under [units].'
+        )
+    if unused := [name for name in names if name and name not in found.values()]:
+        lines.append(f"# Other columns: {json.dumps(unused[:60], ensure_ascii=False)}")
+    return lines
 
 
 def says_thousands(name: str) -> bool:

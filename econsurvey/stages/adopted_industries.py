@@ -6,7 +6,7 @@ import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.findings import problem_at
-from econsurvey.inputs.industry_maps import SHIPPED, code_title, shipped_map
+from econsurvey.inputs.industry_maps import SHIPPED, code_titles, shipped_map
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.naics import digit_prefixes, usable_code
@@ -75,7 +75,9 @@ def _own_map(codes: list[str], valid: frozenset[str] | None) -> IndustryMap:
     sectors = shipped_map("naics2", valid=valid)
     if all(_is_naics(code) for code in codes):
         prefixes = {**sectors.prefixes, **{p: code for code in codes for p in digit_prefixes(code)}}
-        titles = {name: code_title(name) or name for name in sorted({*prefixes.values(), *codes})}
+        titles = {
+            name: code_titles().get(name) or name for name in sorted({*prefixes.values(), *codes})
+        }
         if set(titles) == set(prefixes.values()):
             return IndustryMap(OWN, prefixes, titles, valid=valid, complete=True)
     prefixes = dict.fromkeys(sectors.prefixes, UNCLASSIFIED)

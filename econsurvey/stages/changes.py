@@ -4,6 +4,7 @@ import pandas as pd
 
 from econsurvey.errors import SettingsError
 from econsurvey.methods.flags import add_flag
+from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.inference import compare
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.settings import Settings
@@ -23,6 +24,15 @@ def editions_differ(settings: Settings, prior_settings: Settings, *, year: int) 
             "they may not be comparable. Give both."
         )
     return now != before
+
+
+def regrouped(
+    industries: IndustryMap, prior: IndustryMap, settings: Settings, prior_settings: Settings
+) -> bool:
+    """Say whether one label could mean different things in the two years."""
+    areas_moved = set(settings.design.direct_states) != set(prior_settings.design.direct_states)
+    by_area = bool(settings.estimation.geography_levels)
+    return industries.prefixes != prior.prefixes or (areas_moved and by_area)
 
 
 def compare_years(

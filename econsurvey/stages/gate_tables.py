@@ -117,5 +117,5 @@ def unbalanced(totals: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def left_to_blanks(faulty: pd.DataFrame) -> "pd.Series[bool]":
     """Say which `unbalanced` totals are possible, since a blank part may hold the rest."""
-    blank = faulty.reindex(columns=["blank_parts"])["blank_parts"] > 0  # older revisions lack it
+    blank = faulty.reindex(columns=["blank_parts"])["blank_parts"] > 0  # a stored table may lack it
     return blank & (faulty["reported"] > faulty["sum_of_parts"])

@@ -12,18 +12,11 @@ from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.naics import FULL_LENGTH, lineage, sector_of, with_ancestors
 from econsurvey.methods.partial_codes import default_industry
-from econsurvey.methods.restatement import (
-    EQUAL_SHARES,
-    OVERRIDE,
-    UNPLACED,
-    divide,
-    new_codes,
-    splits,
-)
+from econsurvey.methods.restatement import EQUAL_SHARES, UNPLACED, divide, new_codes, splits
 from econsurvey.methods.scope import code_exclusion
 from econsurvey.settings import Settings
 from econsurvey.stages.frame import Classification
-from econsurvey.vocabulary import UNCLASSIFIED
+from econsurvey.vocabulary import OVERRIDE, UNCLASSIFIED
 
 CODES = PLACE[:3]
 
@@ -133,6 +126,14 @@ def apply_moves(records: pd.DataFrame, moves: pd.DataFrame, values: Sequence[str
     every = pd.concat([moved, records[records["sector"].isna()]]).astype(dict.fromkeys(keys, "str"))
     summed = every.sort_values(list(values)).groupby(keys, dropna=False, as_index=False).sum()
     return summed.astype(dict.fromkeys(keys, "str"))[list(records.columns)]
+
+
+def guessed_amounts(
+    amounts: pd.DataFrame, moves: pd.DataFrame, items: Sequence[str]
+) -> pd.DataFrame:
+    """Return the size of what each new place gets by equal shares, for want of evidence."""
+    sizes = amounts.assign(**{item: amounts[item].abs() for item in items})
+    return apply_moves(sizes, moves.assign(share=moves["share"] * moves["guessed"]), items)
 
 
 def summarise(moves: pd.DataFrame, weighted_key: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:

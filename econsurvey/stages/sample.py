@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Ints
+from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.srs import smallest_draws
@@ -13,8 +14,6 @@ from econsurvey.methods.strata import place_in_strata
 from econsurvey.settings import Settings
 from econsurvey.stages.strata import is_certain
 from econsurvey.vocabulary import OVERRIDE
-
-_CODES = ["sector", "industry", "naics", "state"]
 
 
 def employer_candidates(
@@ -26,9 +25,9 @@ def employer_candidates(
     forced: pd.Series | None = None,
 ) -> pd.DataFrame:
     place = place_in_strata(frame.assign(certainty=is_certain(frame, settings, forced)), strata)
-    columns = ["company_id", *_CODES, "payroll", "employment"]
+    columns = ["company_id", *PLACE, "payroll", "employment"]
     drawn = _draw(frame[columns], place, strata, year_seed(settings.seed, year))
-    return drawn.astype(dict.fromkeys(_CODES, "str"))
+    return drawn.astype(dict.fromkeys(PLACE, "str"))
 
 
 def nonemployer_candidates(
@@ -53,7 +52,7 @@ def select_sample(
         {
             "company_id": drawn["company_id"],
             "segment": stratum["segment"],
-            **{column: drawn[column].astype("str") for column in _CODES},
+            **{column: drawn[column].astype("str") for column in PLACE},
             "stratum": stratum["stratum"],
             "size_class": stratum["size_class"],
             "payroll": drawn["payroll"],

@@ -9,6 +9,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.restatement import on_this_basis
 from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
+from econsurvey.store.releases import released_beside
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput, StoredTable
 
@@ -84,3 +85,14 @@ class Shown:
         if record is None:
             raise KeyError(name)
         return StageOutput(self.store.root, record)[name]
+
+
+def audited_beside(store: Store, manifest: Manifest) -> list[Manifest]:
+    """Return what has been released, and last year's draft, which may yet be."""
+    beside = released_beside(store, manifest)
+    if "changes" in manifest.stages:
+        prior = Shown(store, manifest, manifest.year - 1).origin
+        same_rule = prior.settings.get("disclosure") == manifest.settings["disclosure"]
+        if "publish" in prior.stages and same_rule and not prior.released:
+            beside.append(prior)
+    return beside

@@ -75,10 +75,7 @@ def pairs(
 
     Compares the geographies on one variable, or chosen variables within one geography.
     """
-    import numpy as np
-    import pandas as pd
-
-    from econsurvey.acs.significance import all_pairs
+    from econsurvey.acs.significance import all_pairs, name_pairs
     from econsurvey.acs.tables import read_table
 
     output.protect(file, to)
@@ -108,19 +105,7 @@ def pairs(
         tests = tests[tests["significant"].fillna(False)].reset_index(drop=True)
 
     key, name = ("variable", "label") if one_place else ("geoid", "geography")
-    sides = {
-        f"{side}{suffix}": rows[column].array.take(tests[side].to_numpy())
-        for side in ("first", "second")
-        for suffix, column in (("_id", key), ("", name), ("_estimate", "estimate"))
-    }
-    verdicts = pd.array(["no test", "not significant", "first is higher", "first is lower"], "str")
-    outcome = np.select(
-        [tests["z"].isna(), ~tests["significant"].to_numpy(bool, na_value=False), tests["z"] > 0],
-        [0, 1, 2],
-        3,
-    )
-    result = pd.DataFrame(sides).join(tests.drop(columns=["first", "second"]))
-    result.insert(result.shape[1] - 1, "verdict", pd.Series(verdicts.take(outcome)))
+    result = name_pairs(tests, rows, key=key, name=name)
     ids = ("first_id", "second_id") if (rows[name] != "").all() else ()
     hidden = (*ids, "first_estimate", "second_estimate", "p_value", "significant")
     output.show_or_write(result, to, hide=hidden)

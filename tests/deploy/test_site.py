@@ -13,15 +13,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from tests.services import (
-    DEPLOY,
-    ROOT,
-    Services,
-    assert_same_stored_tables,
-    free_port,
-    make_certificates,
-    wait_for,
-)
+from tests.services import DEPLOY, ROOT, Services, free_port, make_certificates, wait_for
+from tests.surveys import assert_same_tables
 
 INITDB = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not INITDB, reason="needs PostgreSQL")]
@@ -111,5 +104,5 @@ def test_a_deployment_runs_a_survey_on_the_cluster(fresh, finished, tmp_path):
         assert query(f"select state_type from flow_run where id = '{run['id']}'") == ["COMPLETED"]
 
     assert "Receive client connection" in (tmp_path / "dask-scheduler.log").read_text()
-    assert_same_stored_tables(finished, fresh)
+    assert_same_tables(finished, fresh)
     assert len(fresh.table("published")) > 0

@@ -50,7 +50,7 @@ def assert_sound(folder, *, current):
     assert verify_store(folder.store).faults == []
 
 
-def assert_same_tables(folder, undisturbed):
+def assert_recovered(folder, undisturbed):
     ours, theirs = (side.store.current(side.year).stages for side in (folder, undisturbed))
     assert list(ours) == list(theirs)
     for name, record in theirs.items():

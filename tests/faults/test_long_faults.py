@@ -6,16 +6,15 @@ import shutil
 import signal
 import subprocess
 import time
-from dataclasses import replace
 from functools import partial
 
 import psutil
 import pytest
 
-from econsurvey.simulate.demo import YEAR, write_demo
+from econsurvey.simulate.demo import YEAR
 from econsurvey.vocabulary import STAGES
-from tests.faults.disturbing import assert_same_tables, assert_sound, finish, start
-from tests.surveys import SurveyFolder
+from tests.faults.disturbing import assert_recovered, assert_sound, finish, start
+from tests.surveys import run_two_years
 
 pytestmark = pytest.mark.slow
 
@@ -27,11 +26,7 @@ def command(folder):
 @pytest.fixture(scope="module")
 def corrected(run_flow, tmp_path_factory):
     """Two estimated years, and a corrected register that leaves no stage to reuse."""
-    folder = SurveyFolder(tmp_path_factory.mktemp("corrected"))
-    write_demo(folder.path, preset="icts", companies=1000, seed=2, years=2)
-    folder.configure(design={"industries": "naics2", "target_rse": 3.0})
-    run_flow("cycle", replace(folder, year=YEAR - 1))
-    run_flow("cycle", folder)
+    folder = run_two_years(tmp_path_factory.mktemp("corrected"), run_flow, companies=1000)
     folder.edit("register", lambda rows: rows.assign(payroll=rows["payroll"].astype(float) * 1.01))
     return folder
 
@@ -59,7 +54,7 @@ def test_a_run_killed_in_any_stage(survey, undisturbed, cli, stage):
     assert_sound(survey, current=2 if stage == "publish" else 1)
     assert cli("verify", survey).exit_code == 0
     assert cli(*command(survey)).exit_code == 0
-    assert_same_tables(survey, undisturbed)
+    assert_recovered(survey, undisturbed)
 
 
 def test_a_killed_worker(survey, undisturbed):
@@ -75,7 +70,7 @@ def test_a_killed_worker(survey, undisturbed):
     finally:
         output = finish(process)
     assert process.returncode == 0, output
-    assert_same_tables(survey, undisturbed)
+    assert_recovered(survey, undisturbed)
 
 
 @contextlib.contextmanager
@@ -114,4 +109,4 @@ def test_a_full_disk(survey, undisturbed, cli):
             assert cli("verify", survey).exit_code == 0
         ballast.unlink(missing_ok=True)
         assert cli(*command(survey)).exit_code == 0
-        assert_same_tables(survey, undisturbed)
+        assert_recovered(survey, undisturbed)

@@ -2,7 +2,7 @@ import errno
 import signal
 from pathlib import Path
 
-from tests.faults.disturbing import assert_same_tables, assert_sound, finish, start
+from tests.faults.disturbing import assert_recovered, assert_sound, finish, start
 
 
 def test_a_kill_and_a_full_disk_lose_nothing(ran, cli, tmp_path, monkeypatch):
@@ -39,4 +39,4 @@ def test_a_kill_and_a_full_disk_lose_nothing(ran, cli, tmp_path, monkeypatch):
 
     assert cli("estimate", ran, *options).exit_code == 0
     assert_sound(ran, current=2)
-    assert_same_tables(ran, undisturbed)
+    assert_recovered(ran, undisturbed)

@@ -32,12 +32,6 @@ def national(folder):
     return folder.table("estimates").query("segment == 'all'")["estimate"].item()
 
 
-def override(folder, *rows):
-    folder.configure(inputs={"overrides": "overrides.csv"})
-    lines = ["company_id,action,value,reason", *(f"{row},checked" for row in rows)]
-    (folder.path / "overrides.csv").write_text("\n".join(lines))
-
-
 def test_estimate_needs_no_select_and_the_store_is_whole(estimated, cli):
     assert national(estimated) == pytest.approx(TOTAL)
     populations = estimated.table("strata").set_index("stratum")["population"]
@@ -75,11 +69,11 @@ def test_a_changed_file_replaces_the_frozen_sample_only_on_request(survey, run_f
 
 def test_overrides_apply_or_are_refused(survey, run_flow, cli):
     first, second = SAMPLE["company_id"][:2]
-    override(survey, f"{first},certainty,")
+    survey.override(f"{first},certainty,,checked")
     assert "this sample was drawn elsewhere" in cli("check", survey, *YEAR).stderr
     with pytest.raises(InputError, match="row 2, column 'action': the action shapes a draw"):
         run_flow("estimate", survey)
-    override(survey, f"{first},value,0", f"{second},move,221111")
+    survey.override(f"{first},value,0,checked", f"{second},move,221111,checked")
     survey.input_path("sample").unlink()
     run_flow("rerun", survey, from_stage="responses", reason="review")
     weighted = SAMPLE["weight"] * RESPONSES["spending"]
@@ -90,7 +84,7 @@ def test_overrides_apply_or_are_refused(survey, run_flow, cli):
 
 def test_a_move_is_refused_where_industries_are_labels(cli, tmp_path):
     folder = write_survey(tmp_path, SAMPLE.assign(industry="Trades"), RESPONSES)
-    override(folder, f"{SAMPLE['company_id'][0]},move,221111")
+    folder.override(f"{SAMPLE['company_id'][0]},move,221111,checked")
     assert "not defined by NAICS" in cli("check", folder, *YEAR).stderr
 
 

@@ -11,13 +11,8 @@ import pytest
 from econsurvey.errors import EconsurveyError, PassingFault, SettingsError
 from flows import cluster
 from tasks import cluster_watch, fanout
-from tests.services import (
-    Services,
-    assert_same_stored_tables,
-    free_port,
-    make_certificates,
-    wait_for,
-)
+from tests.services import Services, free_port, make_certificates, wait_for
+from tests.surveys import assert_same_tables
 
 
 def test_a_cluster_with_tls_gives_the_same_tables(fresh, ran, run_flow, tmp_path):
@@ -40,7 +35,7 @@ def test_a_cluster_with_tls_gives_the_same_tables(fresh, ran, run_flow, tmp_path
         with pytest.raises(EconsurveyError, match="TLS settings"):
             cluster.survey_runner(fresh.survey)
 
-    assert_same_stored_tables(ran, fresh)
+    assert_same_tables(ran, fresh)
     assert fresh.table("published").equals(ran.table("published"))
     logs = services.logs()
     assert "Register worker" in logs

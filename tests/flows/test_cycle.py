@@ -7,15 +7,10 @@ from pandas.testing import assert_frame_equal
 from econsurvey.errors import GateError, InputError, SettingsError, StoreError
 from econsurvey.vocabulary import SELECTION_STAGES, STAGES
 from tasks import frame, variance
+from tests.surveys import assert_same_tables
 
 # These hold row numbers of the input, or one piece for each partition.
 LAYOUT_TABLES = {"set_aside", "coded_payroll"}
-
-
-def assert_same_tables(one, other):
-    stages = one.store.current(one.year).stages.values()
-    for name in {table for stage in stages for table in stage.tables} - LAYOUT_TABLES:
-        assert_frame_equal(one.table(name), other.table(name), check_exact=True, obj=name)
 
 
 def test_the_flow_gives_the_notebooks_tables(finished, in_memory):
@@ -38,7 +33,7 @@ def test_select_then_estimate_on_shuffled_rows_and_one_worker_equals_run(fresh, 
     fresh.input_path("register").unlink()
     assert run_flow("estimate", fresh) == 2
     assert fresh.store.current(fresh.year).reused == list(SELECTION_STAGES)
-    assert_same_tables(finished, fresh)
+    assert_same_tables(finished, fresh, but=LAYOUT_TABLES)
 
 
 def test_several_partitions_on_worker_processes_change_nothing(
@@ -48,7 +43,7 @@ def test_several_partitions_on_worker_processes_change_nothing(
     fresh.configure(compute={"workers": 2, "processes": True})
     run_flow("cycle", fresh)
     assert len(fresh.store.current(fresh.year).stages["frame"].tables["frame"]) > 2
-    assert_same_tables(finished, fresh)
+    assert_same_tables(finished, fresh, but=LAYOUT_TABLES)
 
 
 def test_unchanged_stages_are_reused_and_a_damaged_one_is_remade(ran, finished, run_flow):
@@ -65,7 +60,7 @@ def test_unchanged_stages_are_reused_and_a_damaged_one_is_remade(ran, finished, 
         "estimates",
         "manifest.json",
     }
-    assert_same_tables(finished, ran)
+    assert_same_tables(finished, ran, but=LAYOUT_TABLES)
 
 
 def test_reordered_totals_keep_their_own_standard_errors(ran, run_flow):

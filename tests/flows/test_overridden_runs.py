@@ -2,24 +2,19 @@ import pytest
 
 from econsurvey.checking import check_inputs
 from econsurvey.inputs.survey_inputs import SurveyInputs
-
-
-def write(folder, *rows):
-    folder.configure(inputs={"overrides": "overrides.csv"})
-    lines = ["company_id,action,value,reason,item", *rows]
-    (folder.path / "overrides.csv").write_text("\n".join(lines) + "\n")
+from econsurvey.store.differences import compare_revisions
 
 
 def test_only_the_stages_an_override_reaches_are_recomputed(ran, run_flow, caplog):
     weights = ran.table("weights").query("segment == 'employer' and response == 'respondent'")
     first, second, third = weights.query("probability < 1")["company_id"][:3]
-    rows = [f"{first},move,493110,a secret,", f"{second},status,duplicate,a secret,"]
-    write(ran, *rows)
+    rows = [f"{first},move,493110,a secret", f"{second},status,duplicate,a secret"]
+    ran.override(*rows)
     manifest = ran.store.revision(ran.year, run_flow("cycle", ran))
     assert manifest.reused == ["frame", "strata", "sample"]
 
-    late = [f"{third},force,,a secret,", f"{third},restate,493110,a secret,"]
-    write(ran, f"{third},outlier_weight,1,a secret,", *late, *reversed(rows))
+    late = [f"{third},force,,a secret", f"{third},restate,493110,a secret"]
+    ran.override(f"{third},outlier_weight,1,a secret", *late, *reversed(rows))
     manifest = ran.store.revision(ran.year, run_flow("estimate", ran))
     assert manifest.reused == ["frame", "strata", "sample", "responses", "weights"]
     assert "NOT applied, because the sample is frozen: 1 certainty" in caplog.text
@@ -33,11 +28,15 @@ def test_only_the_stages_an_override_reaches_are_recomputed(ran, run_flow, caplo
     }
     assert ran.table("weights").set_index("company_id").loc[third, "final_weight"] == 1
 
+    ran.override(f"{third},outlier_weight,1,a secret", rows[0])
+    found = compare_revisions(ran.store, ran.year, manifest.revision, run_flow("estimate", ran))
+    assert [line.partition(":")[0] for line in found.inputs] == ["overrides at responses"]
+
 
 def test_selection_applies_its_overrides(fresh, finished, run_flow):
     frame = finished.table("frame")
     company = frame[~frame["company_id"].isin(finished.table("sample")["company_id"])].iloc[0, 0]
-    write(fresh, f"{company},force,,why,", f"{company},industry,221111,why,")
+    fresh.override(f"{company},force,,why", f"{company},industry,221111,why")
     run_flow("select", fresh)
     found = fresh.table("sample").set_index("company_id").loc[company]
     assert (found["naics"], found["certainty_reason"]) == ("221111", "override")
@@ -50,6 +49,6 @@ def test_selection_applies_its_overrides(fresh, finished, run_flow):
 )
 def test_check_finds_an_override_that_cannot_be_applied(ran, row):
     heavy = ran.table("weights").sort_values("adjusted_weight")["company_id"].iloc[-1]
-    write(ran, f"{row.format(heavy=heavy)},why,")
+    ran.override(f"{row.format(heavy=heavy)},why")
     (error,) = check_inputs(SurveyInputs(ran.survey, ran.year)).errors
     assert "overrides.csv, row 2" in str(error)

@@ -19,6 +19,7 @@ from econsurvey.errors import EconsurveyError, InputError, Problem
 from flows import cluster, runtime
 from flows.embedded_server import LOG_BYTES, LOG_NAME, EmbeddedServer
 from tasks import fanout
+from tests.services import alive
 
 ROOT = Path(__file__).parents[2]
 
@@ -155,17 +156,10 @@ def test_a_server_can_be_joined_and_dies_with_its_killed_parent(two_commands):
     assert joined.split() == [url, password]
     assert "answered 401. Set PREFECT_API_AUTH_STRING" in refused
     deadline = time.monotonic() + 60
-    while is_alive(server) and time.monotonic() < deadline:
+    while alive(server) and time.monotonic() < deadline:
         time.sleep(0.05)
-    assert not is_alive(server)
+    assert not alive(server)
     assert (home / LOG_NAME).stat().st_size < LOG_BYTES
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.mark.parametrize(

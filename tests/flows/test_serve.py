@@ -4,8 +4,6 @@ import os
 import re
 import subprocess
 import sys
-import time
-from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,15 +11,9 @@ import httpx
 import psutil
 import pytest
 
+from tests.services import alive, wait_for
+
 FINAL = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
-
-
-def until(found, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not (result := found()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.3)
-    return result
 
 
 class Served:
@@ -52,17 +44,11 @@ class Served:
         return self.post("/flow_runs/filter", flow_runs={"state": {"type": {"any_": states}}})
 
     def ended(self, run_id):
-        until(lambda: self.run(run_id)["state_type"] in FINAL)
+        wait_for(lambda: self.run(run_id)["state_type"] in FINAL)
         return self.run(run_id)
 
     def family(self):
         return psutil.Process(self.process.pid).children(recursive=True)
-
-
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 @pytest.fixture
@@ -104,7 +90,7 @@ def test_a_schedule_fires_and_the_form_reruns_it(economy, tmp_path, serve, chrom
     served = serve(survey, "--port", "0")
     assert re.search(rf"cycle/aces-\w+ +every 10 s .* UTC +{survey.year}", served.console)
 
-    [fired] = until(lambda: served.runs("PENDING", "RUNNING", *FINAL))
+    [fired] = wait_for(lambda: served.runs("PENDING", "RUNNING", *FINAL))
     served.api.post(f"/deployments/{fired['deployment_id']}/pause_deployment").raise_for_status()
     assert fired["auto_scheduled"]
 
@@ -177,7 +163,7 @@ def test_two_surveys_share_a_server_and_a_kill_leaves_no_orphan(economy, tmp_pat
     register = one.input_path("register")
     held = register.rename(tmp_path / "held")
     waiting = first.start("select", year=one.year)
-    until(lambda: first.run(waiting)["name"].endswith("waiting for register"))
+    wait_for(lambda: first.run(waiting)["name"].endswith("waiting for register"))
     held.rename(register)
     assert first.ended(waiting)["state_type"] == "COMPLETED"
     assert two.stored_files() is None
@@ -185,8 +171,8 @@ def test_two_surveys_share_a_server_and_a_kill_leaves_no_orphan(economy, tmp_pat
     second.process.terminate()
     assert second.process.wait() == 0
     waiting = first.start("estimate", year=2010)
-    until(lambda: "waiting for responses" in first.run(waiting)["name"])
+    wait_for(lambda: "waiting for responses" in first.run(waiting)["name"])
     family = first.family()
     first.process.kill()
-    until(lambda: not any(map(alive, family)))
+    wait_for(lambda: not any(map(alive, family)))
     assert serve(one, "--port", "0").run(waiting)["state_type"] == "CANCELLED"

@@ -4,18 +4,13 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import SettingsError
-from econsurvey.simulate.demo import YEAR, write_demo
-from tests.surveys import SurveyFolder
+from econsurvey.simulate.demo import YEAR
+from tests.surveys import run_two_years
 
 
 @pytest.fixture(scope="module")
 def two_years(run_flow, tmp_path_factory):
-    folder = SurveyFolder(tmp_path_factory.mktemp("two_years"))
-    write_demo(folder.path, preset="icts", companies=1500, seed=2, years=2)
-    folder.configure(design={"industries": "naics2", "target_rse": 3.0})
-    run_flow("cycle", replace(folder, year=YEAR - 1))
-    run_flow("cycle", folder)
-    return folder
+    return run_two_years(tmp_path_factory.mktemp("two_years"), run_flow, companies=1500)
 
 
 def test_the_economy_has_births_deaths_and_growth(two_years):

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.industry_maps import SHIPPED, code_title, custom_map, shipped_map
+from econsurvey.inputs.industry_maps import SHIPPED, code_titles, custom_map, shipped_map
 from econsurvey.methods.naics import SUBSECTORS, sector_of
 from econsurvey.methods.scope import code_exclusion
 
@@ -51,8 +51,8 @@ def test_aces_industries_mostly_survive_naics_revisions(public_data):
 
 
 def test_titles():
-    assert all(map(code_title, SUBSECTORS))
-    assert (code_title("31-33"), code_title("3254")) == ("Manufacturing", None)
+    assert all(map(code_titles().get, SUBSECTORS))
+    assert (code_titles().get("31-33"), code_titles().get("3254")) == ("Manufacturing", None)
     assert shipped_map("naics3").titles["484"] == "Trucking"
 
 

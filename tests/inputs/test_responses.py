@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from econsurvey.errors import InputError, SettingsError
-from econsurvey.inputs.responses import preflight_responses, problem_at, read_responses
+from econsurvey.inputs.findings import problem_at
+from econsurvey.inputs.responses import preflight_responses, read_responses
 
 
 def places(source, **options):

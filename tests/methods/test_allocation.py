@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from econsurvey.errors import MethodError
-from econsurvey.methods.allocation import allocate_by_root, bounded_neyman, smallest_allocation
+from econsurvey.methods.allocation import allocate_by_root, smallest_allocation
 
 
 def variance_of(sizes, populations, spreads):
@@ -16,8 +16,6 @@ def variance_of(sizes, populations, spreads):
 def test_worked_example():
     populations = np.array([100, 50, 20, 5])
     spreads = (populations * [2, 6, 20, 200]) ** 2
-    real = bounded_neyman(populations, spreads, variance=20_000)
-    assert real == pytest.approx([5.9603, 8.9404, 11.9205, 5], abs=5e-5)
     sizes = smallest_allocation(populations, spreads, variance=20_000)
     assert sizes.tolist() == [6, 9, 12, 5]
     assert variance_of(sizes, populations, spreads) == pytest.approx(19_800)

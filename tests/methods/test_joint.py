@@ -107,7 +107,7 @@ def test_pair_weights_follow_from_the_matrix_directly_and_by_look_up(units, n, t
     expected = np.outer(joint.diagonal(), joint.diagonal()) / joint - 1
     np.fill_diagonal(expected, 0)
     table = ListPairs(p)
-    assert table.tabulated == tabulated
+    assert (table._band is not None) == tabulated
     for pairs in (pair_weights(p, sampled, start_draw=start_draw), table.pair_weights(sampled)):
         assert_allclose(pairs.q.toarray(), expected, rtol=1e-11, atol=1e-14)
         assert pairs.q.nnz <= 40 * n

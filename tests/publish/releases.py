@@ -5,7 +5,8 @@ import pandas as pd
 
 from econsurvey.methods.inference import compare
 from econsurvey.methods.levels import level_codes
-from econsurvey.publish.compose import KEYS, compose_release
+from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.settings.presets import make_settings
 from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
@@ -62,7 +63,7 @@ def small_estimates(settings, *, seed=0, nonemployers=False):
             if level in estimation.geography_levels:
                 for (code, area), value in values.groupby([codes, PLACES["state"]]).sum().items():
                     rows.append(("employer", level, code, area, item, value))
-    table = pd.DataFrame(rows, columns=[*KEYS, "estimate"])
+    table = pd.DataFrame(rows, columns=[*CELL_KEYS, "estimate"])
     rse = rng.uniform(1, 6, len(table))
     se = table["estimate"] * rse / 100
     margin = settings.variance.multiplier * se
@@ -71,10 +72,10 @@ def small_estimates(settings, *, seed=0, nonemployers=False):
 
 
 def small_changes(now, then, settings):
-    both = now.merge(then, on=KEYS, how="outer", suffixes=("", "_prior"))
+    both = now.merge(then, on=CELL_KEYS, how="outer", suffixes=("", "_prior"))
     figures = (both[name] for name in ("estimate", "se", "estimate_prior", "se_prior"))
     change = compare(*figures, multiplier=settings.variance.multiplier)
-    return both[KEYS].assign(**vars(change), flag="")
+    return both[CELL_KEYS].assign(**vars(change), flag="")
 
 
 def small_run(settings):

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import MethodError
-from econsurvey.publish.compose import FIGURES, KEYS, compose_release
+from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.publish.compose import FIGURES, compose_release
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.workbook import workbook
 from tests.publish.releases import PLACES, small_changes, small_inputs, small_release
@@ -54,7 +55,7 @@ def test_a_change_is_withheld_with_either_year(mask):
     inputs[mask] |= inputs["estimates"].eval(CELL).to_numpy()
     change = with_cell(inputs, estimate=1e13).changes.query(CELL).iloc[0]
     assert (change["flag"], change["significant"]) == ("D", False)
-    assert change.drop([*KEYS, "flag", "significant"]).isna().all()
+    assert change.drop([*CELL_KEYS, "flag", "significant"]).isna().all()
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_flags(values, flag, estimate, change):
 def test_rounding_agrees_with_decimal_arithmetic_and_inputs_are_unchanged():
     inputs = small_inputs(publish={"scale": 1000})
     original = inputs["estimates"].copy()
-    both = compose_release(**inputs).cells.query("flag != 'D'").merge(original, on=KEYS)
+    both = compose_release(**inputs).cells.query("flag != 'D'").merge(original, on=CELL_KEYS)
     for name in FIGURES:
         step = Decimal("0.1" if name == "rse" else "1e3")
         exact = [float(Decimal(x).quantize(step, ROUND_HALF_UP)) for x in both[f"{name}_y"]]
