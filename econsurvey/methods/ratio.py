@@ -14,7 +14,7 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
-from econsurvey.methods.products import ByCompany
+from econsurvey.methods.products import ReplicateProduct
 
 _ROUNDING = 1e-13
 
@@ -56,7 +56,7 @@ class RatioEstimator:
         A replicate with no payroll in a domain keeps the full sample's factor, applied to its
         residuals.
         """
-        fixed_part, scaled_part, payroll = self._by_company
+        fixed_part, scaled_part, payroll = self._products
         total = (self.scaled @ weights)[:, None]
         totals = total + scaled_part.times(replicates, less=weights)
         factor, estimated = self.factors(weights), payroll.times(replicates)
@@ -70,8 +70,8 @@ class RatioEstimator:
         return np.asarray(fixed_part.times(replicates, less=weights) + scaled, dtype=np.float64)
 
     @cached_property
-    def _by_company(self) -> list[ByCompany]:
-        return [ByCompany(matrix) for matrix in (self.fixed, self.scaled, self.payroll)]
+    def _products(self) -> list[ReplicateProduct]:
+        return [ReplicateProduct(matrix) for matrix in (self.fixed, self.scaled, self.payroll)]
 
     def linearised(self, weights: Floats) -> sparse.csr_array:
         """Return what a unit of each company's weight adds to each cell, to first order.

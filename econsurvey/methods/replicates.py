@@ -11,6 +11,8 @@ from econsurvey.errors import MethodError
 from econsurvey.methods.nonresponse import cell_factors, cell_sums
 from econsurvey.vocabulary import RESPONDENT
 
+_CACHED_CELLS = 128
+
 
 @dataclass(frozen=True)
 class ReplicateScheme:
@@ -32,10 +34,14 @@ class ReplicateScheme:
             raise MethodError(
                 f"A variance needs all {self.replicates} replicates, not {deviations.shape[-1]}."
             )
-        if self.centre == "mean":
-            deviations = deviations - deviations.mean(axis=-1, keepdims=True)
-        variance: Floats = self.scale * np.square(deviations).sum(axis=-1)
-        return variance
+        rows = deviations.reshape(-1, self.replicates)
+        squares = np.empty(len(rows))
+        for start in range(0, len(rows), _CACHED_CELLS):
+            some = rows[start : start + _CACHED_CELLS]
+            if self.centre == "mean":
+                some = some - some.mean(axis=-1, keepdims=True)
+            squares[start : start + _CACHED_CELLS] = np.square(some).sum(axis=-1)
+        return self.scale * squares.reshape(deviations.shape[:-1])
 
 
 def jackknife_scheme(groups: int) -> ReplicateScheme:

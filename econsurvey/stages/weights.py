@@ -8,6 +8,7 @@ import pandas as pd
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs import zeros
 from econsurvey.methods.matching import positions_in
+from econsurvey.methods.naics import distinct_codes
 from econsurvey.methods.nonresponse import Adjustment, adjust_weights
 from econsurvey.methods.poststrata import Poststrata, poststratify
 from econsurvey.settings import Settings
@@ -26,10 +27,20 @@ class Weighting:
 
 def count_labels(frame: pd.DataFrame, updates: pd.DataFrame) -> pd.DataFrame:
     """Return stratum, poststratum and population for (a partition of) the nonemployer frame."""
-    labelled = pd.DataFrame({"stratum": frame["category"], "poststratum": _labels(frame, updates)})
-    counts = labelled.groupby(["stratum", "poststratum"], observed=True, dropna=False).size()
-    table = counts.reset_index(name="population").astype({"stratum": "str", "poststratum": "str"})
-    return table.fillna({"poststratum": NO_UPDATE})
+    category, categories = distinct_codes(frame["category"])
+    label, labels = distinct_codes(updates["poststratum"])
+    found = positions_in(frame["company_id"], updates["company_id"])
+    # A blank label and no update are both -1, and so are counted last.
+    label = np.append(label, -1)[found] % (len(labels) + 1)
+    counts = np.bincount(category.astype(np.int64) * (len(labels) + 1) + label)
+    stratum, poststratum = np.divmod(np.flatnonzero(counts), len(labels) + 1)
+    return pd.DataFrame(
+        {
+            "stratum": pd.array(categories, dtype="str").take(stratum),
+            "poststratum": pd.array([*labels, NO_UPDATE], dtype="str").take(poststratum),
+            "population": counts[counts > 0],
+        }
+    )
 
 
 def weight_sample(

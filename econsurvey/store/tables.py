@@ -59,7 +59,12 @@ class StoredTable:
             for file in self.files
         ]
         filled = [part for part in parts if part.num_rows] or parts[:1]
-        table: pd.DataFrame = pa.concat_tables(filled, promote_options="permissive").to_pandas()
+        joined = pa.concat_tables(filled, promote_options="permissive")
+        # Arrow would otherwise join the chunks of text again each time that rows are picked.
+        for place, field in enumerate(joined.schema):
+            if pa.types.is_large_string(field.type) and joined[place].num_chunks > 1:
+                joined = joined.set_column(place, field, joined[place].combine_chunks())
+        table: pd.DataFrame = joined.to_pandas()
         return table
 
 
