@@ -12,7 +12,7 @@ from econsurvey.methods.bootstrap import bootstrap_factors, bootstrap_scheme, pl
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.jackknife import deal_groups, jackknife_factors
-from econsurvey.methods.replicates import ReplicateScheme, jackknife_scheme, reweight
+from econsurvey.methods.replicates import ReplicateScheme, Reweighted, jackknife_scheme, reweight
 from econsurvey.methods.syg import quadratic_variance
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.settings import Settings
@@ -23,17 +23,6 @@ from econsurvey.stages.pairs import Pairs
 
 # Fixed, so that the stored replicates do not depend on the number of workers.
 _BLOCK = 25
-
-
-@dataclass(frozen=True)
-class Block:
-    """Some columns of replicate weights, in which closed and duplicate records have theirs too.
-
-    Such records report nothing, so their weights matter only to a ratio's estimated payroll.
-    """
-
-    weights: Floats
-    empty_cells: int
 
 
 @dataclass(frozen=True)
@@ -50,7 +39,11 @@ class Replication:
         count = self.scheme.replicates
         return [range(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
 
-    def reweight(self, weights: pd.DataFrame, columns: range) -> Block:
+    def reweight(self, weights: pd.DataFrame, columns: range) -> Reweighted:
+        """Return some columns of replicate weights, with those of closed and duplicate records.
+
+        Such records report nothing, so their weights matter only to a ratio's estimated payroll.
+        """
         method, nonresponse = self.settings.method, self.settings.nonresponse
         if method == "doubled_half" or method == "antal_tille":
             a, b = bootstrap_factors(
@@ -72,7 +65,7 @@ class Replication:
         redone, closed = reweight(weights, a, b), closed_weights(weights)
         rows = np.flatnonzero(closed)
         redone.weights[rows] = closed[rows, None] * a[rows]
-        return Block(redone.weights, redone.empty_cells)
+        return redone
 
 
 def needs_pairs(sample: pd.DataFrame, settings: Settings) -> bool:
