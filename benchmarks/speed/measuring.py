@@ -4,7 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -32,20 +31,21 @@ class Measured:
 def run(*command: object, env: Mapping[str, str] | None = None) -> Measured:
     """Memory is the larger of one process's exact peak and the sampled sum over all of them."""
     words, sums, ended = [str(word) for word in command], [0], threading.Event()
-    with tempfile.TemporaryFile("w+") as output:
-        started = time.perf_counter()
-        process = psutil.Popen(
-            words, cwd=CHECKOUT, env={**os.environ, **(env or {})}, stdout=output, stderr=output
-        )
-        threading.Thread(target=_sample, args=(process, sums, ended), daemon=True).start()
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        ended.set()
-        output.seek(0)
-        text = output.read()
-    if status:
+    process = psutil.Popen(
+        [sys.executable, "-m", "benchmarks.speed.launcher", *words],
+        cwd=CHECKOUT,
+        env={**os.environ, **(env or {})},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+    threading.Thread(target=_sample, args=(process, sums, ended), daemon=True).start()
+    text = process.communicate()[0]
+    ended.set()
+    if process.returncode:
         raise click.ClickException(f"{subprocess.list2cmdline(words)} failed:\n{text}")
-    return Measured(seconds, max(*sums, usage.ru_maxrss * 1024) / 1e9, text)
+    *output, seconds, peak = text.rsplit(maxsplit=2)
+    return Measured(float(seconds), max(*sums, int(peak)) / 1e9, "".join(output))
 
 
 def python(module: str, *arguments: object, env: Mapping[str, str] | None = None) -> Measured:
@@ -81,5 +81,5 @@ def call(function: Callable[[], Result], repeats: int) -> tuple[Result, Measured
 def _sample(process: psutil.Process, sums: list[int], ended: threading.Event) -> None:
     while not ended.wait(_SAMPLE_SECONDS):
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+            family = process.children(recursive=True)
             sums.append(sum(member.memory_info().rss for member in family))
