@@ -35,6 +35,7 @@ from econsurvey.stages.overrides import count_notes, require_industry_codes, tra
 from econsurvey.stages.pairs import join_pairs, pairs_by_stratum
 from econsurvey.stages.payroll import noncertainty_payroll, sample_payroll
 from econsurvey.stages.pps_strata import design_pps
+from econsurvey.stages.regrouping import FramePart, reader
 from econsurvey.stages.response_overrides import move_payrolls
 from econsurvey.stages.responses import Responses, key_values, process_responses
 from econsurvey.stages.strata import design_strata
@@ -121,17 +122,18 @@ def design(
         [company_codes(built.companies), establishment_codes(built.establishments, industries)]
     )
     classification = Classification(industries, coded_payroll(built.companies), codes)
+    part = FramePart(reader(built.companies), reader(built.establishments))
     probabilities = targets = None
     if settings.design.method == "chromy":
         if nonemployers is not None:
             raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
         pps = design_pps(
-            built.companies, built.establishments, classification, settings, forced=forced
+            [part], classification, settings, keep=lambda _, strata, table: table, forced=forced
         )
         strata, targets = pps.strata, pps.targets
         probabilities = pd.concat(pps.probabilities, ignore_index=True)
     else:
-        strata = design_strata(built.companies, settings, nonemployers=counts, forced=forced)
+        strata = design_strata([part.companies], settings, nonemployers=counts, forced=forced)
     return Design(
         frame=built.companies,
         establishments=built.establishments,

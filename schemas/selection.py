@@ -142,11 +142,11 @@ def check_consolidation(register: pd.DataFrame, frame: Consolidated) -> None:
     )
 
 
-def check_strata(strata: pd.DataFrame, frame: pd.DataFrame, *, nonemployers: int) -> None:
+def check_strata(strata: pd.DataFrame, *, businesses: int, payroll: float) -> None:
     Strata.checked(strata)
     require_balance(
         "the strata hold every business and all payroll",
-        expected=[len(frame) + nonemployers, frame["payroll"].sum()],
+        expected=[businesses, payroll],
         found=[strata["population"].sum(), strata["payroll"].sum()],
     )
 

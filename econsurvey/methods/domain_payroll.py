@@ -34,16 +34,18 @@ class Placed:
     payroll: Floats
     places: pd.DataFrame
 
+    def by_place(self, companies: int) -> sparse.csr_array:
+        index = self.company.astype(np.int32), self.place.astype(np.int32)
+        return sparse.csr_array((self.payroll, index), shape=(companies, len(self.places)))
+
     def by_domain(self, domains: Sequence[Ints], *, shape: tuple[int, int]) -> sparse.csc_array:
         """Return payroll as companies by domains. Each of `domains` gives every place a column."""
-        index = self.company.astype(np.int32), self.place.astype(np.int32)
-        by_place = sparse.csr_array((self.payroll, index), shape=(shape[0], len(self.places)))
         columns = np.concatenate(domains).astype(np.int32)
         rows = np.tile(np.arange(len(self.places), dtype=np.int32), len(domains))
         member = sparse.csr_array(
             (np.ones(len(rows)), (rows, columns)), shape=(len(self.places), shape[1])
         )
-        return (by_place @ member).tocsc()
+        return sparse.csc_array(self.by_place(shape[0]) @ member)
 
 
 def place_payroll(

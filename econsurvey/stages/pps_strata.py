@@ -1,260 +1,215 @@
 """The design for Chromy's method: strata by industry and area, and each company's probability.
 
-A domain draws on every company with payroll in it, whatever industry the company is sampled in.
-So needs are found on the whole frame first, and then each industry is settled by itself.
+No step holds the whole frame. Its partitions are counted, then regrouped by domain to find what
+each company's probability must be, and by industry to settle it.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from econsurvey import geography
-from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.errors import MethodError
-from econsurvey.methods.chromy import DENOMINATOR, integer_probabilities
-from econsurvey.methods.domain_payroll import distinct_rows
-from econsurvey.methods.levels import NAICS_DIGITS, level_codes
+from econsurvey.arrays import Ints
+from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.naics import distinct_codes
-from econsurvey.methods.pps_allocation import (
-    CERTAIN,
-    anticipated_rse,
-    required_probabilities,
-    stratum_probabilities,
-)
 from econsurvey.settings import Settings
 from econsurvey.settings.selection import DesignSettings
+from econsurvey.stages import pps_domains
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.stages.payroll import placed_payroll
-from econsurvey.stages.strata import CERTAINTY_REASONS, is_certain, require_companies
-from econsurvey.vocabulary import EMPLOYER, NATION
-
-MULTI_STATE = "multi_state"
-FRAME_COLUMNS = (
-    *("company_id", "sector", "industry", "naics", "state", "payroll", "employment"),
-    *("states", "naics4_groups", "sectors"),
+from econsurvey.stages.pps_industry import (
+    ALLOCATION,
+    BY_CHANCE,
+    Industry,
+    ordered_areas,
+    settle_industry,
+    stratify,
 )
-_BY_CHANCE = -1
-_COMPLEXITY, _ALLOCATION, _PROBABILITY, _SIZE, _OVERRIDE = range(len(CERTAINTY_REASONS))
+from econsurvey.stages.regrouping import (
+    FramePart,
+    Piece,
+    Shelf,
+    by_key,
+    gather,
+    in_memory,
+    shelve_by,
+)
+from econsurvey.stages.strata import require_companies
+
+_COLUMNS = ("company_id", *PLACE, "payroll", "employment", "states", "naics4_groups", "sectors")
 # Without a `max_weight`, this keeps a probability from rounding to nothing.
 _LEAST_PROBABILITY = 2.0**-30
-# Rounding the probabilities can move a CV that sits on its target by about this share.
-_ROUNDING = 1e-6
+
+Kept = TypeVar("Kept")
 
 
 @dataclass(frozen=True)
-class PpsDesign:
+class PpsDesign(Generic[Kept]):
     """The tables of these names; `probabilities` has a part for each industry, in order."""
 
     strata: pd.DataFrame
-    probabilities: list[pd.DataFrame]
+    probabilities: list[Kept]
     targets: pd.DataFrame
 
 
 @dataclass(frozen=True)
-class _Industry:
-    """One industry's companies. `area` indexes the areas, with the certainty stratum after them."""
+class _Census:
+    """What a partition must know of the whole frame. `populations` is industries by areas."""
 
-    name: str
-    ids: pd.Series
-    area: Ints
-    code_and_state: Ints
-    payroll: Floats
-    needed: Floats
-    reason: Ints
+    industries: list[str]
+    codes: list[str]
+    populations: Ints
 
 
 def design_pps(
-    frame: pd.DataFrame,
-    establishments: pd.DataFrame,
+    parts: Sequence[FramePart],
     classification: Classification,
     settings: Settings,
     *,
+    keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
     forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
-) -> PpsDesign:
-    """Set the strata and probabilities of a whole frame, and say what each target can expect."""
-    require_companies(frame)
+    shelf: Shelf = in_memory,
+) -> PpsDesign[Kept]:
+    """Set the strata and probabilities of a frame, and say what each target can expect.
+
+    `keep(number, strata, probabilities)` is given each industry's tables where they are made.
+    """
     design = settings.design
-    areas = ordered_areas(design)
-    area, reason = _stratify(frame, areas, settings, forced)
+    counted = mapper(partial(_count, settings=settings, forced=forced), parts)
+    sizes = [int(populations.to_numpy().sum()) for populations, _ in counted]
+    require_companies(sum(sizes))
+    populations = pd.concat(table for table, _ in counted).groupby(level=0).sum()
+    codes = sorted({code for _, found in counted for code in found})
+    census = _Census(populations.index.tolist(), codes, populations.to_numpy())
 
-    placed = placed_payroll(frame, establishments, classification)
-    domains, targets = _domains(placed.places, design)
-    payroll = placed.by_domain(domains, shape=(len(frame), len(targets)))
-    industry, industries = distinct_rows(placed.places[["industry"]])
-    industry_payroll = placed.by_domain([industry], shape=(len(frame), len(industries)))
-    del placed
-    needed = required_probabilities(
-        payroll,
-        targets["target_rse"].to_numpy(),
-        set_aside=reason != _BY_CHANCE,
-        kappa=design.kappa,
+    regrouped = mapper(
+        partial(
+            _regroup,
+            census=census,
+            classification=classification,
+            settings=settings,
+            forced=forced,
+            shelf=shelf,
+        ),
+        [(sum(sizes[:number]), part) for number, part in enumerate(parts) if sizes[number]],
     )
-    needed = np.maximum(needed, max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
-
-    members = _members(frame)
-    listing = _ranks(frame["naics"]) * (len(geography.NAMES) + 1) + _ranks(frame["state"])
-    ids, size = frame["company_id"], frame["payroll"].to_numpy()
+    members = by_key(companies for companies, _ in regrouped)
+    batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
+    needs = mapper(
+        partial(pps_domains.find_needs, industries=census.industries, design=design, shelf=shelf),
+        batches,
+    )
     settled = mapper(
-        partial(_settle_industry, areas=areas, design=design),
+        partial(_settle, design=design, keep=keep, shelf=shelf),
         [
-            _Industry(
+            (
+                number,
                 name,
-                ids.take(rows),
-                area[rows],
-                listing[rows],
-                size[rows],
-                needed[rows],
-                reason[rows],
+                pieces,
+                {b: asked[name] for b, asked in enumerate(needs) if name in asked},
             )
-            for name, rows in members.items()
+            for number, (name, pieces) in enumerate(members.items())
         ],
     )
-    probability = np.empty(len(frame))
-    for rows, (_, table, order) in zip(members.values(), settled, strict=True):
-        probability[rows[order]] = table["probability"]
-
-    targets["expected_rse"] = anticipated_rse(payroll, probability, kappa=design.kappa)
-    targets["missed"] = ~(targets["expected_rse"] <= targets["target_rse"] * (1 + _ROUNDING))
+    answers = by_key(answers for _, _, answers in settled)
+    expected = mapper(
+        partial(pps_domains.expect, design=design),
+        list(zip(batches, answers.values(), strict=True)),
+    )
     strata = pd.concat([strata for strata, _, _ in settled], ignore_index=True)
-    rse = anticipated_rse(industry_payroll, probability, kappa=design.kappa)
-    strata["design_rse"] = strata["industry"].map(pd.Series(rse, industries["industry"]))
-    return PpsDesign(strata, [table for _, table, _ in settled], targets)
+    strata["design_rse"] = strata["industry"].map(pd.concat([rse for _, rse in expected]))
+    targets = pps_domains.join_targets([targets for targets, _ in expected])
+    return PpsDesign(strata, [kept for _, kept, _ in settled], targets)
 
 
-def ordered_areas(design: DesignSettings) -> list[str]:
-    """Return the strata's areas: by region, each balance after its states, multi-state last."""
-    area_of = geography.areas(design.direct_states)
-    regions = ({area_of[state] for state in states} for states in geography.REGIONS.values())
-    return [*(area for region in regions for area in sorted(region)), MULTI_STATE]
+def _count(
+    part: FramePart, *, settings: Settings, forced: pd.Series | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return the companies by industry and area, the certainty stratum last, and their codes."""
+    companies = part.companies(_COLUMNS)
+    area, _ = stratify(companies, settings, forced)
+    industry, names = distinct_codes(companies["industry"])
+    width = len(ordered_areas(settings.design)) + 1
+    counts = np.bincount(industry * width + area, minlength=len(names) * width).reshape(-1, width)
+    table = pd.DataFrame(counts, names)
+    return table[table.any(axis=1)], distinct_codes(companies["naics"])[1]
 
 
-def _stratify(
-    frame: pd.DataFrame, areas: list[str], settings: Settings, forced: pd.Series | None
-) -> tuple[Ints, Ints]:
-    """Return each company's area, and the reason if it is certain before any allocation."""
-    design = settings.design
-    area_of = geography.areas(design.direct_states)
-    state, states = distinct_codes(frame["state"])
-    area_of_state = pd.Index(areas).get_indexer(pd.Index([area_of.get(name) for name in states]))
-    area = np.asarray(area_of_state[state], dtype=np.int64)
-    if (area < 0).any():
-        raise MethodError("Some companies lie in no known state; give `state` as a postal code.")
-    area[frame["states"].to_numpy() > 1] = areas.index(MULTI_STATE)
-
-    reason = np.full(len(frame), _BY_CHANCE, dtype=np.int64)
-    reason[is_certain(frame, settings, forced)] = _OVERRIDE
-    reason[is_certain(frame, settings)] = _SIZE
-    if design.complex_certainty:
-        reason[(frame["sectors"] > 1) | (frame["naics4_groups"] > 1)] = _COMPLEXITY
-    area[reason != _BY_CHANCE] = len(areas)
-    stratum = _ranks(frame["industry"]) * (len(areas) + 1) + area
-    reason[(np.bincount(stratum)[stratum] <= design.take_all) & (area < len(areas))] = _ALLOCATION
-    return area, reason
-
-
-def _domains(places: pd.DataFrame, design: DesignSettings) -> tuple[list[Ints], pd.DataFrame]:
-    """Return the targets, and for each kind of domain every place's row among them."""
-    national = places["industry"].map(design.target_for).astype(float)
-    area = places["state"].map(geography.areas(design.direct_states))
-    codes = {level: level_codes(places, level) for level in NAICS_DIGITS}
-    kinds: list[tuple[str, str | pd.Series, pd.Series]]
-    kinds = [(level, NATION, national) for level in NAICS_DIGITS]
-    kinds.append(("naics3", area, pd.Series(float(design.subnational_rse), places.index)))
-    domains: list[Ints] = []
-    tables: list[pd.DataFrame] = []
-    for level, where, target in kinds:
-        keys = pd.DataFrame({"level": level, "code": codes[level], "geography": where})
-        domain, table = distinct_rows(keys)
-        domains.append(domain + sum(map(len, tables)))
-        # A domain that spans industries takes the strictest of their targets.
-        tables.append(table.assign(target_rse=target.groupby(domain).min().to_numpy()))
-    return domains, pd.concat(tables, ignore_index=True)
+def _regroup(
+    numbered: tuple[int, FramePart],
+    *,
+    census: _Census,
+    classification: Classification,
+    settings: Settings,
+    forced: pd.Series | None,
+    shelf: Shelf,
+) -> tuple[dict[str, Piece], dict[tuple[str, str], pps_domains.Holdings]]:
+    first_row, part = numbered
+    companies = part.companies(_COLUMNS)
+    area, reason = stratify(companies, settings, forced)
+    home = _ranks(companies["industry"], census.industries)
+    few = census.populations[home, area] <= settings.design.take_all
+    reason[few & (reason == BY_CHANCE)] = ALLOCATION
+    states = sorted(geography.NAMES)
+    code, state = _ranks(companies["naics"], census.codes), _ranks(companies["state"], states)
+    columns = {
+        "row": first_row + np.arange(len(companies)),
+        "id": pa.array(companies["company_id"], pa.large_string()),
+        "area": area.astype(np.int16),
+        "code_and_state": (code * (len(states) + 1) + state).astype(np.int32),
+        "payroll": companies["payroll"].to_numpy(),
+        "reason": reason.astype(np.int8),
+    }
+    establishments = part.establishments(["company_id", "naics", "state", "payroll"])
+    holdings = pps_domains.shelve_holdings(
+        placed_payroll(companies, establishments, classification),
+        first_row=first_row,
+        home=home,
+        set_aside=reason != BY_CHANCE,
+        shelf=shelf,
+    )
+    return shelve_by(columns, home, census.industries, shelf), holdings
 
 
-def _members(frame: pd.DataFrame) -> dict[str, Ints]:
-    found = frame.groupby("industry", observed=True).indices
-    return {str(name): np.asarray(found[name]) for name in sorted(found, key=str)}
-
-
-def _ranks(column: pd.Series) -> Ints:
-    """Return each row's rank among the distinct codes, with a missing code last."""
+def _ranks(column: pd.Series, ordered: list[str]) -> Ints:
+    """Return each row's position in `ordered`, with a missing code last."""
     position, codes = distinct_codes(column)
-    ranks: Ints = np.append(np.argsort(np.argsort(codes)), len(codes))[position]
+    ranks: Ints = np.append(pd.Index(ordered).get_indexer(pd.Index(codes)), len(ordered))[position]
     return ranks
 
 
-def _settle_industry(
-    industry: _Industry, *, areas: list[str], design: DesignSettings
-) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
-    """Return the industry's strata and probabilities, and the company in each row of the latter."""
-    keys = {
-        "cell": industry.area * (industry.code_and_state.max() + 1) + industry.code_and_state,
-        "needed": industry.needed,
-        "id": pa.array(industry.ids),
-    }
-    ascending = [(key, "ascending") for key in keys]
-    order = pc.sort_indices(pa.table(keys).combine_chunks(), ascending).to_numpy().astype(np.int64)
-    present, first = np.unique(industry.area[order], return_index=True)
-    bounds = np.append(first, len(order))
-
-    probability, reason = np.ones(len(order)), np.empty(len(order), dtype=np.int64)
-    position = np.full(len(order), -1)
-    for start, end in pairwise(bounds):
-        rows = order[start:end]
-        pi, why = _settle_stratum(industry.needed[rows], industry.reason[rows], design.min_sample)
-        listed: Bools = why == _BY_CHANCE
-        certain_first = np.argsort(listed, kind="stable")
-        order[start:end] = rows[certain_first]
-        probability[start:end], reason[start:end] = pi[certain_first], why[certain_first]
-        position[end - listed.sum() : end] = np.arange(listed.sum())
-
-    area = pd.array([*areas, None], dtype="str").take(present)
-    labels = pd.array([f"{industry.name}-{name}" for name in (*areas, "C")], dtype="str")
-    population, payroll = np.diff(bounds), industry.payroll[order]
-    sample_size = np.rint(np.add.reduceat(probability, first)).astype(np.int64)
-    strata = {
-        "stratum": labels.take(present),
-        "segment": EMPLOYER,
-        "industry": industry.name,
-        "geography": area,
-        "size_class": np.where(present < len(areas), np.arange(1, len(present) + 1), 0),
-        "population": population,
-        "sample_size": sample_size,
-        "certainty": sample_size == population,
-        "lower_bound": np.minimum.reduceat(payroll, first),
-        "upper_bound": np.maximum.reduceat(payroll, first),
-        "payroll": np.add.reduceat(payroll, first),
-        "target_rse": float(design.target_for(industry.name)),
-    }
-    probabilities = {
-        "company_id": industry.ids.array.take(order),
-        "stratum": labels.take(industry.area[order]),
-        "probability": probability,
-        "certainty_reason": pd.array(CERTAINTY_REASONS, dtype="str").take(reason, allow_fill=True),
-        "list_position": position,
-    }
-    return pd.DataFrame(strata), pd.DataFrame(probabilities), order
-
-
-def _settle_stratum(needed: Floats, reason: Ints, min_sample: int) -> tuple[Floats, Ints]:
-    """Return the probabilities and certainty reasons of a stratum's companies, in list order."""
-    reason = np.where((reason == _BY_CHANCE) & (needed >= CERTAIN), _PROBABILITY, reason)
-    rows = np.flatnonzero(reason == _BY_CHANCE)
-    probability = np.ones(len(needed))
-    raised = stratum_probabilities(needed[rows], min_sample=min_sample)
-    if raised is None:
-        reason[rows] = _ALLOCATION
-    else:
-        reason[rows[raised == 1]] = _PROBABILITY
-        listed = raised[raised < 1]
-        probability[rows[raised < 1]] = (
-            integer_probabilities(listed, round(listed.sum())) / DENOMINATOR
-        )
-    return probability, reason
+def _settle(
+    work: tuple[int, str, Sequence[Piece], Mapping[int, Piece]],
+    *,
+    design: DesignSettings,
+    keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
+    shelf: Shelf,
+) -> tuple[pd.DataFrame, Kept, dict[int, Piece]]:
+    """Settle an industry, and answer each batch of domains with its companies' probabilities."""
+    number, name, pieces, needs = work
+    companies = gather(pieces)
+    rows = companies["row"].to_numpy()
+    needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
+    asked = []
+    for piece in needs.values():
+        need = piece()
+        asked.append(among := np.searchsorted(rows, need["row"].to_numpy()))
+        needed[among] = np.maximum(needed[among], need["needed"].to_numpy())
+    area, code_and_state, reason = (
+        companies[column].to_numpy().astype(np.int64)
+        for column in ("area", "code_and_state", "reason")
+    )
+    ids, payroll = companies["id"].to_pandas(), companies["payroll"].to_numpy()
+    industry = Industry(name, ids, area, code_and_state, payroll, needed, reason)
+    strata, probabilities, order = settle_industry(industry, design)
+    probability = np.empty(len(rows))
+    probability[order] = probabilities["probability"]
+    answers = shelf([pa.table({"row": rows[k], "probability": probability[k]}) for k in asked])
+    return strata, keep(number, strata, probabilities), dict(zip(needs, answers, strict=True))

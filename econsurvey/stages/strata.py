@@ -1,26 +1,28 @@
 """The strata of both segments, with their sample sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools
 from econsurvey.errors import MethodError, SettingsError
 from econsurvey.methods.allocation import allocate_by_root
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.naics import distinct_codes
 from econsurvey.methods.strata import design_industry
 from econsurvey.settings import Settings
 from econsurvey.settings.selection import DesignSettings
 from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.stages.regrouping import Piece, Reader, Shelf, by_key, gather, in_memory, shelve_by
 from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES, OVERRIDE
 
 CERTAINTY_REASONS = ("complexity", "allocation", "probability", "size", OVERRIDE)
 
 
-def require_companies(frame: pd.DataFrame) -> None:
-    if frame.empty:
+def require_companies(count: int) -> None:
+    if not count:
         raise MethodError("No company is in scope, so there is nothing to sample.")
 
 
@@ -36,30 +38,41 @@ def is_certain(frame: pd.DataFrame, settings: Settings, forced: pd.Series | None
 
 
 def design_strata(
-    frame: pd.DataFrame,
+    parts: Sequence[Reader],
     settings: Settings,
     *,
     nonemployers: Mapping[str, int] | None = None,
     forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
+    shelf: Shelf = in_memory,
 ) -> pd.DataFrame:
     """Return one row per stratum. `nonemployers` is that frame's count in each category."""
-    require_companies(frame)
-    payroll, certain = frame["payroll"].to_numpy(), is_certain(frame, settings, forced)
-    members = frame.groupby("industry", observed=True).indices
-    industries = [(str(name), payroll[rows], certain[rows]) for name, rows in members.items()]
-    industries.sort(key=lambda industry: industry[0])
-    tables = mapper(partial(_design_one, design=settings.design), industries)
+    members = by_key(
+        mapper(partial(_regroup, settings=settings, forced=forced, shelf=shelf), parts)
+    )
+    require_companies(len(members))
+    tables = mapper(partial(_design_one, design=settings.design), list(members.items()))
     if nonemployers:
         tables.append(_nonemployer_strata(nonemployers, settings))
     return pd.concat(tables, ignore_index=True).astype({"industry": "str"})
 
 
-def _design_one(industry: tuple[str, Floats, Bools], *, design: DesignSettings) -> pd.DataFrame:
-    name, payroll, certain = industry
+def _regroup(
+    part: Reader, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
+) -> dict[str, Piece]:
+    ids = ["company_id"] if forced is not None and len(forced) else []
+    companies = part([*ids, "industry", "payroll", "employment"])
+    industry, names = distinct_codes(companies["industry"])
+    columns = {"payroll": companies["payroll"], "certain": is_certain(companies, settings, forced)}
+    return shelve_by(columns, industry.astype(np.int64), names, shelf)
+
+
+def _design_one(industry: tuple[str, list[Piece]], *, design: DesignSettings) -> pd.DataFrame:
+    name, pieces = industry
+    companies = gather(pieces)
     return design_industry(
-        payroll,
-        certain,
+        companies["payroll"].to_numpy(),
+        companies["certain"].to_numpy(),
         industry=name,
         target_rse=design.target_for(name),
         strata=design.strata,

@@ -117,6 +117,15 @@ def read(url: str) -> bytes:
         return bytes(filesystem.cat_file(path))
 
 
+def read_range(url: str, start: int, end: int) -> bytes:
+    if is_local(url):
+        with Path(url).open("rb") as file:
+            file.seek(start)
+            return file.read(end - start)
+    with remote(url) as (filesystem, path):
+        return bytes(filesystem.cat_file(path, start=start, end=end))
+
+
 def read_checked(root: str, path: str, digest: str) -> bytes:
     """Read a file of the store, which must have the hash that its manifest gives."""
     remedy = "Restore it from a backup, or rerun the stage that made it."
@@ -129,8 +138,8 @@ def read_checked(root: str, path: str, digest: str) -> bytes:
     return data
 
 
-def write(url: str, data: bytes | memoryview) -> None:
-    """Write a file that appears whole or not at all, and survives a power cut once written."""
+def write(url: str, data: bytes | memoryview, *, durable: bool = True) -> None:
+    """Write a file that appears whole or not at all and, if `durable`, survives a power cut."""
     if not is_local(url):
         with remote(url) as (filesystem, path):
             filesystem.pipe_file(path, bytes(data))
@@ -142,13 +151,15 @@ def write(url: str, data: bytes | memoryview) -> None:
         with partial.open("wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, url) from None
     finally:
         partial.unlink(missing_ok=True)
-    _sync_folder(target.parent)
+    if durable:
+        _sync_folder(target.parent)
 
 
 def _sync_folder(folder: Path) -> None:

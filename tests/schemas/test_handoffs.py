@@ -143,8 +143,11 @@ def test_the_selection_must_balance(in_memory, consolidated):
     richer = replace(consolidated, companies=spoiled(consolidated.companies, "payroll", 1e9))
     fails("all payroll is on the frame", sel.check_consolidation, register, richer)
     fails("every establishment", sel.check_consolidation, twice(register), consolidated)
-    strata, count = design.strata, len(design.nonemployers)
-    fails("every business", sel.check_strata, strata, design.frame, nonemployers=count + 1)
+    strata, count = design.strata, len(design.frame) + len(design.nonemployers)
+    payroll = design.frame["payroll"].sum()
+    sel.check_strata(strata, businesses=count, payroll=payroll)
+    fails("every business", sel.check_strata, strata, businesses=count + 1, payroll=payroll)
+    fails("all payroll", sel.check_strata, strata, businesses=count, payroll=payroll * 1.01)
     fails("within the frame", sel.check_sample, sample, strata, on_frame=len(sample) - 1)
     stray = pd.concat(
         [sample, sample[:1].assign(company_id="new", stratum="none")], ignore_index=True

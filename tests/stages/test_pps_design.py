@@ -1,4 +1,6 @@
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,9 @@ from econsurvey.methods.placement import place_rows
 from econsurvey.settings import load_survey, make_settings
 from econsurvey.stages import pps_sample
 from econsurvey.stages.payroll import noncertainty_payroll, noncertainty_slices, sample_payroll
+from econsurvey.stages.pps_strata import design_pps
+from econsurvey.stages.regrouping import FramePart, reader
+from econsurvey.store.scratch import shelve
 from schemas import selection
 from tests.surveys import SurveyFolder
 
@@ -94,7 +99,9 @@ def by_domain(design, settings):
 
 def check_handoffs(design, sample):
     tables = design.frame, design.establishments, sample, design.classification
-    selection.check_strata(design.strata, design.frame, nonemployers=0)
+    selection.check_strata(
+        design.strata, businesses=len(design.frame), payroll=design.frame["payroll"].sum()
+    )
     selection.check_probabilities(design.probabilities, design.strata)
     selection.check_sample(sample, design.strata, on_frame=len(sample))
     sampled = sample_payroll(sample, design.establishments, design.classification)
@@ -192,7 +199,7 @@ def test_a_missed_target_is_reported(register, settings, monkeypatch):
     def too_few(needed, *, min_sample):
         return np.full(len(needed), min_sample / len(needed)) if len(needed) > 10 else None
 
-    monkeypatch.setattr("econsurvey.stages.pps_strata.stratum_probabilities", too_few)
+    monkeypatch.setattr("econsurvey.stages.pps_industry.stratum_probabilities", too_few)
     targets = notebook.design(register, settings).targets
     assert targets["missed"].any()
     assert targets["missed"].equals(targets["expected_rse"] > targets["target_rse"])
@@ -246,6 +253,27 @@ def test_row_order_changes_nothing(register, settings, design, sample):
         assert getattr(shuffled, name).equals(getattr(design, name))
     assert notebook.select(shuffled, settings, year=YEAR).equals(sample)
     assert not notebook.select(design, settings, year=YEAR + 1).equals(sample)
+
+
+@pytest.mark.parametrize("industries", ["naics3", "naics2", "naics4", "aces"])
+def test_partitions_and_batches_change_no_digit_of_the_design(
+    register, industries, tmp_path, monkeypatch
+):
+    settings = settings_for(industries=industries, target_rse=4.0, subnational_rse=8.0)
+    whole = notebook.design(register, settings)
+    monkeypatch.setattr("econsurvey.stages.pps_domains.ROWS_PER_BATCH", 1)
+    cuts = pairwise([0, 0, 1, 700, 5000, len(whole.frame)])
+    parts = [FramePart(reader(whole.frame[a:z]), reader(whole.establishments)) for a, z in cuts]
+    found = design_pps(
+        parts,
+        whole.classification,
+        settings,
+        keep=lambda _, strata, table: table,
+        shelf=partial(shelve, str(tmp_path)),
+    )
+    assert found.strata.equals(whole.strata)
+    assert found.targets.equals(whole.targets)
+    assert pd.concat(found.probabilities, ignore_index=True).equals(whole.probabilities)
 
 
 def test_payroll_is_placed_as_responses_are(design, sample):

@@ -1,0 +1,25 @@
+"""Working tables that one task of a stage leaves for another."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from uuid import uuid4
+
+import pyarrow as pa
+
+from econsurvey.store import files
+
+
+def shelve(folder: str, tables: Sequence[pa.Table]) -> list[Callable[[], pa.Table]]:
+    """Write the tables to one new file, and return for each a function that reads it alone."""
+    url, sink, bounds = f"{folder}/{uuid4().hex}.arrows", pa.BufferOutputStream(), [0]
+    for table in tables:
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+        bounds.append(sink.tell())
+    files.write(url, memoryview(sink.getvalue()), durable=False)
+    return [partial(_read, url, start, end) for start, end in pairwise(bounds)]
+
+
+def _read(url: str, start: int, end: int) -> pa.Table:
+    return pa.ipc.open_stream(files.read_range(url, start, end)).read_all()
