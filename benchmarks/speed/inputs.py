@@ -17,17 +17,17 @@ SEED = 1
 COMPANIES = 6_300_000
 NONEMPLOYERS = 26_100_000
 _LEVELS = ("sector", "naics3", "naics4", "naics5")
+_EMPLOYERS = 'preset = "aces"\n[inputs]\n'
+# The preset's own targets draw 346,000 companies from this economy.
+_AIES = 'preset = "aies"\ndesign.target_rse = 1.7\n[inputs]\n'
+_NATIONAL, _TENFOLD = (f'register = "../{name}.csv"\n' for name in ("register", "register_tenfold"))
+_OTHERS = 'nonemployers = "../nonemployers.csv"\nadmin_updates = "../admin_updates.csv"\n'
 _SETTINGS = {
-    "employers": 'preset = "aces"\n[inputs]\nregister = "../register.csv"',
-    "tenfold": 'preset = "aces"\n[inputs]\nregister = "../register_tenfold.csv"',
-    "aces": """preset = "aces"
-[inputs]
-register = "../register.csv"
-nonemployers = "../nonemployers.csv"
-admin_updates = "../admin_updates.csv"
-""",
-    # The preset's own targets draw 346,000 companies from this economy.
-    "aies": 'preset = "aies"\ndesign.target_rse = 1.7\n[inputs]\nregister = "../register.csv"',
+    "employers": _EMPLOYERS + _NATIONAL,
+    "employers_tenfold": _EMPLOYERS + _TENFOLD,
+    "aces": _EMPLOYERS + _NATIONAL + _OTHERS,
+    "aies": _AIES + _NATIONAL,
+    "aies_tenfold": _AIES + _TENFOLD,
 }
 
 
@@ -73,7 +73,7 @@ class Workshop:
         """Return a survey's folder, with an empty store."""
         survey = self.folder / name
         survey.mkdir(exist_ok=True)
-        text = f'seed = {SEED}\n{_SETTINGS[name]}\nresponses = "responses.csv"\n'
+        text = f'seed = {SEED}\n{_SETTINGS[name]}responses = "responses.csv"\n'
         (survey / "survey.toml").write_text(text)
         files.remove(str(survey / "store"))
         return survey

@@ -31,6 +31,7 @@ class Measured:
 def run(*command: object, env: Mapping[str, str] | None = None) -> Measured:
     """Memory is the larger of one process's exact peak and the sampled sum over all of them."""
     words, sums, ended = [str(word) for word in command], [0], threading.Event()
+    os.sync()  # or this program pays for what the last one wrote
     process = psutil.Popen(
         [sys.executable, "-m", "benchmarks.speed.launcher", *words],
         cwd=CHECKOUT,

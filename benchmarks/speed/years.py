@@ -17,6 +17,7 @@ from flows.embedded_server import EmbeddedServer
 
 _FRAME_COLUMNS = ["company_id", "industry", "payroll", "employment", "establishments"]
 _DUCKDB = "DuckDB"
+_SELECT = "ACES `select`"
 
 
 class Years:
@@ -41,35 +42,41 @@ class Years:
         self._check_frame(pd.read_parquet(written))
         yield Comparison("Frame: the computation", ours, _DUCKDB, self.query, 1)
         self._select()
-        stage = Measured(self.stages["`select`"]["frame"])
+        stage = Measured(self.stages[_SELECT]["frame"])
         yield Comparison("Frame: the whole stage", stage, _DUCKDB, self.query, 2.5)
 
     def select(self) -> Iterator[Comparison]:
-        yield Comparison("`select`, employers", self._select(), _DUCKDB, self.query, 8, 6)
+        yield Comparison(f"{_SELECT}, employers", self._select(), _DUCKDB, self.query, 8, 6)
         yield Comparison("`simulate register`", self._simulated, _DUCKDB, self.query, 8, 6)
 
     def aces(self) -> Iterator[Comparison]:
         self.workshop.write_nonemployers()
         self.workshop.write_responses("aces")
-        year = self._command("ACES", "run", "aces")
+        year = self._command("ACES year", "run", "aces")
         self._check_stored_frame("aces")
         yield Comparison("ACES year, both segments", year, _DUCKDB, self.query, 15, 6)
         yield Comparison("ACES rerun from `responses`", self._rerun(), _DUCKDB, self.query, 2.5)
 
     def aies(self) -> Iterator[Comparison]:
         self.workshop.write_responses("aies")
-        year = self._command("AIES", "run", "aies")
+        year = self._command("AIES year", "run", "aies")
         sampled = _stage(self.workshop.folder / "aies", "sample")["sample"].rows
         yield Comparison(f"AIES year, {sampled:,} sampled", year, _DUCKDB, self.query, 25, 8)
 
     def tenfold(self) -> Iterator[Comparison]:
-        national = self._select()
         if not (self.workshop.folder / "register_tenfold.csv").exists():
             self.workshop.write_register("register_tenfold.csv", times=10)
-        ours = self._command("Tenfold", "select", "tenfold", repeats=1)
-        rows = _stage(self.workshop.folder / "tenfold", "frame").record.facts["inputs"]["register"]
-        work = f"`select`, {rows['rows']:,} establishments"
-        yield Comparison(work, ours, "Ourselves", national, 12, 8)
+        aies = self._repeat(
+            lambda: econsurvey("select", self.workshop.new_survey("aies"), "--year", YEAR)
+        )
+        for label, name, national in (
+            ("ACES", "employers", self._select()),
+            ("AIES", "aies", aies),
+        ):
+            ours = self._command(f"{label} `select` ×10", "select", f"{name}_tenfold", repeats=1)
+            frame = _stage(self.workshop.folder / f"{name}_tenfold", "frame").record
+            work = f"{label} `select`, {frame.facts['inputs']['register']['rows']:,} establishments"
+            yield Comparison(work, ours, "National size", national, 12, 8)
 
     def by_stage(self) -> str:
         names = [name for name in STAGES if any(name in run for run in self.stages.values())]
@@ -81,7 +88,7 @@ class Years:
 
     def _select(self) -> Measured:
         if self._selected is None:
-            self._selected = self._command("`select`", "select", "employers")
+            self._selected = self._command(_SELECT, "select", "employers")
             self._check_stored_frame("employers")
         return self._selected
 
