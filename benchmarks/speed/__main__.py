@@ -57,6 +57,8 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     if years:
         click.echo(f"\n{years.by_stage()}\n")
         _time_small_commands(workshop, repeats)
+    if scale == 1 and not all(found.met for found in comparisons):
+        raise click.ClickException("A target was missed.")
 
 
 def _require_peers(chosen: list[str]) -> None:

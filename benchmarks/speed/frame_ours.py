@@ -5,6 +5,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 
@@ -20,7 +21,10 @@ from tasks.frame import partition_count
 def main(register: str, frame: str) -> None:
     industries, source = shipped_map("aces"), Source("register", register)
     started = time.perf_counter()
-    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
+    with (
+        tempfile.TemporaryDirectory(dir=Path(frame).parent) as scratch,
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
         partitions = partition_count(estimated_rows(source))
         spill = partition_register(
             source, into=scratch, partitions=partitions, need_employment=True

@@ -1,4 +1,4 @@
-"""The synthetic inputs and survey folders of the benchmarks. Files that exist are kept."""
+"""The synthetic inputs and survey folders of the benchmarks. The slower ones are made once."""
 
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,7 @@
 """The frame and whole commands, beside the frame in DuckDB."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +15,8 @@ from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import STAGES
 from flows.embedded_server import EmbeddedServer
 
-_FRAME_COLUMNS = ["company_id", "industry", "payroll", "employment", "establishments"]
+_SIZES = ("company_id", "payroll", "employment", "establishments")
+_FRAME_COLUMNS = (*_SIZES, "industry")
 _DUCKDB = "DuckDB"
 _SELECT = "ACES `select`"
 
@@ -55,11 +56,15 @@ class Years:
         year = self._command("ACES year", "run", "aces")
         self._check_stored_frame("aces")
         yield Comparison("ACES year, both segments", year, _DUCKDB, self.query, 15, 6)
-        yield Comparison("ACES rerun from `responses`", self._rerun(), _DUCKDB, self.query, 2.5)
+        work = "ACES rerun from `responses`, server up, no release"
+        yield Comparison(work, self._rerun(), _DUCKDB, self.query, 2.5)
 
     def aies(self) -> Iterator[Comparison]:
         self.workshop.write_responses("aies")
         year = self._command("AIES year", "run", "aies")
+        self._check_stored_frame("aies", _SIZES)
+        targets = _stage(self.workshop.folder / "aies", "strata")["targets"].read()
+        require(not targets["missed"].any(), "the AIES design misses a target")
         sampled = _stage(self.workshop.folder / "aies", "sample")["sample"].rows
         yield Comparison(f"AIES year, {sampled:,} sampled", year, _DUCKDB, self.query, 25, 8)
 
@@ -74,8 +79,12 @@ class Years:
             ("AIES", "aies", aies),
         ):
             ours = self._command(f"{label} `select` ×10", "select", f"{name}_tenfold", repeats=1)
-            frame = _stage(self.workshop.folder / f"{name}_tenfold", "frame").record
-            work = f"{label} `select`, {frame.facts['inputs']['register']['rows']:,} establishments"
+            frame = _stage(self.workshop.folder / f"{name}_tenfold", "frame")
+            companies = _stage(self.workshop.folder / name, "frame")["frame"].rows
+            growth = frame["frame"].rows / companies
+            require(abs(growth - 10) < 0.1, "the tenfold frame is not ten times the national one")
+            rows = frame.record.facts["inputs"]["register"]["rows"]
+            work = f"{label} `select`, {rows:,} establishments"
             yield Comparison(work, ours, "National size", national, 12, 8)
 
     def by_stage(self) -> str:
@@ -138,14 +147,14 @@ class Years:
     def _repeat(self, once: Callable[[], Measured]) -> Measured:
         return median([once() for _ in range(self.repeats)])
 
-    def _check_stored_frame(self, name: str) -> None:
-        stored = _stage(self.workshop.folder / name, "frame")["frame"]
-        self._check_frame(stored.read(_FRAME_COLUMNS))
+    def _check_stored_frame(self, name: str, columns: Sequence[str] = _FRAME_COLUMNS) -> None:
+        self._check_frame(_stage(self.workshop.folder / name, "frame")["frame"].read(columns))
 
     def _check_frame(self, frame: pd.DataFrame) -> None:
+        columns = [column for column in _FRAME_COLUMNS if column in frame]
         ours, theirs = (
-            table[_FRAME_COLUMNS]
-            .astype({"industry": "str"})
+            table[columns]
+            .astype({name: "str" for name in columns if name not in _SIZES})
             .sort_values("company_id", ignore_index=True)
             for table in (frame, pd.read_parquet(self._duckdb_frame))
         )

@@ -1,7 +1,7 @@
 """The design for Chromy's method: strata by industry and area, and each company's probability.
 
-No step holds the whole frame. Its partitions are counted, then regrouped by domain to find what
-each company's probability must be, and by industry to settle it.
+The frame's partitions are counted, then regrouped by domain to find what each company's probability
+must be, and by industry to settle it. So memory follows the largest industry, not the frame.
 """
 
 from collections.abc import Callable, Mapping, Sequence
