@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, Self, TextIO
 
 from econsurvey.errors import EconsurveyError
+from flows.busy_database import RetryWhenBusy
 
 LOG_NAME = "econsurvey-server.log"
 LOG_BYTES = 1_000_000
@@ -223,7 +224,7 @@ async def _serve(lifeline: _Lifeline, parent: TextIO) -> None:
     app.router.lifespan_context = lifespan
     server = uvicorn.Server(
         uvicorn.Config(
-            app,
+            RetryWhenBusy(app) if given else app,
             lifespan="on",
             log_config=None,
             access_log=False,

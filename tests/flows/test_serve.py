@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -136,6 +137,16 @@ def test_a_schedule_fires_and_the_form_reruns_it(economy, tmp_path, serve, chrom
     assert served.process.stdout.read() == "Stopped.\n"
     assert served.process.wait() == 0
     assert not any(map(alive, family))
+
+
+@pytest.mark.slow
+def test_forms_sent_at_once_each_make_one_run(economy, serve):
+    served = serve(economy, "--port", "0")
+    later = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2200-01-01T00:00:00Z"}}
+    with ThreadPoolExecutor(4) as operators:
+        made = set(operators.map(lambda _: served.start("select", state=later), range(40)))
+    assert len(made) == 40
+    assert {run["id"] for run in served.runs("SCHEDULED")} == made
 
 
 @pytest.mark.slow
