@@ -30,18 +30,24 @@ class Years:
         self._simulated = workshop.write_register()
         workshop.write_lookups()
         self._duckdb_frame = workshop.folder / "duckdb.parquet"
-        arguments = (workshop.register, workshop.folder, self._duckdb_frame)
-        self.query = self._repeat(
-            lambda: timed_inside(python("benchmarks.speed.frame_duckdb", *arguments))
+        self._our_frame = workshop.folder / "ours.parquet"
+        programs = (
+            (
+                "benchmarks.speed.frame_duckdb",
+                workshop.register,
+                workshop.folder,
+                self._duckdb_frame,
+            ),
+            ("benchmarks.speed.frame_ours", workshop.register, self._our_frame),
         )
+        # The two are close and a machine's speed drifts, so they take turns.
+        turns = [[timed_inside(python(*program)) for program in programs] for _ in range(repeats)]
+        self.query, self._computation = (median(list(runs)) for runs in zip(*turns, strict=True))
         self._selected: Measured | None = None
 
     def frame(self) -> Iterator[Comparison]:
-        written = self.workshop.folder / "ours.parquet"
-        arguments = (self.workshop.register, written)
-        ours = self._repeat(lambda: timed_inside(python("benchmarks.speed.frame_ours", *arguments)))
-        self._check_frame(pd.read_parquet(written))
-        yield Comparison("Frame: the computation", ours, _DUCKDB, self.query, 1)
+        self._check_frame(pd.read_parquet(self._our_frame))
+        yield Comparison("Frame: the computation", self._computation, _DUCKDB, self.query, 1)
         self._select()
         stage = Measured(self.stages[_SELECT]["frame"])
         yield Comparison("Frame: the whole stage", stage, _DUCKDB, self.query, 2.5)

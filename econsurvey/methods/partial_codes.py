@@ -5,6 +5,7 @@ companies of its sector. The rule looks at the whole frame, so it follows consol
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,14 +65,13 @@ def default_industry(code: str | None, coded_payroll: pd.DataFrame, industries: 
         return fixed
     if (usable := industries.usable(code)) is None:
         return UNCLASSIFIED
-    rivals = coded_payroll[
-        (coded_payroll["sector"] == sector_of(usable))
-        & coded_payroll["industry"].isin(industries.beneath(usable))
-    ]
-    totals = {
-        str(industry): math.fsum(payroll)
-        for industry, payroll in rivals.groupby("industry", observed=True)["payroll"]
-    }
+    rows = np.flatnonzero(coded_payroll["sector"] == sector_of(usable))
+    named = coded_payroll["industry"].array.take(rows).tolist()
+    beneath, amounts = set(industries.beneath(usable)), defaultdict(list)
+    for industry, payroll in zip(named, coded_payroll["payroll"].to_numpy()[rows], strict=True):
+        if industry in beneath:
+            amounts[str(industry)].append(payroll)
+    totals = {industry: math.fsum(payroll) for industry, payroll in amounts.items()}
     return max(sorted(totals), key=totals.__getitem__, default=UNCLASSIFIED)
 
 
