@@ -154,12 +154,12 @@ class Years:
         return median([once() for _ in range(self.repeats)])
 
     def _check_stored_frame(self, name: str, columns: Sequence[str] = _FRAME_COLUMNS) -> None:
-        self._check_frame(_stage(self.workshop.folder / name, "frame")["frame"].read(columns))
+        stored = _stage(self.workshop.folder / name, "frame")["frame"]
+        self._check_frame(stored.read(columns), columns)
 
-    def _check_frame(self, frame: pd.DataFrame) -> None:
-        columns = [column for column in _FRAME_COLUMNS if column in frame]
+    def _check_frame(self, frame: pd.DataFrame, columns: Sequence[str] = _FRAME_COLUMNS) -> None:
         ours, theirs = (
-            table[columns]
+            table[list(columns)]
             .astype({name: "str" for name in columns if name not in _SIZES})
             .sort_values("company_id", ignore_index=True)
             for table in (frame, pd.read_parquet(self._duckdb_frame))
