@@ -4,6 +4,7 @@ A domain draws on every company with payroll in it, whatever industry the compan
 So payroll is regrouped into batches of whole domains.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -72,11 +73,9 @@ def in_batches(shelved: Sequence[Mapping[tuple[str, str], Holdings]]) -> list[Ba
     )
     linked = sparse.csr_array((industry[:, None] == industry) | (code[:, None] == code))
     family = connected_components(linked, directed=False)[1]
-    families = by_key(
-        {int(f): held}
-        for f, all_held in zip(family, found.values(), strict=True)
-        for held in all_held
-    )
+    families: dict[int, list[Holdings]] = defaultdict(list)
+    for number, holdings in zip(family.tolist(), found.values(), strict=True):
+        families[number] += holdings
     batches: list[list[Holdings]] = [[]]
     for members in sorted(families.values(), key=_rows, reverse=True):
         if batches[-1] and _rows(batches[-1]) + _rows(members) > ROWS_PER_BATCH:
