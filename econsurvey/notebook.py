@@ -21,6 +21,7 @@ from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
 from econsurvey.stages import adoption, pps_sample, selection_overrides
 from econsurvey.stages import sample as sampling
+from econsurvey.stages.coverage import gap_sizes, with_coverage
 from econsurvey.stages.domains import Estimator, Payrolls, build_estimator
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.frame import (
@@ -233,8 +234,20 @@ def estimate(
     )
     weights = outliers.weights
 
-    estimator = _estimator(design, sample, weights, reported.amounts, settings, overrides)
-    totals = estimate_totals(estimator, weights).totals
+    amounts, payrolls = reported.amounts, _payrolls(design, sample, overrides)
+    ratio = payrolls if settings.estimation.estimator == "ratio" else None
+    estimator = build_estimator(
+        weights, amounts, design.classification.codes, settings, payrolls=ratio
+    )
+    totals = with_coverage(
+        estimate_totals(estimator, weights).totals,
+        estimator,
+        weights,
+        amounts=amounts,
+        payrolls=payrolls,
+        sizes=gap_sizes(amounts, getattr(reported, "gaps", None), weights, payrolls),
+        homes=sample,
+    )
     variance = _variance(design, sample, weights, estimator, settings, year)
     applied = trail([design.overrides, reported.overrides, outliers.overrides])
     late = selection_overrides.unapplied_notes(overrides, design.overrides)
@@ -250,23 +263,16 @@ def estimate(
     )
 
 
-def _estimator(
-    design: Design,
-    sample: pd.DataFrame,
-    weights: pd.DataFrame,
-    amounts: pd.DataFrame,
-    settings: Settings,
-    overrides: pd.DataFrame | None,
-) -> Estimator:
-    classification, payrolls = design.classification, None
-    if settings.estimation.estimator == "ratio":
+def _payrolls(design: Design, sample: pd.DataFrame, overrides: pd.DataFrame | None) -> Payrolls:
+    classification = design.classification
+    if design.adopted:
+        payrolls = adoption.payrolls_of(sample)
+    else:
         payrolls = Payrolls(
             sample_payroll(sample, design.establishments, classification),
             noncertainty_payroll(design.frame, design.establishments, sample, classification),
         )
-        moves = of_actions(overrides, MOVE)
-        payrolls = move_payrolls(payrolls, moves, sample, classification.industries)
-    return build_estimator(weights, amounts, classification.codes, settings, payrolls=payrolls)
+    return move_payrolls(payrolls, of_actions(overrides, MOVE), sample, classification.industries)
 
 
 def _variance(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import click
 import pandas as pd
 
+from econsurvey.methods.flags import UNMEASURED, has_flag
 from econsurvey.settings import Survey
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import REPORT, REVIEW
@@ -46,6 +47,9 @@ def echo_results(
             "Outlier treatment lowered these by over half a standard error, which their intervals "
             f"do not allow for: {', '.join(biased.index)}."
         )
+    if len(doubted := national[has_flag(national["flag"], *UNMEASURED)]):
+        named = ", ".join(f"{item} ({flag})" for item, flag in doubted["flag"].items())
+        click.echo(f"These are less sure than their errors say, and are flagged: {named}.")
     if draft := manifest.stages.get("publish"):
         click.echo(f"\nConfidential review: {store.root}/{draft.documents[REVIEW].path}")
         click.echo(f"Open the release:    {store.root}/{draft.documents[REPORT].path}")
@@ -69,11 +73,15 @@ def _echo_totals(cells: pd.DataFrame, confidence: str, truth: pd.Series | None) 
 
 
 def _echo_changes(cells: pd.DataFrame, truth: pd.Series | None, before: pd.Series | None) -> None:
+    # A comparison that an earlier release stored has the verdict on the difference alone.
+    verdict = cells.get("percent_change_significant", cells["significant"])
+    verdict = verdict.where(cells["percent_change"].notna(), cells["significant"])
+    untested = has_flag(cells["flag"], "not_tested") | cells["difference_se"].isna()
     columns = {
         "prior": cells["prior"].map(figure),
         "change %": cells["percent_change"].map(_signed),
         "SE": cells["percent_change_se"].map(_tenths),
-        "significant": cells["significant"].map({True: "yes", False: "no"}),
+        "significant": verdict.map({True: "yes", False: "no"}).mask(untested, "not tested"),
     }
     if truth is not None and before is not None:
         columns["true change %"] = _percent_above(truth[cells.index], before[cells.index])

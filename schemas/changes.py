@@ -16,6 +16,7 @@ class Changes(Handoff):
     percent_change: float = amount(gt=-np.inf, nullable=True)
     percent_change_se: float = amount(ge=0, nullable=True)
     significant: bool
+    percent_change_significant: bool | None
     flag: pd.StringDtype = text()
 
     class Config:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from econsurvey.methods.rates import response_rates
 from econsurvey.settings import Settings
+from econsurvey.stages.coverage import gap_sizes, with_coverage
 from econsurvey.stages.domains import (
     DOMAIN_SETTINGS,
     Estimator,
@@ -37,7 +38,18 @@ def compute_estimates(
     items = settings.estimation.published_items
     check_totals(estimated.totals, within_their_sectors(amounts, settings), weights, items=items)
     quality = Quality.checked(response_rates(weights, key_values(weights, amounts, settings)))
-    work.save(totals=estimated.totals, outlier_effects=estimated.outlier_effects, quality=quality)
+    payrolls = read_payrolls(sample, responses)
+    gaps = responses["gaps"].read() if "gaps" in responses else None
+    totals = with_coverage(
+        estimated.totals,
+        estimator,
+        weights,
+        amounts=amounts,
+        payrolls=payrolls,
+        sizes=gap_sizes(amounts, gaps, weights, payrolls),
+        homes=sample["sample"].read(),
+    )
+    work.save(totals=totals, outlier_effects=estimated.outlier_effects, quality=quality)
     if estimated.domain_payrolls is not None:
         work.save(domain_payrolls=estimated.domain_payrolls)
     if unsampled := estimated.totals["flag"].str.contains("no_sample").sum():

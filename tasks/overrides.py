@@ -21,8 +21,9 @@ def read_trail(*outputs: StageOutput) -> pd.DataFrame:
 
 
 def read_payrolls(sample: StageOutput, responses: StageOutput | None = None) -> Payrolls:
-    """Return the ratio's payrolls, as any `move` overrides in `responses` left them."""
+    """Return the frame's payrolls, as any `move` overrides in `responses` left them."""
     holder, prefix = sample, ""
     if responses and "moved_sample_payroll" in responses:
         holder, prefix = responses, "moved_"
-    return Payrolls(*(holder[f"{prefix}{n}_payroll"].read() for n in ("sample", "noncertainty")))
+    sampled, others = (holder[f"{prefix}{n}_payroll"].read() for n in ("sample", "noncertainty"))
+    return Payrolls(sampled, others, of_frame=sample["sample_establishments"].rows > 0)

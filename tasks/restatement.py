@@ -12,6 +12,7 @@ from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.restatement import EQUAL_SHARES, payroll_flows, splits
 from econsurvey.settings import Settings
+from econsurvey.stages.coverage import gap_sizes, with_coverage
 from econsurvey.stages.domains import Payrolls, build_estimator, within_their_sectors
 from econsurvey.stages.estimates import estimate_totals
 from econsurvey.stages.frame import Classification
@@ -66,12 +67,10 @@ def restate_prior(
     )
     restated = Amounts.checked(apply_moves(amounts, moves, items))
     check_conserved(amounts, restated, by="company_id", values=items)
-    payrolls = None
-    if settings.estimation.estimator == "ratio":
-        payrolls = _restate_payrolls(work, prior, paid, certain, bridge)
-
+    payrolls = _restate_payrolls(work, prior, paid, certain, bridge)
+    ratio = payrolls if settings.estimation.estimator == "ratio" else None
     lay_out = partial(
-        build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=payrolls
+        build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=ratio
     )
     estimator = lay_out(restated)
     totals, counted = (
@@ -79,6 +78,12 @@ def restate_prior(
         within_their_sectors(restated, settings),
     )
     check_totals(totals, counted, weights, items=items)
+    gaps = prior["responses"]["gaps"].read() if "gaps" in prior["responses"] else None
+    if (sizes := gap_sizes(amounts, gaps, weights, paid)) is not None:
+        sizes = apply_moves(sizes, moves, list(sizes.select_dtypes("number")))
+    totals = with_coverage(
+        totals, estimator, weights, amounts=restated, payrolls=payrolls, sizes=sizes
+    )
     if moves["guessed"].any():
         guesses = guessed_amounts(amounts, moves, items)
         reached = lay_out(guesses).tabulation.totals(np.ones(len(weights))) > 0
@@ -171,6 +176,9 @@ def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | No
 def _restate_payrolls(
     work: Work, prior: Stages, paid: Payrolls, certain: pd.Series, bridge: Bridge
 ) -> Payrolls:
+    if not paid.of_frame:
+        moves = plan_moves(paid.sample, bridge, own_payroll=paid.sample)
+        return Payrolls(apply_moves(paid.sample, moves, ["payroll"]), paid.noncertainty[:0], False)
     frame, applied = prior["frame"], read_trail(prior["responses"])
     search = partial(
         _open_cases,

@@ -31,6 +31,8 @@ READS = Reads(settings=("seed", "variance", *DOMAIN_SETTINGS))
 
 _FLAG_NOTES = {
     "outlier_bias": "Cells that outlier treatment moved by over half an SE",
+    "distorted": "Cells that nonresponse made gain or lose much of their payroll",
+    "many_blanks": "Cells in which blanks, taken as zero, stand for much of the payroll",
     "negative_variance": "Cells with a negative variance, and so no standard error",
 }
 

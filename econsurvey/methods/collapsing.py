@@ -45,7 +45,7 @@ class Listing:
     """The strata of a sample in collapsing order.
 
     `position` gives each company's stratum; the other fields have one entry per stratum.
-    The columns of `keys` are segment, portion, sector (a nonemployer's category) and industry.
+    The columns of `keys` are segment, sector (a nonemployer's category), industry and portion.
     """
 
     position: Ints
@@ -58,11 +58,11 @@ class Listing:
 
     @property
     def certainty(self) -> Ints:
-        return self.keys[:, 1]
+        return self.keys[:, 3]
 
     @property
     def industry(self) -> Ints:
-        return self.keys[:, 3]
+        return self.keys[:, 2]
 
     def total(self, values: Floats | Bools) -> Floats:
         """Sum a value per company to its stratum."""
@@ -70,12 +70,16 @@ class Listing:
 
 
 def list_strata(
-    sample: pd.DataFrame, *, poststrata: tuple[Ints, list[str]] | None = None
+    sample: pd.DataFrame,
+    *,
+    poststrata: tuple[Ints, list[str]] | None = None,
+    last: Bools | None = None,
 ) -> Listing:
-    """List strata by segment, noncertainty before certainty, sector, industry and size class.
+    """List strata by segment, sector, industry and size class, certainty being the largest.
 
     Encoded `poststrata` divide their strata, and so does certainty where a stratum has both
-    portions. A stratum that spans several industries is listed under the first.
+    portions. A stratum that spans several industries is listed under the first. Strata whose
+    companies are all marked `last` end their segment's list.
     """
     stratum, names = encode(sample["stratum"])
     if (stratum < 0).any():
@@ -97,7 +101,8 @@ def list_strata(
     sector, industry = (least(encode(sample[name])[0]) for name in ("sector", "industry"))
     size_class = least(sample["size_class"].to_numpy(dtype=np.int64))
     stratum, segment, certainty, part = (x[first] for x in (stratum, segment, certainty, part))
-    order = np.lexsort((part, stratum, size_class, industry, sector, certainty, segment))
+    late = np.zeros_like(segment) if last is None else least(last.astype(np.int64))
+    order = np.lexsort((part, stratum, size_class, certainty, industry, sector, late, segment))
 
     both_portions = np.isin(stratum, stratum[certainty == 0]) & (certainty == 1)
     labels = [
@@ -107,7 +112,7 @@ def list_strata(
         )
     ]
     family = np.where(segment == SEGMENTS.index(NONEMPLOYER), stratum, sector)
-    keys = np.column_stack((segment, certainty, family, industry))
+    keys = np.column_stack((segment, family, industry, certainty))
     return Listing(np.argsort(order)[unit], labels, keys[order])
 
 

@@ -4,6 +4,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from econsurvey.arrays import Bools
+
+# An estimate with one of these has an error that its standard error does not show, so its change
+# is not tested.
+UNMEASURED = (
+    *("no_respondents", "no_sample", "no_variance"),
+    *("distorted", "many_blanks", "low_response", "unbalanced"),
+)
+
 
 def add_flag(flags: "pd.Series[str]", word: str, where: ArrayLike) -> "pd.Series[str]":
     """Return `flags` with `word` added to the rows `where`."""
@@ -11,3 +20,9 @@ def add_flag(flags: "pd.Series[str]", word: str, where: ArrayLike) -> "pd.Series
     if not chosen.any():
         return flags
     return flags.mask(chosen, (flags + ";" + word).str.lstrip(";"))
+
+
+def has_flag(flags: "pd.Series[str]", *words: str) -> Bools:
+    """Say which rows have any of the `words`."""
+    pattern = f"(?:^|;)(?:{'|'.join(words)})(?:;|$)"
+    return np.array(flags.astype("str").str.contains(pattern, na=False), dtype=bool)

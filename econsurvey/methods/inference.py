@@ -43,6 +43,12 @@ class Change:
     percent_change_upper: Floats
     significant: Bools
 
+    @property
+    def percent_change_significant(self) -> Bools:
+        """The same of the percent change's own interval. In a close case the two differ."""
+        size = 100 + np.abs(self.percent_change)
+        return _clear_of_zero(self.percent_change_lower, self.percent_change_upper, size=size)
+
 
 def standard_error(estimate: ArrayLike, rse: ArrayLike) -> Floats:
     """Return |estimate| × rse / 100. It is NaN for an estimate of zero, which has no RSE."""

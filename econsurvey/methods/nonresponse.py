@@ -14,6 +14,7 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 from econsurvey.methods.collapsing import (
+    NEVER,
     Collapsed,
     Listing,
     affinities,
@@ -66,7 +67,8 @@ def adjust_weights(
 
         w_i = d_i Σ_{R∪M} d p / Σ_R d p
 
-    p is payroll for employers and 1 for nonemployers; d is the post-stratified design weight.
+    p is payroll for employers, and 1 for nonemployers and in a stratum that has no payroll; d is
+    the post-stratified design weight.
     Closed and duplicate records pass no weight on, unless `literal` counts those of the
     nonemployer segment as nonrespondents, which gives N/r to the letter.
     """
@@ -84,12 +86,15 @@ def adjust_weights(
     _check_sample(segment, respondent, weight, probability)
 
     base, poststratum, poststratum_names = _poststratified(sample, ~employer, weight, poststrata)
-    listing = list_strata(sample, poststrata=(poststratum, poststratum_names))
-    size, imputed = _adjustment_sizes(sample, listing, employer, missing)
+    size = _payrolls(sample, employer)
+    births = _births(sample, size, respondent, represented)
+    listing = list_strata(sample, poststrata=(poststratum, poststratum_names), last=births)
+    size, imputed = _adjustment_sizes(size, listing, births, missing, represented)
+    apart = listing.total(births) > 0
     tallies = [listing.total(x) for x in (respondent, missing, size * respondent)]
     collapsed = collapse(
         np.column_stack(tallies),
-        affinities(listing.keys),
+        np.where(apart[1:] | apart[:-1], NEVER, affinities(listing.keys)),
         fault=partial(_fault, min_respondents=min_respondents),
     )
     cell = collapsed.cell[listing.position]
@@ -114,6 +119,7 @@ def adjust_weights(
             "company_id": sample["company_id"].array,
             "segment": sample["segment"].array,
             "stratum": sample["stratum"].array,
+            "sampled_industry": sample["industry"].astype("str").array,
             "poststratum": decode(poststratum, poststratum_names),
             "cell": decode(cell, names),
             "response": sample["response"].array,
@@ -151,8 +157,8 @@ def adjust_weights(
     warnings = _cell_warnings(collapsed, listing, names, factor)
     lone = (listing.total(controlled) == 1) & (listing.total(base) > 1.5)
     warnings += _warn("Post-strata with one sampled record show no variance", listing.labels, lone)
-    if imputed.any():
-        warnings.append(f"Nonrespondents with no payroll given a mean payroll: {imputed.sum():,}.")
+    if count := (imputed & missing).sum():
+        warnings.append(f"Nonrespondents with no payroll given a mean payroll: {count:,}.")
     return Adjustment(weights, cells, merges, warnings)
 
 
@@ -223,26 +229,44 @@ def _poststratified(
     return base, codes, names
 
 
-def _adjustment_sizes(
-    sample: pd.DataFrame, listing: Listing, employer: Bools, missing: Bools
-) -> tuple[Floats, Bools]:
-    """Return p, and which nonrespondents took a mean payroll lest they vanish from the sums."""
+def _payrolls(sample: pd.DataFrame, employer: Bools) -> Floats:
     size = np.where(employer, sample["payroll"].to_numpy(dtype=np.float64), 1.0)
     if faulty := np.count_nonzero(~(np.isfinite(size) & (size >= 0))):
         raise MethodError(
             f"Payroll is missing or negative for {faulty:,} of the sampled employers, and the "
             "nonresponse adjustment needs it. Correct the register or the sample."
         )
-    imputed = missing & (size == 0)
-    if imputed.any():
-        donor = employer & (size > 0)
-        mean = np.ones(len(size))
-        industry = listing.industry[listing.position] + 1
-        for group in (np.zeros_like(industry), industry, listing.position):  # the narrowest wins
-            donors = np.bincount(group, donor)[group]
-            np.divide(np.bincount(group, size * donor)[group], donors, out=mean, where=donors > 0)
-        size = np.where(imputed, mean, size)
-    return size, imputed
+    return size
+
+
+def _births(sample: pd.DataFrame, size: Floats, respondent: Bools, represented: Bools) -> Bools:
+    """Mark the strata in which nobody has payroll, and which have a respondent of their own."""
+    stratum = (encode(sample["stratum"])[0] + 1) * 2 + sample["certainty"].to_numpy(dtype=np.int64)
+    unpaid = np.bincount(stratum, size * represented) == 0
+    births: Bools = (unpaid & (np.bincount(stratum, respondent) > 0))[stratum]
+    others = (sample["segment"] == EMPLOYER).to_numpy() & ~births
+    # If no other employer answered, the births have to stand for them.
+    return births & ((others & respondent).any() or not (others & represented).any())
+
+
+def _adjustment_sizes(
+    size: Floats, listing: Listing, births: Bools, missing: Bools, represented: Bools
+) -> tuple[Floats, Bools]:
+    """Return p, and who took a mean payroll lest a nonrespondent vanish from the sums.
+
+    Its stratum's respondents without payroll take the same mean, so that they stand for it as it
+    would for them. A stratum with no payroll at all takes the least mean in its industry.
+    """
+    size = np.where(births, 1.0, size)
+    unpaid = represented & (size == 0)
+    imputed = unpaid & (listing.total(unpaid & missing) > 0)[listing.position]
+    if not imputed.any():
+        return size, imputed
+    paid = (size > 0) & ~births
+    strata = pd.Series(listing.total(size * paid)) / pd.Series(listing.total(paid))
+    for group in ([listing.segment, listing.industry], [listing.segment]):
+        strata = strata.fillna(strata.groupby(group).transform("min"))
+    return np.where(imputed, strata.fillna(1).to_numpy()[listing.position], size), imputed
 
 
 def _describe_merges(collapsed: Collapsed, listing: Listing, unanswered: Floats) -> pd.DataFrame:

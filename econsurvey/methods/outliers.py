@@ -14,6 +14,8 @@ from econsurvey.errors import MethodError
 from econsurvey.methods.collapsing import encode, positions
 from econsurvey.vocabulary import RESPONDENT, SEGMENTS
 
+_OWN_MEDIAN_FROM = 3  # respondents
+
 
 @dataclass(frozen=True)
 class Treatment:
@@ -40,8 +42,9 @@ def treat_outliers(
         D_i = (w_i − 1)(y_i − μ_i)      μ_i = max(0, median y of the stratum's respondents)
         K_i = μ_i + L / (w_i − 1)       w*_i = 1 + (w_i − 1) K_i / y_i   if y_i > K_i
 
-    Each segment has one L, from its own D, or from `earlier[segment]`: the D of each earlier
-    cycle, which the caller has scaled by the growth of the key total since.
+    The median of one or two respondents is the outlier itself, so there μ is borrowed if that
+    makes it less. Each segment has one L, from its own D, or from `earlier[segment]`: the D of
+    each earlier cycle, which the caller has scaled by the growth of the key total since.
     """
     earlier = earlier or {}
     if unknown := sorted(set(earlier) - set(SEGMENTS)):
@@ -53,7 +56,12 @@ def treat_outliers(
     sampled = (weights["probability"].to_numpy() < 1) & ~weights["certainty"].to_numpy(dtype=bool)
 
     expected = np.zeros(len(value))
-    expected[respondent] = np.maximum(0, _medians(stratum[respondent], value[respondent]))
+    expected[respondent] = _medians(stratum[respondent], value[respondent])
+    few = np.bincount(stratum, respondent)[stratum] < _OWN_MEDIAN_FROM
+    if (thin := respondent & sampled & few).any():
+        borrowed = _borrowed(weights.assign(value=value)[respondent], ~few[respondent])
+        expected[thin] = np.fmin(expected[thin], borrowed[thin[respondent]])
+    expected = np.maximum(0, expected)
     excess = np.where(respondent & sampled & (weight > 1), (weight - 1) * (value - expected), 0)
     limits, excesses = {}, {}
     for code in np.unique(segment):
@@ -103,6 +111,41 @@ def respondent_values(weights: pd.DataFrame, values: Floats) -> tuple[Bools, Flo
             f"The key item is missing for {gaps:,} of the respondents. Settle their blanks first."
         )
     return respondent, np.where(respondent, values, 0.0)
+
+
+def _borrowed(respondents: pd.DataFrame, lends: Bools) -> Floats:
+    """Return the median of the industry's next larger sampled stratum among those that `lends`.
+
+    Where there is none it is the industry's, or else the segment's, median ratio to payroll times
+    the company's own; NaN if that too would rest on one or two reports.
+    """
+    # Weights that an earlier release stored do not name the industry.
+    rows = respondents.reindex(
+        columns=["segment", "sampled_industry", "stratum", "adjustment_size", "value"]
+    )
+    rows = rows.astype(dict.fromkeys(rows.columns[:3], "str")).fillna({"sampled_industry": ""})
+    size, industry = rows["adjustment_size"], ["segment", "sampled_industry"]
+    ratio = rows["value"] / size.where(size > 0)
+    typical = pd.Series(np.nan, index=rows.index)
+    for keys in (industry, industry[:1]):
+        peers = ratio.groupby([rows[key] for key in keys])
+        enough = peers.transform("count") >= 2 * _OWN_MEDIAN_FROM - 1
+        typical = typical.fillna(peers.transform("median").where(enough))
+
+    lending = lends & (respondents["probability"] < 1).to_numpy()
+    lenders = rows[lending].groupby([*industry, "stratum"], as_index=False)
+    strata = lenders.agg(size=("adjustment_size", "mean"), median=("value", "median")).dropna()
+    own = rows[industry].assign(size=size, place=np.arange(len(rows))).dropna()
+    above = pd.merge_asof(
+        own.sort_values("size"),
+        strata.sort_values(["size", "stratum"]),
+        on="size",
+        by=industry,
+        direction="forward",
+        allow_exact_matches=False,
+    )
+    median = above.set_index("place")["median"].reindex(range(len(rows))).to_numpy()
+    return np.where(np.isnan(median), typical * size, median)
 
 
 def _medians(group: Ints, values: Floats) -> Floats:

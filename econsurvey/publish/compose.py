@@ -10,6 +10,7 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError
+from econsurvey.methods.flags import UNMEASURED, has_flag
 from econsurvey.methods.inference import round_half_away
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import LEVELS, code_labels, geography_order
@@ -26,7 +27,7 @@ from econsurvey.publish.release import (
 from econsurvey.settings.model import Settings
 
 FIGURES = ["estimate", "se", "rse", "lower", "upper"]
-_PERCENTS = ["percent_change", "percent_change_se", "percent_change_lower", "percent_change_upper"]
+_PARTS = ("", "_se", "_lower", "_upper")
 _BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
 _SCALE_WORDS = {1: "", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
 _SMALLEST_MEDIAN = 100
@@ -94,16 +95,19 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     hidden = np.asarray(withheld)
     if hidden.dtype != bool or hidden.shape != (len(estimates),):
         raise MethodError("Say of every estimate whether it is withheld: one true or false a row.")
-    doubtful = _has(estimates, "no_sample", "few_sampled", "negative_variance")
+    unmeasured = has_flag(estimates["flag"], *UNMEASURED, "negative_variance")
+    doubtful = unmeasured | has_flag(estimates["flag"], "few_sampled")
     doubtful |= round_half_away(estimates["rse"], 1) > settings.publish.unreliable_rse
+    unreported = has_flag(estimates["flag"], "no_respondents")
     flag = np.select(
-        [hidden, _has(estimates, "no_respondents"), estimates["estimate"].isna(), doubtful],
+        [hidden, unreported, estimates["estimate"].isna(), doubtful],
         [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE, UNRELIABLE],
         "",
     )
     blank = np.isin(flag, _BLANK)
     figures = {name: np.where(blank, np.nan, estimates[name]) for name in FIGURES}
     cells = estimates[CELL_KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
+    cells["unmeasured"] = unmeasured & ~blank
     return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)
 
 
@@ -148,7 +152,9 @@ def _rounded(cells: pd.DataFrame, items: dict[str, Item], settings: Settings) ->
     exact, flag = cells["estimate"], cells["flag"]
     # A doubtful zero stays flagged as such: a dash would claim that there is nothing.
     flag = flag.mask((exact == 0) & (flag == ""), ZERO)
-    flag = flag.mask((exact != 0) & (amounts["estimate"] == 0), ROUNDS_TO_ZERO)
+    flag = flag.mask(
+        (exact != 0) & (amounts["estimate"] == 0) & ~cells["unmeasured"], ROUNDS_TO_ZERO
+    )
     return cells.assign(**amounts, rse=round_half_away(cells["rse"], 1), flag=flag)
 
 
@@ -169,6 +175,8 @@ def _changes(
         for cells in (now, then)
     )
 
+    untested = has_flag(changes["flag"], "not_tested", "no_standard_error")
+
     def either(flag: str) -> Bools:
         return np.asarray((current == flag) | (prior == flag))
 
@@ -177,17 +185,32 @@ def _changes(
             either(WITHHELD),
             either(NOT_AVAILABLE),
             either(NOT_APPLICABLE) | changes["difference"].isna(),
-            either(UNRELIABLE) | _has(changes, "not_tested", "no_standard_error", "equal_shares"),
+            either(UNRELIABLE) | untested | has_flag(changes["flag"], "equal_shares"),
         ],
         [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE, UNRELIABLE],
         "",
     )
     blank = np.isin(flag, _BLANK)
-    figures = {name: _to_scale(changes, name, items) for name in ("difference", "difference_se")}
-    figures |= {name: round_half_away(changes[name], 1) for name in _PERCENTS}
+    figures = {f"difference{p}": _to_scale(changes, f"difference{p}", items) for p in _PARTS}
+    figures |= {
+        f"percent_change{p}": round_half_away(changes[f"percent_change{p}"], 1) for p in _PARTS
+    }
+    for name, values in figures.items():
+        # An interval that was not tested would invite the reader to test it.
+        hidden = blank | (untested & name.endswith(("_lower", "_upper")))
+        figures[name] = np.where(hidden, np.nan, values)
+
+    def excludes_zero(name: str) -> Bools:
+        """A verdict is that of the limits as they are printed."""
+        return np.asarray((figures[f"{name}_lower"] > 0) | (figures[f"{name}_upper"] < 0))
+
+    by_difference = excludes_zero("difference")
+    no_percent = np.isnan(figures["percent_change"])
     return keys.assign(
-        **{name: np.where(blank, np.nan, values) for name, values in figures.items()},
-        significant=changes["significant"] & ~blank,
+        **figures,
+        significant=np.where(no_percent, by_difference, excludes_zero("percent_change")),
+        difference_significant=pd.Series(by_difference, dtype="boolean").mask(blank | untested),
+        tested=pd.Series(~untested, dtype="boolean").mask(blank),
         flag=pd.array(flag, dtype="str"),
     )
 
@@ -205,11 +228,6 @@ def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Float
     scales = {name: item.scale for name, item in items.items()}
     scale = np.asarray(table["item"].map(scales), dtype=np.float64)
     return round_half_away(table[column].to_numpy() / scale) * scale
-
-
-def _has(table: pd.DataFrame, *words: str) -> Bools:
-    pattern = f"(?:^|;)(?:{'|'.join(words)})(?:;|$)"
-    return np.array(table["flag"].astype("str").str.contains(pattern), dtype=bool)
 
 
 def _in_order(table: pd.DataFrame, items: dict[str, Item]) -> pd.DataFrame:

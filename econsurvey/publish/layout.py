@@ -11,7 +11,15 @@ import pandas as pd
 from econsurvey.methods.levels import NAICS_DIGITS
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import SEGMENT_TITLES, geography_order, geography_title, level_above
-from econsurvey.publish.printed import SIGNIFICANT, Cell, Column, Row, Table, flag_symbol
+from econsurvey.publish.printed import (
+    NOT_TESTED,
+    SIGNIFICANT,
+    Cell,
+    Column,
+    Row,
+    Table,
+    flag_symbol,
+)
 from econsurvey.publish.release import (
     FLAG_MEANINGS,
     NOT_APPLICABLE,
@@ -231,17 +239,19 @@ def _estimate_cells(table: pd.DataFrame | None, release: Release) -> dict[tuple[
 
 
 def _change_cells(table: pd.DataFrame | None) -> dict[tuple[str, ...], _Pair]:
-    records = _records(table, "percent_change", "percent_change_se", "significant", "flag")
+    columns = ("percent_change", "percent_change_se", "significant", "tested", "flag")
     return {
-        key: (_cell(percent, flag, significant), _cell(se, flag))
-        for key, percent, se, significant, flag in records
+        key: (_cell(percent, flag, significant, tested is False), _cell(se, flag))
+        for key, percent, se, significant, tested, flag in _records(table, *columns)
     }
 
 
-def _cell(value: float, flag: str, significant: bool = False) -> Cell:
+def _cell(value: float, flag: str, significant: bool = False, untested: bool = False) -> Cell:
     if flag in (WITHHELD, NOT_AVAILABLE):
         return Cell(None, flag)
-    return Cell(None, NOT_APPLICABLE) if math.isnan(value) else Cell(value, flag, significant)
+    if math.isnan(value):
+        return Cell(None, NOT_APPLICABLE)
+    return Cell(value, flag, significant, untested)
 
 
 def _figures(number: str, plan: _Plan, cells: list[list[Cell]], release: Release) -> Table:
@@ -300,6 +310,8 @@ def _notes(plan: _Plan, rows: Sequence[Row], release: Release) -> Iterator[str]:
             yield f"{flag if flag == UNRELIABLE else flag_symbol(flag)} {meaning}"
     if any(cell.significant for row in rows for cell in row.cells):
         yield f"{SIGNIFICANT} The {release.confidence} interval of the change excludes zero."
+    if any(cell.untested for row in rows for cell in row.cells):
+        yield f"{NOT_TESTED} Not tested: the error of one year's figure could not be measured."
     if release.restated and any(field.source == "prior" for field in plan.fields):
         yield f"Figures for {release.year - 1} are restated to the codes of {release.year}."
 

@@ -145,7 +145,9 @@ def _weights(facts: Facts, release: Release) -> _Blocks:
         "A company's sampling weight d is the inverse of its probability of selection. In each of "
         f"{facts['adjustment_cells']:,} cells, the respondents' weights were raised to stand for "
         "the nonrespondents too, in proportion to payroll on the frame, p. A cell is a stratum, "
-        "or several merged where one had too few respondents."
+        "or several merged where one had too few respondents, within its industry if possible. "
+        "A stratum with no payroll is adjusted by count. A figure that this adjustment distorts "
+        "is marked unreliable."
     )
     yield Formula(("w = d × (Σ d p of respondents and nonrespondents) / (Σ d p of respondents)",))
     if NONEMPLOYER in facts["segments"]:
@@ -246,8 +248,10 @@ def _change(release: Release) -> _Blocks:
         )
     )
     yield (
-        f"A change is called significant when the {release.confidence} interval of d excludes "
-        "zero. Each cell is tested alone, so among many cells some will pass by chance."
+        f"A difference or a percent change is called significant when its own {release.confidence} "
+        "interval excludes zero; in a close case the two can disagree. The tables mark the percent "
+        "change. A change is not tested if the error of either year could not be measured. Each "
+        "cell is tested alone, so among many cells some will pass by chance."
     )
     yield from change_example(release)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from econsurvey.publish.release import UNRELIABLE, ZERO
 
 SIGNIFICANT = "*"
+NOT_TESTED = "†"
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,11 +18,13 @@ class Cell:
     value: float | None
     flag: str = ""
     significant: bool = False
+    untested: bool = False
 
     @property
     def marks(self) -> str:
         """What is printed after the number."""
-        return SIGNIFICANT * self.significant + UNRELIABLE * (self.flag == UNRELIABLE)
+        verdict = SIGNIFICANT * self.significant + NOT_TESTED * self.untested
+        return verdict + UNRELIABLE * (self.flag == UNRELIABLE)
 
     def text(self, decimals: int = 0) -> str:
         if self.value is None:

@@ -17,8 +17,9 @@ FLAG_MEANINGS = {
     ZERO: "Zero.",
     ROUNDS_TO_ZERO: "Not zero, but less than half the unit shown.",
     NOT_APPLICABLE: "Not applicable.",
-    NOT_AVAILABLE: "Not available: no company in the sample reported here.",
-    UNRELIABLE: "Unreliable: its sampling error is large or poorly measured. Use it with caution.",
+    NOT_AVAILABLE: "Not available: no company in the sample reported this.",
+    UNRELIABLE: "Unreliable: its error is large or poorly measured, or much of it went "
+    "unreported. Use it with caution. A 0 here says only that no sampled company reported any.",
 }
 
 
@@ -45,9 +46,10 @@ class Release:
             estimate, se, rse, lower, upper and flag, one of FLAG_MEANINGS or empty. Every figure
             is blank where the flag is WITHHELD, NOT_APPLICABLE or NOT_AVAILABLE.
         prior: The same for last year, as revised and perhaps `restated`; None in a first year.
-        changes: The keys, with difference, difference_se, percent_change, percent_change_se,
-            percent_change_lower, percent_change_upper, significant and flag. If either year is
-            withheld, so is all of the change, and `significant` is false.
+        changes: The keys, with difference and percent_change, each with its _se, _lower and
+            _upper; significant (of the percent change, if there is one), difference_significant,
+            tested and flag. If either year is withheld, so is all of the change, and it is not
+            tested.
         facts: Counts and rates for the methodology appendix; see `methodology_facts`.
     """
 

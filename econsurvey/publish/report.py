@@ -89,11 +89,14 @@ def _with_changes(release: Release) -> pd.DataFrame:
     """Return this year's cells in printed units, each with its change if there is one."""
     cells = release.cells
     if release.changes is None:
-        cells = cells.assign(percent_change=math.nan, significant=False, change_flag="")
+        cells = cells.assign(
+            percent_change=math.nan, significant=False, tested=False, change_flag=""
+        )
     else:
         changes = release.changes.rename(columns={"flag": "change_flag"})
         cells = cells.merge(changes, how="left", on=CELL_KEYS)
-        cells["significant"] = cells["significant"].eq(True)
+        verdicts = ["significant", "tested"]
+        cells[verdicts] = cells[verdicts].astype("boolean").fillna(False).astype(bool)
     scale = cells["item"].map({name: item.scale for name, item in release.items.items()})
     amounts = [name for name in ("estimate", "lower", "upper", "difference") if name in cells]
     return cells.assign(**{name: cells[name] / scale for name in amounts})
@@ -127,6 +130,7 @@ def _headlines(cells: pd.DataFrame, release: Release) -> list[Headline]:
             interval = f"{release.confidence} interval: {limits}"
         if not math.isnan(percent := cell["percent_change"]):
             verdict = "significant" if cell["significant"] else "not significant"
+            verdict = verdict if cell["tested"] else "not tested"
             verdict += ", unreliable" * (cell["change_flag"] == UNRELIABLE)
             change = f"{number(percent, 1, signed=True)}% from {release.year - 1} ({verdict})"
         figure = _printed(cell["estimate"], cell["flag"])
@@ -174,7 +178,7 @@ def _percent_changes(cells: pd.DataFrame, title: str) -> Figure | None:
         Point(
             cell["title"],
             f"{number(cell['percent_change'], 1, signed=True)} "
-            + Cell(0, cell["change_flag"], cell["significant"]).marks,
+            + Cell(0, cell["change_flag"], cell["significant"], not cell["tested"]).marks,
             cell["percent_change"],
             cell["percent_change_lower"],
             cell["percent_change_upper"],

@@ -17,7 +17,7 @@ from econsurvey.errors import EconsurveyError
 SUFFIXES = (".csv", ".parquet", ".xlsx")
 _EXCEL_ROWS = 1_048_575
 _FORMULA_START = r"^[\t\r]|^\s*[=+\-@]"
-_PLAIN_NUMBER = r"[+-]?[0-9]+(\.[0-9]+)?"
+_PLAIN_NUMBER = r"[+-]?[0-9]+(\.[0-9]+)?|-"  # a lone dash is the flag for zero
 
 
 def write_table(table: pd.DataFrame, path: Path) -> int:

@@ -9,7 +9,10 @@ from econsurvey.publish.labels import geography_title
 from econsurvey.publish.release import Release
 from econsurvey.publish.table_files import write_csv
 
-_AMOUNTS = ("estimate", "se", "lower", "upper", "difference", "difference_se")
+_AMOUNTS = (
+    *("estimate", "se", "lower", "upper"),
+    *("difference", "difference_se", "difference_lower", "difference_upper"),
+)
 _LABELS = [
     *("year", "segment", "level", "code", "title", "parent"),
     *("geography", "geography_title", "item", "item_title", "unit"),

@@ -10,7 +10,17 @@ import xlsxwriter
 
 from econsurvey.publish.layout import release_tables
 from econsurvey.publish.methodology import methodology
-from econsurvey.publish.printed import Cell, Formula, Row, Section, SmallTable, Table, flag_symbol
+from econsurvey.publish.printed import (
+    NOT_TESTED,
+    SIGNIFICANT,
+    Cell,
+    Formula,
+    Row,
+    Section,
+    SmallTable,
+    Table,
+    flag_symbol,
+)
 from econsurvey.publish.release import Release
 
 _CONTENTS, _METHODOLOGY = "Contents", "Methodology"
@@ -164,7 +174,8 @@ def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, 
 def _number_format(cell: Cell, decimals: int) -> str:
     """Marks belong to the format, so a marked figure is still a number. `_x` pads by x's width."""
     digits = "@" if cell.value is None else "#,##0" + f".{'0' * decimals}" * (decimals > 0)
-    marks = "".join(f'"{mark}"' if mark in cell.marks else f"_{mark}" for mark in "*U")
+    places = (NOT_TESTED if cell.untested else SIGNIFICANT) + "U"
+    marks = "".join(f'"{mark}"' if mark in cell.marks else f"_{mark}" for mark in places)
     return f"{digits}_ {marks}"
 
 

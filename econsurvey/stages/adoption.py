@@ -106,6 +106,7 @@ def payrolls_of(sample: pd.DataFrame) -> Payrolls:
     return Payrolls(
         paid[["company_id", *PLACE, "payroll"]].reset_index(drop=True),
         drawn.groupby(PLACE, dropna=False, as_index=False)[["payroll"]].sum(),
+        of_frame=False,
     )
 
 

@@ -3,15 +3,12 @@
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.methods.flags import add_flag
+from econsurvey.methods.flags import UNMEASURED, add_flag, has_flag
 from econsurvey.methods.industries import IndustryMap
 from econsurvey.methods.inference import compare
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import ALL, NONEMPLOYER
-
-# An estimate with one of these flags is missing part of its domain, and its error does not show it.
-_UNMEASURED = "no_respondents|no_sample"
 
 
 def editions_differ(settings: Settings, prior_settings: Settings, *, year: int) -> bool:
@@ -62,15 +59,16 @@ def compare_years(
         multiplier=settings.variance.multiplier,
     )
     both = cells["current"].notna() & cells["prior"].notna()
-    flags = cells["current_flag"].fillna("") + cells["prior_flag"].fillna("")
-    unmeasured = both & flags.str.contains(_UNMEASURED)
+    flags = cells["current_flag"].fillna("") + ";" + cells["prior_flag"].fillna("")
+    no_error = both & (cells["current_se"].isna() | cells["prior_se"].isna())
+    unmeasured = both & has_flag(flags, *UNMEASURED)
     reasons = {
         "current_only": cells["prior"].isna(),
         "prior_only": cells["current"].isna(),
         "redefined": both & redefined,
         "prior_zero": both & (cells["prior"] == 0),
         "prior_negative": both & (cells["prior"] < 0),
-        "no_standard_error": both & (cells["current_se"].isna() | cells["prior_se"].isna()),
+        "no_standard_error": no_error,
         "not_tested": unmeasured,
         "equal_shares": flags.str.contains("equal_shares"),
     }
@@ -78,7 +76,11 @@ def compare_years(
     for word, where in reasons.items():
         flag = add_flag(flag, word, where)
     table = cells[[*CELL_KEYS, "prior", "current", "prior_se", "current_se"]].assign(**vars(change))
-    return table.assign(significant=table["significant"] & ~unmeasured, flag=flag)
+    return table.assign(
+        significant=table["significant"] & ~unmeasured,
+        percent_change_significant=change.percent_change_significant & ~unmeasured,
+        flag=flag,
+    )
 
 
 def _redefined_items(settings: Settings, prior_settings: Settings) -> list[str]:

@@ -1,9 +1,13 @@
 """The domains that a survey publishes, and what each company gives to each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.geography import areas
@@ -12,9 +16,9 @@ from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.levels import level_codes
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.ratio import RatioEstimator, ratio_estimator
-from econsurvey.methods.totals import Breakdown, Tabulation, tabulate
+from econsurvey.methods.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
 from econsurvey.settings import Settings
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, NONRESPONDENT
 
 DOMAIN_SETTINGS = (
     "design.direct_states",
@@ -28,10 +32,14 @@ DOMAIN_SETTINGS = (
 
 @dataclass(frozen=True)
 class Payrolls:
-    """The tables `sample_payroll` and `noncertainty_payroll`, which ratio estimates need."""
+    """The tables `sample_payroll` and `noncertainty_payroll`.
+
+    The second is `of_frame` unless the sample was drawn elsewhere, and only estimates it.
+    """
 
     sample: pd.DataFrame
     noncertainty: pd.DataFrame
+    of_frame: bool = True
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,51 @@ class Estimator:
     tabulation: Tabulation
     ratio: RatioEstimator | None
     domains: pd.DataFrame
+    settings: Settings | None = None
+
+    @cached_property
+    def domain(self) -> Ints:
+        """Each cell's row in `domains`."""
+        return self._rows_of(self.tabulation.cells)
+
+    def by_domain(self, table: pd.DataFrame, values: ArrayLike) -> Floats:
+        """Sum the `values` of a table that has the PLACE."""
+        return self.by_column(table, values, np.zeros(len(table), np.int64), 1).toarray()[:, 0]
+
+    def by_company(
+        self, table: pd.DataFrame, values: ArrayLike, companies: pd.DataFrame
+    ) -> sparse.csr_array:
+        """Sum the `values` of a table with `company_id` and the PLACE, as domains × companies."""
+        company = positions_in(table["company_id"], companies["company_id"])
+        return self.by_column(table, values, company, len(companies))
+
+    def by_column(
+        self, table: pd.DataFrame, values: ArrayLike, column: Ints, width: int
+    ) -> sparse.csr_array:
+        """Sum the `values` by domain and by each row's `column`. Other domains are left out."""
+        if self.settings is None:
+            raise TypeError("Only an estimator from `build_estimator` can place other tables.")
+        place, places = _distinct_places(table[PLACE].astype("str"))
+        parts = breakdowns(places, self.settings, nonemployers=True)
+        rows = self._rows_of(pd.concat([part.domains for part in parts]))
+        ends = np.cumsum([len(part.domains) for part in parts])
+        domain = np.concatenate(
+            [
+                np.append(own, -1)[part.of_record]
+                for own, part in zip(np.split(rows, ends[:-1]), parts, strict=True)
+            ]
+        )
+        member = np.tile(np.arange(len(places)), len(parts))[domain >= 0]
+        within = (np.ones(len(member)), (domain[domain >= 0], member))
+        amounts = (np.asarray(values, dtype=np.float64), (place, column))
+        return sparse.csr_array(
+            sparse.csr_array(within, (len(self.domains), len(places)))
+            @ sparse.csr_array(amounts, (len(places), width))
+        )
+
+    def _rows_of(self, table: pd.DataFrame) -> Ints:
+        rows = {key: row for row, key in enumerate(_keys(self.domains))}
+        return np.array([rows.get(key, -1) for key in _keys(table)], dtype=np.int64)
 
 
 def breakdowns(places: pd.DataFrame, settings: Settings, *, nonemployers: bool) -> list[Breakdown]:
@@ -78,9 +131,7 @@ def build_estimator(
     """Lay out `amounts` by cell. Each of the frame's `codes` has its cells, reported in or not."""
     tables = [amounts, codes, *((payrolls.sample, payrolls.noncertainty) if payrolls else ())]
     stacked = pd.concat([table[PLACE].astype("str") for table in tables], ignore_index=True)
-    # Domains are worked out for the distinct places, of which there are few.
-    place = stacked.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy()
-    places = stacked.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+    place, places = _distinct_places(stacked)
     reported, _, *paid = np.split(place, np.cumsum([len(table) for table in tables])[:-1])
     nonemployers = bool((weights["segment"] == NONEMPLOYER).any())
     parts = breakdowns(places, settings, nonemployers=nonemployers)
@@ -100,15 +151,17 @@ def build_estimator(
     tabulation = Tabulation(every.cells.take(kept).reset_index(drop=True), every.values[kept])
     domains = pd.concat([part.domains for part in parts], ignore_index=True)
     if payrolls is None:
-        return Estimator(tabulation, None, domains)
+        return Estimator(tabulation, None, domains, settings)
+    payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
+    on_frame = _by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts)
     ratio = ratio_estimator(
         tabulation.values,
-        lay_out(payrolls.sample, paid[0], ["payroll"]).values,
-        frame_payroll=_by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts),
+        payroll,
+        frame_payroll=on_frame + np.where(on_frame > 0, payroll @ _inherited(weights), 0),
         domain=kept // len(items),
         sampled=((weights["probability"] < 1) & (weights["segment"] == EMPLOYER)).to_numpy(),
     )
-    return Estimator(tabulation, ratio, domains)
+    return Estimator(tabulation, ratio, domains, settings)
 
 
 def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -117,6 +170,31 @@ def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFr
     return amounts.assign(
         **{item: amounts[item].where(amounts["sector"].isin(own), 0) for item, own in limited}
     )
+
+
+def _inherited(weights: pd.DataFrame) -> Floats:
+    """Return the share of each certainty nonrespondent that sampled companies stand for.
+
+    A ratio to the noncertainty payroll alone would take that weight away from them again.
+    """
+    if "cell_number" not in weights:
+        return np.zeros(len(weights))
+    certain, cell = weights["probability"] == 1, weights["cell_number"]
+    carried = weights["adjusted_weight"] * weights["adjustment_size"]
+    share = (carried * ~certain).groupby(cell).transform("sum") / carried.groupby(cell).transform(
+        "sum"
+    )
+    return share.where(certain & (weights["response"] == NONRESPONDENT), 0).to_numpy()
+
+
+def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Domains are worked out for the distinct places, of which there are few."""
+    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy()
+    return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+
+
+def _keys(table: pd.DataFrame) -> Iterator[tuple[str, ...]]:
+    return zip(*(table[name].tolist() for name in DOMAIN_KEYS), strict=True)
 
 
 def _applicable(places: pd.DataFrame, parts: list[Breakdown], settings: Settings) -> Bools:

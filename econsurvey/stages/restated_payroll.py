@@ -1,4 +1,4 @@
-"""Last year's payroll on this year's codes, for the ratio estimator."""
+"""Last year's payroll on this year's codes."""
 
 import pandas as pd
 
@@ -51,4 +51,4 @@ def restate_payrolls(
     sampled = apply_moves(
         paid.sample, plan_moves(paid.sample, bridge, own_payroll=paid.sample), ["payroll"]
     )
-    return Payrolls(sampled, noncertainty)
+    return Payrolls(sampled, noncertainty, paid.of_frame)

@@ -12,6 +12,7 @@ from econsurvey.methods.bootstrap import bootstrap_factors, bootstrap_scheme, pl
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.jackknife import deal_groups, jackknife_factors
+from econsurvey.methods.reliability import reliability_flags, unmeasured
 from econsurvey.methods.replicates import ReplicateScheme, Reweighted, jackknife_scheme, reweight
 from econsurvey.methods.syg import quadratic_variance
 from econsurvey.methods.totals import CELL_KEYS
@@ -121,11 +122,18 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
 def with_standard_errors(
     totals: pd.DataFrame, variance: Floats, settings: Settings
 ) -> pd.DataFrame:
-    """Return the `estimates` table. A negative variance is flagged, and gives no standard error."""
+    """Return the `estimates` table. A variance that is negative or falsely zero gives no error."""
     errors = np.sqrt(np.where(variance < 0, np.nan, variance))
     estimate, se = totals["estimate"], errors[-1]
+    flag = totals["flag"]
+    if "census" in totals:
+        unknown = unmeasured(totals, se)
+        flag = add_flag(
+            reliability_flags(totals, se), "no_variance", unknown & (totals["respondents"] > 0)
+        )
+        se = np.where(unknown, np.nan, se)
     margin = settings.variance.multiplier * se
-    flag = add_flag(totals["flag"], "outlier_bias", totals["outlier_effect"].abs() > se / 2)
+    flag = add_flag(flag, "outlier_bias", totals["outlier_effect"].abs() > se / 2)
     flag = add_flag(flag, "negative_variance", variance[-1] < 0)
     flag = add_flag(flag, "negative_ht_variance", (variance[0] < 0) & (len(variance) > 1))
     return totals[CELL_KEYS].assign(

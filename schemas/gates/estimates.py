@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from econsurvey.methods.flags import has_flag
 from econsurvey.settings.gates import GateSettings
 from econsurvey.settings.selection import DesignSettings
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, UNCLASSIFIED
@@ -55,6 +56,10 @@ def _cells(estimates: pd.DataFrame) -> list[Measure]:
         for column in ("estimate", "se", "lower", "upper")
     )
     no_interval = np.isnan(se) & np.isnan(lower) & np.isnan(upper)
+    # Small cells often lack one, and the release then says so.
+    explained = has_flag(
+        estimates.reindex(columns=["flag"])["flag"], "no_variance", "no_respondents"
+    )
     faults = {
         "estimate_finite": (
             ~np.isfinite(estimate),
@@ -64,7 +69,10 @@ def _cells(estimates: pd.DataFrame) -> list[Measure]:
             (se < 0) | np.isinf(se),
             "Some standard errors are negative or infinite; look for extreme responses or weights.",
         ),
-        "se_present": (np.isnan(se), "Some estimates have no standard error; do not publish them."),
+        "se_present": (
+            np.isnan(se) & ~explained,
+            "Some estimates have no standard error; do not publish them.",
+        ),
         "interval_around_estimate": (
             ~(no_interval | ((lower <= estimate) & (estimate <= upper))),
             "Some confidence intervals do not contain their estimate; report this as a fault.",

@@ -9,7 +9,7 @@ from econsurvey.methods.collapsing import NEVER, affinities, collapse, list_stra
 from tests.methods.weighting_samples import category, join, stratum
 
 
-def test_strata_are_listed_by_segment_portion_sector_industry_and_size():
+def test_strata_are_listed_by_segment_sector_industry_and_size():
     sample = join(
         category("a", 9, "R", size=1),
         category("b", 9, "R", size=0),
@@ -20,9 +20,9 @@ def test_strata_are_listed_by_segment_portion_sector_industry_and_size():
         stratum("g", 5, "R", size=2),
     )
     listing = list_strata(sample)
-    assert listing.labels == list("gfedcba")
-    assert listing.position.tolist() == [6, 5, 4, 3, 2, 1, 0]
-    assert affinities(listing.keys).tolist() == [3, 2, 1, 0, NEVER, 1]
+    assert listing.labels == list("gfcedba")
+    assert listing.position.tolist() == [6, 5, 2, 4, 3, 1, 0]
+    assert affinities(listing.keys).tolist() == [3, 2, 1, 0, NEVER, 0]
 
     backwards = pd.CategoricalDtype(["441", "232", "231", "unused"])
     assert list_strata(sample.astype({"industry": backwards})).labels == listing.labels

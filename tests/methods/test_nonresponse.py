@@ -36,7 +36,7 @@ def test_a_stratum_without_respondents_merges():
     assert found.warnings == []
 
 
-def test_a_cell_prefers_its_own_industry_and_portion():
+def test_a_cell_prefers_its_own_industry():
     found = adjust_weights(
         join(
             stratum("a", 5, "RR"),
@@ -46,11 +46,11 @@ def test_a_cell_prefers_its_own_industry_and_portion():
             stratum("e", 1, "RR", industry="441", certainty=True),
         )
     )
-    assert found.cells["cell"].tolist() == ["a", "b + c", "d + e"]
-    assert found.merges["reason"].tolist() == ["few_respondents", "no_respondents"]
-    assert found.merges["crosses_industries"].tolist() == [False, True]
+    assert found.cells["cell"].tolist() == ["a + d", "b + c", "e"]
+    assert found.merges["reason"].tolist() == ["no_respondents", "few_respondents"]
+    assert found.merges["crosses_industries"].tolist() == [False, False]
     (warning,) = found.warnings
-    assert "across industries" in warning
+    assert "certainty and sampled" in warning
 
 
 def test_segments_never_merge():
@@ -83,7 +83,8 @@ def test_a_nonrespondent_without_payroll_takes_the_nearest_mean():
     )
     weights = adjust_weights(sample).weights
     imputed = weights[weights["flag"] == "imputed_payroll"]
-    assert imputed["adjustment_size"].tolist() == [20, 50, 100]
+    assert imputed["adjustment_size"].tolist() == [20, 20]
+    assert weights.loc[weights["stratum"] == "c", "adjusted_weight"].tolist() == [10, 0]
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 from econsurvey.errors import MethodError
 from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.compose import FIGURES, compose_release
+from econsurvey.publish.layout import release_tables
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.workbook import workbook
+from econsurvey.stages.changes import compare_years
 from tests.publish.releases import PLACES, small_changes, small_inputs, small_release
 
 CELL = "code == '3110' and item == 'total'"
@@ -139,3 +141,24 @@ def test_titles_and_parents():
 def test_nothing_is_composed_without_a_decision_on_every_cell(fault):
     with pytest.raises(MethodError):
         compose_release(**small_inputs() | fault)
+
+
+def test_each_verdict_is_that_of_the_interval_beside_it():
+    inputs = small_inputs()
+    # The difference is 20 ± 19.2, but the percent change 25 ± 30.
+    inputs["estimates"][["estimate", "se"]] = 100e9, 0.0
+    inputs["prior_estimates"][["estimate", "se"]] = 80e9, 12e9
+    inputs["estimates"].loc[0, "flag"] = "distorted"
+    chosen = inputs["settings"]
+    inputs["changes"] = compare_years(
+        inputs["estimates"], inputs["prior_estimates"], chosen, chosen
+    )
+    release = compose_release(**inputs)
+    shown = release.changes[release.changes["flag"] != "D"]
+    tested, untested = shown[shown["tested"]], shown[~shown["tested"]]
+    assert tested["difference_significant"].all()
+    assert (tested["percent_change_lower"] < 0).all()
+    assert not shown["significant"].any()
+    assert untested["percent_change"].tolist() == [25]
+    assert untested.filter(regex="lower|upper").isna().all(axis=None)
+    assert "† Not tested" in str(release_tables(release)[0].footnotes)
