@@ -9,6 +9,7 @@ import pandera.pandas as pa
 from econsurvey.arrays import Floats
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.stages.response_gaps import AMOUNT_KEYS, BLANK, FILLED
 from econsurvey.stages.responses import Responses
 from econsurvey.vocabulary import (
     ALL,
@@ -45,6 +46,17 @@ class Amounts(Handoff):
     @classmethod
     def items_are_finite(cls, amounts: pd.DataFrame) -> bool:
         return bool(np.isfinite(amounts.select_dtypes("number").to_numpy()).all())
+
+
+class Gaps(Handoff):
+    company_id: pd.StringDtype = text()
+    segment: pd.StringDtype = text(isin=SEGMENTS)
+    item: pd.StringDtype = text()
+    kind: pd.StringDtype = text(isin=[BLANK, FILLED])
+    share: float = pa.Field(gt=0, le=1)
+
+    class Config:
+        unique = [*AMOUNT_KEYS, "item", "kind"]  # noqa: RUF012
 
 
 class AdjustedWeights(ResponseClasses):
@@ -137,6 +149,12 @@ def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: in
         "the amounts add up to the rows counted",
         expected=counted.sum() + lift,
         found=amounts[counted.columns].sum() + lift,
+    )
+    gaps = Gaps.checked(responses.gaps)
+    require_balance(
+        "each gap lies in a row of the amounts",
+        expected=len(gaps),
+        found=len(gaps.merge(amounts[AMOUNT_KEYS], on=AMOUNT_KEYS)),
     )
 
 

@@ -44,6 +44,8 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
     work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)
     if len(responses.reported_totals):
         work.save(reported_totals=responses.reported_totals)
+    if len(responses.gaps):
+        work.save(gaps=responses.gaps)
     save_trail(work, responses.overrides)
     if len(moves := of_actions(overrides, MOVE)):
         paid = read_payrolls(sample)

@@ -19,6 +19,7 @@ class ResponseSettings(Section):
     statuses: dict[str, ResponseClass] = {}
     sufficient: list[Text] = []
     blank_item: Literal["zero", "nonrespondent", "error"] = "zero"
+    blank_is_zero: list[Text] = []
     allow_negative: list[Text] = []
     link: Literal["company", "establishment"] = "company"
     absent: Literal["nonrespondent", "zero"] = "nonrespondent"

@@ -70,6 +70,7 @@ class Settings(Section):
         if limited := sorted(set(self.responses.sufficient) & set(self.estimation.item_sectors)):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
+        require_known(self.responses.blank_is_zero, items, "item in responses.blank_is_zero")
         require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")

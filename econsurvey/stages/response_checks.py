@@ -63,6 +63,11 @@ def refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
         raise InputError(problem_at(mixed, column=column, fault=fault, remedy=remedy))
 
 
+def needed_items(settings: Settings) -> list[str]:
+    """The items that `responses.blank_item` applies to."""
+    return [i for i in settings.estimation.items if i not in settings.responses.blank_is_zero]
+
+
 def check_rows(
     rows: pd.DataFrame,
     employer: Bools,
@@ -78,7 +83,7 @@ def check_rows(
         remedy="Use the codes of `econsurvey export ... industry_map`, or a `naics` column.",
     )
     if settings.responses.blank_item == "error":
-        for item in settings.estimation.items:
+        for item in needed_items(settings):
             remedy = 'Fill it in, or set responses.blank_item to "zero" or "nonrespondent".'
             blank = rows[rows[item].isna()]
             problems += problem_at(

@@ -123,6 +123,15 @@ def move_amounts(
     return moved, audit(overrides, before=before, after=overrides["value"])
 
 
+def move_alike(
+    table: pd.DataFrame, overrides: pd.DataFrame, industries: IndustryMap
+) -> pd.DataFrame:
+    """Move the rows of a table that has some of the keys of `amounts`, as those moved."""
+    if overrides.empty or (pairs := matches(overrides, table)).empty:
+        return table
+    return _summed(_recoded(table, pairs, industries), ["company_id", "segment", *PLACE])
+
+
 def move_payrolls(
     payrolls: Payrolls, overrides: pd.DataFrame, sample: pd.DataFrame, industries: IndustryMap
 ) -> Payrolls:

@@ -1,7 +1,7 @@
 """From the rows of a response file to each sampled company's class and amounts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,14 @@ from econsurvey.stages import response_overrides as overriding
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.gate_tables import reported_totals
 from econsurvey.stages.overrides import require_sampled, trail
+from econsurvey.stages.response_gaps import (
+    AMOUNT_KEYS,
+    gap_shares,
+    gap_sizes,
+    no_gaps,
+    open_blanks,
+    row_sizes,
+)
 from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT
 
 OUTSIDE_SAMPLE = "outside_sample"
@@ -39,6 +47,8 @@ class Responses:
     counted: the items of the other rows, as they were reported or corrected.
     overrides: the audit trail. rows_added: the rows made for companies that had none.
     reported_totals: each derived total that a counted row gives, unless its company was corrected.
+    gaps: the keys of a row of `amounts`, item, kind (`blank` or `filled`) and the share of that
+        row that was not reported. What is fully reported has no row.
     """
 
     classes: pd.DataFrame
@@ -49,6 +59,7 @@ class Responses:
     overrides: pd.DataFrame
     rows_added: int
     reported_totals: pd.DataFrame
+    gaps: pd.DataFrame = field(default_factory=no_gaps)
 
 
 def process_responses(
@@ -84,6 +95,7 @@ def process_responses(
     reported, statuses = rows, of_actions(overrides, STATUS)
     rows, corrections = overriding.correct_values(rows, of_actions(overrides, VALUE), settings)
     rows = overriding.with_statuses(rows, statuses)
+    blank = open_blanks(rows, settings)
     rows, company, unasked, classes = _classified(sample, rows, settings, classification)
     applied = []
     if len(statuses):
@@ -104,11 +116,17 @@ def process_responses(
     if settings.estimation.geography_levels:
         checks.require_states(rows[used], sample.take(company[used]), settings)
 
-    amounts = _amounts(sample, classes, rows[used], company[used], settings, classification)
-    placed = amounts
-    amounts, moved = overriding.move_amounts(
-        placed, of_actions(overrides, MOVE), classification.industries
+    records = _placed(sample, classes, rows[used], company[used], settings, classification)
+    placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
+    amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
+    key = rows.loc[used, settings.estimation.parts[settings.estimation.key]].sum(axis=1)
+    sizes = gap_sizes(
+        records[: used.sum()],
+        size=row_sizes(rows.loc[used, "company_id"], payroll=key * np.nan, key=key),
+        blank=blank[used],
+        filled=np.zeros(used.sum(), bool),
     )
+    gaps = gap_shares(overriding.move_alike(sizes, moves, classification.industries), settings)
     set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
     notes = list(_notes(rows, response, reason, settings, classification))
     if stray := sum(int((where & used & (rows[i] != 0)).sum()) for i, where in unasked.items()):
@@ -122,7 +140,7 @@ def process_responses(
     corrected = rows["company_id"].isin(corrections["company_id"])
     totals = reported_totals(rows[used & ~corrected], settings)
     audit = trail([*applied, moved])
-    return Responses(classes, amounts, set_aside, counted, notes, audit, added, totals)
+    return Responses(classes, amounts, set_aside, counted, notes, audit, added, totals, gaps)
 
 
 def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
@@ -147,7 +165,7 @@ def _classified(
         company,
         companies=len(sample),
         sufficient=rules.sufficient or [item for item in items if item not in unasked],
-        required=items if rules.blank_item == "nonrespondent" else (),
+        required=checks.needed_items(settings) if rules.blank_item == "nonrespondent" else (),
         absent_is_zero=rules.absent == "zero",
     )
     classes.insert(0, "company_id", sample["company_id"].array)
@@ -202,7 +220,7 @@ def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Se
     return exclusion_reasons(places, require_state=False).astype("str")
 
 
-def _amounts(
+def _placed(
     sample: pd.DataFrame,
     classes: pd.DataFrame,
     rows: pd.DataFrame,
@@ -221,14 +239,16 @@ def _amounts(
     placed = place_rows(
         rows[employer], sampled[employer], classification.industries, classification.coded_payroll
     )
-    records = pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
+    return pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
+
+
+def _amounts(records: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     # Sorting on the amounts too fixes the order of every sum, whatever the order of the file.
-    keys = ["company_id", "segment", *PLACE]
-    records = records.sort_values([*keys, *items])
-    amounts = records.groupby(keys, dropna=False, sort=False, as_index=False).sum()
+    records = records.sort_values([*AMOUNT_KEYS, *settings.estimation.items])
+    amounts = records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
     for total, parts in settings.estimation.totals.items():
         amounts[total] = amounts[parts].sum(axis=1)
-    return amounts.astype(dict.fromkeys(keys, "str"))
+    return amounts.astype(dict.fromkeys(AMOUNT_KEYS, "str"))
 
 
 def _notes(
