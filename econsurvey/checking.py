@@ -21,9 +21,12 @@ from econsurvey.stages.frame import Classification, split_nonemployers
 from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
 from econsurvey.stages.response_checks import refuse_lost_zeros
+from econsurvey.stages.response_links import link_rows
+from econsurvey.stages.response_totals import company_totals, refuse_unbalanced, total_notes
 from econsurvey.stages.responses import ACTIONS, key_values, process_responses
 from econsurvey.stages.weights import count_labels, refuse_lost_update_zeros, weight_sample
 from econsurvey.store.classification import read_classification
+from econsurvey.store.establishments import registered_among
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
@@ -65,7 +68,32 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
             findings.errors.append(error)
     if "sample" in tables and not findings.errors:
         _check_adoption(inputs, tables, findings)
+    if "responses" in tables and not findings.errors:
+        try:
+            _check_company_totals(inputs, tables, findings)
+        except EconsurveyError as error:
+            findings.errors.append(error)
     return findings
+
+
+def _check_company_totals(
+    inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found: Findings
+) -> None:
+    """Tell of total rows and new establishments over the whole file, which needs no sample."""
+    settings, rows, notes = inputs.survey.settings, tables["responses"], []
+    if settings.responses.link == "establishment":
+        if (register := tables.get("register")) is None:
+            return
+        known = register.assign(payroll=register["payroll"].fillna(0))
+        links = link_rows(rows, known, settings, establishments=known)
+        rows, notes = links.rows[links.reason.isna()], links.notes
+    totals, report = company_totals(rows, settings), found.understood["responses"]
+    notes = [*report.notes, *notes, *total_notes(rows, totals)]
+    found.understood["responses"] = replace(report, notes=notes)
+    # With a sample or overrides, only the stage knows which of these rows matter.
+    sampled = "sample" in tables or Store(inputs.survey.store_url).latest_good(inputs.year)
+    if not sampled and "overrides" not in tables:
+        refuse_unbalanced(rows[totals.unbalanced])
 
 
 def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found: Findings) -> None:
@@ -166,12 +194,16 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
         return
 
     frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
+    linked = "responses" in tables and inputs.survey.settings.responses.link == "establishment"
     _check_responses(
         inputs,
         tables,
         sample["sample"].read(),
         read_classification(frame),
         establishments=sample["sample_establishments"].read(),
+        registered=registered_among(tables["responses"]["establishment_id"], frame)
+        if linked
+        else None,
         nonemployers=frame["nonemployer_frame"].parts if "nonemployer_frame" in frame else (),
     )
 
@@ -183,6 +215,7 @@ def _check_responses(
     classification: Classification,
     *,
     establishments: pd.DataFrame | None = None,
+    registered: pd.Series | None = None,
     nonemployers: Sequence[StoredTable] = (),
 ) -> None:
     settings, overrides = inputs.survey.settings, tables.get("overrides")
@@ -196,6 +229,7 @@ def _check_responses(
         overrides=overrides,
         classification=classification,
         establishments=establishments,
+        registered=registered,
     )
     if len(of_actions(overrides, OUTLIER_WEIGHT)):
         updates, counts = tables.get("admin_updates"), None

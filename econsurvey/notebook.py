@@ -69,6 +69,7 @@ class Design:
     targets: pd.DataFrame | None = None
     adopted: bool = False
     notes: tuple[str, ...] = ()
+    excluded_ids: pd.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,7 @@ def design(
         overrides=trail(applied),
         probabilities=probabilities,
         targets=targets,
+        excluded_ids=built.excluded["establishment_id"],
     )
 
 
@@ -218,6 +220,7 @@ def estimate(
         settings,
         classification=design.classification,
         establishments=design.establishments,
+        registered=design.excluded_ids,
         overrides=overrides,
     )
     counts = None

@@ -4,6 +4,7 @@ from econsurvey.inputs.overrides import MOVE, of_actions
 from econsurvey.stages.response_overrides import move_payrolls
 from econsurvey.stages.responses import ACTIONS, OUTSIDE_SAMPLE, process_responses
 from econsurvey.store.classification import read_classification
+from econsurvey.store.establishments import registered_among
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import RESPONSE_CLASSES
 from schemas.estimation import check_responses
@@ -17,6 +18,7 @@ READS = Reads(
         "estimation.geography_levels",
         "estimation.item_sectors",
         "estimation.items",
+        "estimation.key_item",
         "estimation.totals",
         "gates.checks.parts_sum",
     ),
@@ -30,7 +32,7 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
     """Give each sampled company its response class, and place what it reported."""
     settings, companies = work.run.settings, sample["sample"].read()
     loaded = work.run.inputs.read("responses")
-    linked = settings.responses.link == "establishment"
+    linked, ids = settings.responses.link == "establishment", loaded.table["establishment_id"]
     overrides, classification = work.run.inputs.read_overrides(*ACTIONS), read_classification(frame)
     responses = process_responses(
         companies,
@@ -38,7 +40,8 @@ def classify_responses(work: Work, *, frame: StageOutput, sample: StageOutput) -
         settings,
         classification=classification,
         overrides=overrides,
-        establishments=sample["sample_establishments"].read() if linked else None,
+        establishments=sample["sample_establishments"].read() if linked or ids.count() else None,
+        registered=registered_among(ids, frame) if linked else None,
     )
     check_responses(responses, companies, rows_read=len(loaded.table))
     work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)

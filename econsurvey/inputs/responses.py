@@ -15,6 +15,7 @@ from econsurvey.inputs.reading import Block, Loaded, Reading
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.unique import repeated
 from econsurvey.inputs.values import missing, plain_code, recode, word
+from econsurvey.methods.company_totals import total_labels
 from econsurvey.vocabulary import RESPONSE_CLASSES
 
 _KEY = ("company_id", "establishment_id", "naics", "industry", "state")
@@ -40,6 +41,8 @@ def read_responses(
     allow_negative: Sequence[str] = (),
     optional_items: Sequence[str] = (),
     by_establishment: bool = False,
+    with_companies: bool = False,
+    status_by_row: bool = False,
 ) -> Loaded:
     """Read and check the responses, raising every problem in one InputError.
 
@@ -47,42 +50,53 @@ def read_responses(
     items and optional items, and the `file` and `row` that `problem_at` needs. A column that the
     file lacks is all missing and is not in `report.columns`. `statuses` maps an office's codes
     to the response classes. With `by_establishment` the key is `establishment_id` alone, and
-    the company, industry and state are not read.
+    the company, industry and state are read only `with_companies`, for rows that the register
+    lacks. A company's rows must agree in status, unless `status_by_row`.
     """
     meaning = _status_meaning(statuses)
-    columns = _columns(items, optional_items, by_establishment)
+    columns = _columns(items, optional_items, by_establishment, with_companies)
     numbers = [column.name for column in columns if column.kind is Kind.NUMBER]
     unit = "establishment_id" if by_establishment else "company_id"
     reading = Reading(source, columns)
     blocks = []
     for block in reading.blocks():
-        block.require(unit)
+        # A company's total row may name the company alone.
+        nameless = block.blank(unit) & missing(block["company_id"])
+        block.refuse(nameless, unit, "it is blank", "Fill it in, or remove the row.")
         _check_items(block, numbers, allow_negative)
-        blocks.append(to_arrow(_coded(block, meaning) | block.places()))
+        coded = _coded(block, meaning, any_state=by_establishment)
+        blocks.append(to_arrow(coded | block.places()))
     table = to_frame(blocks)
 
     # An unknown state is missing by now, and must not pass for a repeat of a blank one.
     known_state = table.pop("state as given").isna() | table["state"].notna()
-    rows = table[table[unit].notna()]
     key = [name for name in _KEY if name in reading.columns]
+    keyed = table[table[unit].notna() & known_state]
+    if by_establishment:
+        # Each company may have a row whose id is the word Total.
+        keyed, key = keyed[~total_labels(keyed[unit])], [unit]
     reading.refuse(
-        repeated(table[table[unit].notna() & known_state], key),
+        repeated(keyed, key),
         unit,
         f"the key ({', '.join(reading.columns[name] for name in key)}) is repeated",
         "Keep one row for each key: remove the older report, or add the parts together.",
     )
-    classes = rows.groupby(unit, sort=False)["status"].transform("nunique")
-    reading.refuse(
-        rows[(classes > 1) & rows["status"].notna()],
-        "status",
-        "one company has different statuses",
-        "Give all its rows the same status, or give it in only one.",
-    )
+    if not status_by_row:
+        stated = table[table[unit].notna() & table["status"].notna()]
+        reading.refuse(
+            stated[stated.groupby(unit, sort=False)["status"].transform("nunique") > 1],
+            "status",
+            "one company has different statuses",
+            "Give all its rows the same status.",
+        )
     return Loaded(table, reading.finish())
 
 
 def _columns(
-    items: Sequence[str], optional_items: Sequence[str], by_establishment: bool
+    items: Sequence[str],
+    optional_items: Sequence[str],
+    by_establishment: bool,
+    with_companies: bool = False,
 ) -> list[Column]:
     names = dict.fromkeys([*items, *optional_items])
     if taken := [name for name in names if name in _RESERVED]:
@@ -90,9 +104,9 @@ def _columns(
             f"An item cannot be called {taken[0]!r}. Give it another name in `estimation.items`, "
             "and map that to the file's column under `[columns.responses]`."
         )
-    by_company = not by_establishment
+    by_company = with_companies or not by_establishment
     return [
-        Column("company_id", Kind.ID, read=by_company),
+        Column("company_id", Kind.ID, required=not by_establishment, read=by_company),
         Column("establishment_id", Kind.ID, required=by_establishment),
         Column("naics", Kind.CODE, required=False, read=by_company),
         Column("industry", Kind.CODE, required=False, read=by_company),
@@ -102,14 +116,18 @@ def _columns(
     ]
 
 
-def _coded(block: Block, status_meaning: Callable[[str], str | None]) -> dict[str, pd.Series]:
+def _coded(
+    block: Block, status_meaning: Callable[[str], str | None], *, any_state: bool
+) -> dict[str, pd.Series]:
+    given = pd.Series(block["state"].cat.categories)
+    kept = set(given if any_state else given[total_labels(given)])
     return block.values | {
         "naics": recode(block["naics"], plain_code),
         "industry": recode(block["industry"], plain_code),
         "state as given": block["state"],
         "state": block.translate(
             "state",
-            postal_code,
+            lambda text: postal_code(text) or (text if text in kept else None),
             "the state is unknown",
             "Give a postal code, a name or a FIPS number.",
         ),

@@ -141,5 +141,7 @@ class SurveyInputs:
                 "optional_items": totals,
                 "allow_negative": [*signed, *totals],
                 "by_establishment": settings.responses.link == "establishment",
+                "with_companies": True,
+                "status_by_row": True,
             }
         return {}

@@ -23,6 +23,14 @@ class ResponseSettings(Section):
     allow_negative: list[Text] = []
     link: Literal["company", "establishment"] = "company"
     absent: Literal["nonrespondent", "zero"] = "nonrespondent"
+    new_establishments: Literal["count", "set_aside"] | None = None
+
+    @property
+    def counts_new_establishments(self) -> bool:
+        """Unless told otherwise, a survey in which absence means zero follows a fixed list."""
+        if self.new_establishments:
+            return self.new_establishments == "count"
+        return self.absent != "zero"
 
 
 class EstimationSettings(Section):

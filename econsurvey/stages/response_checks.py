@@ -4,8 +4,10 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Ints
 from econsurvey.errors import InputError, Problem
+from econsurvey.geography import postal_code
 from econsurvey.inputs import zeros
 from econsurvey.inputs.findings import problem_at
+from econsurvey.methods.company_totals import BREAKDOWNS, total_labels
 from econsurvey.settings import Settings
 from econsurvey.stages.frame import Classification
 from econsurvey.vocabulary import EMPLOYER, RESPONSE_CLASSES
@@ -22,10 +24,15 @@ def require_table(rows: pd.DataFrame, columns: list[str]) -> None:
 
 
 def refuse_lost_zeros(
-    rows: pd.DataFrame, known: pd.DataFrame | None, settings: Settings, *, other: str
+    rows: pd.DataFrame,
+    known: pd.DataFrame | None,
+    settings: Settings,
+    *,
+    other: str,
+    key: str | None = None,
 ) -> None:
     """Raise InputError for rows that would pass as strangers only for want of leading zeros."""
-    key = f"{settings.responses.link}_id"
+    key = key or f"{settings.responses.link}_id"
     if (
         known is not None
         and key in known
@@ -53,14 +60,35 @@ def refuse_unknown_statuses(rows: pd.DataFrame, settings: Settings) -> None:
 
 
 def refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
-    """The reader cannot see this when rows name their establishment but not their company."""
-    stated = rows[rows["status"].notna()]
+    """A row that names no part of its company speaks for all of it."""
+    stated = rows[rows["status"].notna() & rows.filter(BREAKDOWNS).isna().all(axis=1)]
     mixed = stated[stated.groupby("company_id")["status"].transform("nunique") > 1]
     if len(mixed):
         fault = "one company has different statuses"
-        remedy = "A status is the whole company's: give all its rows the same, or only one."
+        remedy = "Give them the same status, or say which establishment each row is."
         column = _column("status", settings)
         raise InputError(problem_at(mixed, column=column, fault=fault, remedy=remedy))
+
+
+def refuse_unknown_states(rows: pd.DataFrame, settings: Settings) -> None:
+    """Linked by establishment, only a row that the register lacks needs a state of its own."""
+    known = [state for state in rows["state"].dropna().unique() if postal_code(state)]
+    unknown = rows[
+        rows["state"].notna() & ~rows["state"].isin(known) & ~total_labels(rows["state"])
+    ]
+    if len(unknown):
+        fault, remedy = "the state is unknown", "Give a postal code, a name or a FIPS number."
+        column = _column("state", settings)
+        raise InputError(problem_at(unknown, column=column, fault=fault, remedy=remedy))
+
+
+def refuse_nameless(rows: pd.DataFrame, settings: Settings) -> None:
+    """Linked by establishment, a row that names none is a whole company, so it must be alone."""
+    if len(rows):
+        fault = "it names no establishment, and is not the sum of its company's other rows"
+        remedy = "Give the establishment's own id, or remove the row."
+        column = _column("establishment_id", settings)
+        raise InputError(problem_at(rows, column=column, fault=fault, remedy=remedy))
 
 
 def needed_items(settings: Settings) -> list[str]:

@@ -7,6 +7,7 @@ from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Settings
+from econsurvey.stages.response_links import FRAME_PAYROLL
 
 BLANK = "blank"
 FILLED = "filled"
@@ -30,13 +31,14 @@ def open_blanks(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return blank
 
 
-def row_sizes(company: pd.Series, *, payroll: pd.Series, key: pd.Series) -> Floats:
+def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
     """Return each row's size within its company: its payroll, or else its key item, or else 1.
 
     A row that lacks the measure that its company's other rows have takes their mean.
     """
-    owner, size = pd.factorize(company)[0], pd.Series(np.nan, company.index)
-    for measure in (payroll, key.abs()):
+    owner, size = pd.factorize(rows["company_id"])[0], pd.Series(np.nan, rows.index)
+    key = rows[settings.estimation.parts[settings.estimation.key]].sum(axis=1)
+    for measure in (rows[FRAME_PAYROLL], key.abs()):
         known = measure.where(measure > 0)
         size = size.fillna(known.fillna(known.groupby(owner).transform("mean")))
     return size.fillna(1).to_numpy(dtype=np.float64)

@@ -1,5 +1,7 @@
 """The overrides of what a company reported: `status`, `value` and `move`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -20,18 +22,24 @@ from econsurvey.stages.overrides import (
     require_industry_codes,
     unmatched,
 )
-from econsurvey.vocabulary import EMPLOYER, OVERRIDE, RESPONDENT
+from econsurvey.stages.response_links import unheard
+from econsurvey.vocabulary import DUPLICATE, EMPLOYER, OVERRIDE, RESPONDENT
 
 # When all of a place's payroll moves away, rounding can leave about this share of it.
 _RESIDUE = 1e-12
 
 
 def correct_values(
-    rows: pd.DataFrame, overrides: pd.DataFrame, settings: Settings
+    rows: pd.DataFrame,
+    overrides: pd.DataFrame,
+    settings: Settings,
+    *,
+    establishments: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the corrected rows, and the overrides with their `position` and the value `before`.
 
-    A company with no row gets one, at the end, for each place that its overrides name.
+    A company with no row gets one, at the end, for each place that its overrides name. So does
+    one of the `establishments` that has none.
     """
     if overrides.empty:
         return rows, overrides.assign(position=0, before=np.nan)
@@ -48,7 +56,12 @@ def correct_values(
     keys = ["company_id", *PLACE_QUALIFIERS]
     silent = ~is_among(overrides["company_id"], rows["company_id"])
     first = overrides[silent & overrides["establishment_id"].isna()].drop_duplicates(keys)
-    rows = pd.concat([rows, first[[*keys, "file", "row"]].sort_values(keys)], ignore_index=True)
+    added = [first[[*keys, "file", "row"]].sort_values(keys)]
+    if establishments is not None:
+        ids = ["company_id", "establishment_id"]
+        named = overrides[[*ids, "file", "row"]].drop_duplicates(ids)
+        added.append(unheard(rows, establishments, companies=named["company_id"]).merge(named))
+    rows = pd.concat([rows, *added], ignore_index=True)
     rows = rows.astype(dict.fromkeys(items, "float64"))
     pairs = matches(overrides, rows)
     remedy = "Give the codes as the response has them, or leave them blank."
@@ -67,6 +80,14 @@ def correct_values(
     return rows, pairs
 
 
+def of_parts(pairs: pd.DataFrame, total: Bools) -> pd.DataFrame:
+    """Return the corrections with their positions among the rows that are no company `total`."""
+    position = pairs["position"].to_numpy()
+    fault = "the value would not count, as the row is the total of the company's other rows"
+    refuse(pairs[total[position]], None, fault, "Correct the parts, or the responses themselves.")
+    return pairs.assign(position=position - np.cumsum(total)[position])
+
+
 def audit_values(pairs: pd.DataFrame, *, used: Bools, unasked: dict[str, Bools]) -> pd.DataFrame:
     """Refuse corrections that reach no estimate. `used` and `unasked` describe the rows."""
     position = pairs["position"].to_numpy()
@@ -79,11 +100,23 @@ def audit_values(pairs: pd.DataFrame, *, used: Bools, unasked: dict[str, Bools])
     return audit(pairs, before=pairs["before"], after=pairs["value"].astype(float))
 
 
-def with_statuses(rows: pd.DataFrame, overrides: pd.DataFrame) -> pd.DataFrame:
+def with_statuses(
+    rows: pd.DataFrame, overrides: pd.DataFrame, *, items: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Put each override's status on its company's rows.
+
+    To make a company a respondent does not reopen a row that gives none of the `items`, nor count
+    twice one that duplicates part of it.
+    """
     if overrides.empty:
         return rows
     found = positions_in(rows["company_id"], overrides["company_id"])
     stated = pd.Series(overrides["value"].array.take(found, allow_fill=True), rows.index)
+    if items:
+        company, duplicate = rows["company_id"], rows["status"] == DUPLICATE
+        has_data = rows[list(items)].notna().any(axis=1)
+        in_part = duplicate & is_among(company, company[has_data & ~duplicate])
+        stated = stated.mask((stated == RESPONDENT) & (~has_data | in_part))
     return rows.assign(status=stated.fillna(rows["status"]))
 
 

@@ -1,37 +1,39 @@
 """From the rows of a response file to each sampled company's class and amounts."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.domain_payroll import PLACE
-from econsurvey.methods.matching import positions_in
-from econsurvey.methods.placement import place_rows, reported_sectors
-from econsurvey.methods.responses import classify
+from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.placement import place_rows
 from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.methods.silent import estimate_silent
 from econsurvey.settings import Settings
 from econsurvey.stages import response_checks as checks
 from econsurvey.stages import response_overrides as overriding
 from econsurvey.stages.frame import Classification
 from econsurvey.stages.gate_tables import reported_totals
 from econsurvey.stages.overrides import require_sampled, trail
-from econsurvey.stages.response_gaps import (
-    AMOUNT_KEYS,
-    gap_shares,
-    gap_sizes,
-    no_gaps,
-    open_blanks,
-    row_sizes,
+from econsurvey.stages.response_classes import Classified, classify_rows
+from econsurvey.stages.response_gaps import AMOUNT_KEYS, gap_shares, gap_sizes, no_gaps, row_sizes
+from econsurvey.stages.response_links import FRAME_PAYROLL, link_rows, names_no_establishment
+from econsurvey.stages.response_links import OUTSIDE_SAMPLE as OUTSIDE_SAMPLE
+from econsurvey.stages.response_notes import response_notes
+from econsurvey.stages.response_totals import (
+    COMPANY_TOTAL,
+    company_totals,
+    refuse_unbalanced,
+    total_notes,
+    without_totals,
 )
-from econsurvey.vocabulary import EMPLOYER, NOT_IN_BUSINESS, RESPONDENT
+from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT
 
-OUTSIDE_SAMPLE = "outside_sample"
 ACTIONS = (STATUS, VALUE, MOVE)
 _TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
 
@@ -44,8 +46,8 @@ class Responses:
     amounts: company_id, segment, the PLACE, and each item and derived total. Every respondent
         has a row, and nobody else.
     set_aside: file, row, company_id, establishment_id and reason.
-    counted: the items of the other rows, as they were reported or corrected.
-    overrides: the audit trail. rows_added: the rows made for companies that had none.
+    counted: the items of the other rows, as they were reported, corrected or estimated.
+    overrides: the audit trail. rows_added: the rows made by an override or an estimate.
     reported_totals: each derived total that a counted row gives, unless its company was corrected.
     gaps: the keys of a row of `amounts`, item, kind (`blank` or `filled`) and the share of that
         row that was not reported. What is fully reported has no row.
@@ -70,10 +72,14 @@ def process_responses(
     classification: Classification,
     establishments: pd.DataFrame | None = None,
     overrides: pd.DataFrame | None = None,
+    registered: pd.Series | None = None,
+    parts_only: bool = False,
 ) -> Responses:
     """Classify the `sample` by the response `rows`, and place what its respondents reported.
 
     `establishments`, those of the sampled companies, is needed when rows are linked by them.
+    `registered` then has the ids of the register's others, so that they do not pass for new.
+    Rows known to be `parts_only`, such as a register's, are not searched for company totals.
     """
     rules, items = settings.responses, settings.estimation.items
     checks.require_table(rows, [f"{rules.link}_id", *items])
@@ -82,65 +88,96 @@ def process_responses(
     checks.refuse_lost_zeros(
         rows, establishments if linked else sample, settings, other="the sample"
     )
-    if rules.link == "establishment":
-        rows = _linked(rows, establishments)
-    company = positions_in(rows["company_id"], sample["company_id"])
-    outside = _listed(rows[company < 0], OUTSIDE_SAMPLE)
-    checks.require_some_sampled(rows, company, settings)
-    rows = rows[company >= 0].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
-    checks.refuse_unknown_statuses(rows, settings)
-    checks.refuse_mixed_statuses(rows, settings)
+    links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
+    rows, ours = links.rows, links.reason.isna()
+    checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
+    set_aside = [_listed(rows[~ours], links.reason[~ours])]
+    reported = rows[ours].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
+    checks.refuse_unknown_statuses(reported, settings)
+    checks.refuse_mixed_statuses(reported, settings)
 
     require_sampled(of_actions(overrides, *ACTIONS), sample)
-    reported, statuses = rows, of_actions(overrides, STATUS)
-    rows, corrections = overriding.correct_values(rows, of_actions(overrides, VALUE), settings)
-    rows = overriding.with_statuses(rows, statuses)
-    blank = open_blanks(rows, settings)
-    rows, company, unasked, classes = _classified(sample, rows, settings, classification)
-    applied = []
-    if len(statuses):
-        *_, before = _classified(sample, reported, settings, classification)
-        classes, reclassified = overriding.reclassify(classes, statuses, before=before)
-        applied.append(reclassified)
-    response = pd.Series(classes["response"].array.take(company))
-    reason = response.where(response != RESPONDENT, _scope_reasons(rows, classification))
-    used = reason.isna().to_numpy()
-    applied.append(overriding.audit_values(corrections, used=used, unasked=unasked))
-    checks.check_rows(
-        rows[used],
-        (sample["segment"] == EMPLOYER).to_numpy()[company[used]],
+    rows, corrections = overriding.correct_values(
+        reported,
+        of_actions(overrides, VALUE),
         settings,
-        classification,
+        establishments=establishments if linked else None,
     )
+    added = len(rows) - len(reported)
+    uncorrected = reported if len(corrections) else None
+    found = company_totals(rows, settings, reported=uncorrected, parts_only=parts_only)
+    if linked:
+        beside_others = rows["company_id"].duplicated(keep=False) & ~found.total & ~found.rest
+        nameless = (names_no_establishment(rows) & beside_others)[: len(reported)]
+        checks.refuse_nameless(reported[nameless], settings)
+    notes = [*links.notes, *total_notes(rows, found)]
+    set_aside.append(_listed(rows[found.total], COMPANY_TOTAL))
+    unbalanced, corrections = rows[found.unbalanced], overriding.of_parts(corrections, found.total)
+    rows = without_totals(rows, found, settings)[~found.total].reset_index(drop=True)
 
+    classified = partial(
+        classify_rows,
+        sample,
+        settings=settings,
+        classification=classification,
+        establishments=establishments,
+    )
+    statuses, applied = of_actions(overrides, STATUS), []
+    judged = classified(
+        overriding.with_statuses(rows, statuses, items=items), accepted=statuses["company_id"]
+    )
+    classes = judged.classes
+    if len(statuses):
+        was = company_totals(reported, settings, parts_only=parts_only)
+        parts = without_totals(reported, was, settings)[~was.total].reset_index(drop=True)
+        before = classified(parts, accepted=statuses["company_id"][:0])
+        classes, reclassified = overriding.reclassify(classes, statuses, before=before.classes)
+        applied.append(reclassified)
+    respondents = classes.loc[classes["response"] == RESPONDENT, "company_id"]
+    refuse_unbalanced(unbalanced[is_among(unbalanced["company_id"], respondents)])
+
+    in_file = np.arange(len(judged.rows)) < len(rows)
+    rows, company, unasked = judged.rows, judged.company, judged.unasked
+    response = pd.Series(classes["response"].array.take(company))
+    reason = _reasons(judged, response, classification)
+    used = reason.isna().to_numpy()
+    answered, filled = used & ~judged.silent, used & judged.silent
+    # What a row says under the status of a nonrespondent gives way to its estimate.
+    unused = reason.mask(filled, NONRESPONDENT)[in_file & ~answered]
+    set_aside.append(_listed(rows[in_file & ~answered], unused))
+    applied.append(overriding.audit_values(corrections, used=answered, unasked=unasked))
+    employer = (sample["segment"] == EMPLOYER).to_numpy()[company]
+    checks.check_rows(rows[answered], employer[answered], settings, classification)
     if settings.estimation.geography_levels:
-        checks.require_states(rows[used], sample.take(company[used]), settings)
+        checks.require_states(rows[answered], sample.take(company[answered]), settings)
 
-    records = _placed(sample, classes, rows[used], company[used], settings, classification)
+    whole, blank = _with_estimates(judged, answered=answered, filled=filled)
+    records = _placed(sample, classes, whole[used], company[used], settings, classification)
     placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
     amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
-    key = rows.loc[used, settings.estimation.parts[settings.estimation.key]].sum(axis=1)
     sizes = gap_sizes(
         records[: used.sum()],
-        size=row_sizes(rows.loc[used, "company_id"], payroll=key * np.nan, key=key),
+        size=row_sizes(rows[used], settings),
         blank=blank[used],
-        filled=np.zeros(used.sum(), bool),
+        filled=filled[used],
     )
     gaps = gap_shares(overriding.move_alike(sizes, moves, classification.industries), settings)
-    set_aside = pd.concat([outside, _listed(rows[~used], reason[~used])], ignore_index=True)
-    notes = list(_notes(rows, response, reason, settings, classification))
-    if stray := sum(int((where & used & (rows[i] != 0)).sum()) for i, where in unasked.items()):
-        notes.append(f"Amounts of an item outside its sectors, left out of estimates: {stray:,}.")
-    if settings.estimation.geography_levels and (unplaced := (rows["state"].isna() & used).sum()):
-        notes.append(f"Rows with no state, placed in their company's main state: {unplaced:,}.")
+
+    notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
-    added = len(rows) - len(reported)
-    counted = rows.loc[used, items]
     corrected = rows["company_id"].isin(corrections["company_id"])
-    totals = reported_totals(rows[used & ~corrected], settings)
-    audit = trail([*applied, moved])
-    return Responses(classes, amounts, set_aside, counted, notes, audit, added, totals, gaps)
+    return Responses(
+        classes=classes,
+        amounts=amounts,
+        set_aside=pd.concat(set_aside, ignore_index=True),
+        counted=whole.loc[used, items],
+        notes=notes,
+        overrides=trail([*applied, moved]),
+        rows_added=added + int(filled.sum()),
+        reported_totals=reported_totals(rows[answered & ~corrected].astype({"row": int}), settings),
+        gaps=gaps,
+    )
 
 
 def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
@@ -150,26 +187,32 @@ def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) 
     return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
 
 
-def _classified(
-    sample: pd.DataFrame, rows: pd.DataFrame, settings: Settings, classification: Classification
-) -> tuple[pd.DataFrame, Ints, dict[str, Bools], pd.DataFrame]:
-    """Return the rows with unasked items as zero, their companies, `_unasked`, and the classes."""
-    rules, items = settings.responses, settings.estimation.items
-    company = positions_in(rows["company_id"], sample["company_id"])
-    unasked = _unasked(rows, sample["sector"].array.take(company), settings, classification)
-    rows = rows.assign(
-        **{i: rows[i].mask(where & rows[i].isna(), 0) for i, where in unasked.items()}
-    )
-    classes = classify(
-        rows,
-        company,
-        companies=len(sample),
-        sufficient=rules.sufficient or [item for item in items if item not in unasked],
-        required=checks.needed_items(settings) if rules.blank_item == "nonrespondent" else (),
-        absent_is_zero=rules.absent == "zero",
-    )
-    classes.insert(0, "company_id", sample["company_id"].array)
-    return rows, company, unasked, classes
+def _reasons(
+    judged: Classified, response: "pd.Series[str]", classification: Classification
+) -> "pd.Series[str]":
+    """Return why each row does not count: its own status, its company's class, or its scope."""
+    reason = response.where(response != RESPONDENT, _scope_reasons(judged.rows, classification))
+    return reason.mask(judged.gone, judged.rows["status"])
+
+
+def _with_estimates(
+    judged: Classified, *, answered: Bools, filled: Bools
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows with the `filled` ones estimated, and which of their items are blank."""
+    if not filled.any():
+        return judged.rows, judged.blank
+    rows, blank = judged.rows.copy(), judged.blank.copy()
+    items = list(blank.columns)
+    rows = rows.astype(dict.fromkeys(items, "float64"))
+    values = rows[items].fillna(0).mask(blank)
+    for item, outside in judged.unasked.items():
+        values.loc[outside, item] = np.nan
+    payroll = rows[FRAME_PAYROLL].to_numpy()
+    estimates = estimate_silent(values, judged.company, payroll, answering=answered, silent=filled)
+    rows.loc[filled, items], blank.loc[filled] = estimates, estimates.isna()
+    for item, outside in judged.unasked.items():
+        rows.loc[filled & outside, item] = 0
+    return rows, blank
 
 
 def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:
@@ -187,27 +230,10 @@ def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
     return filled[[*_TEXT, "file", "row", *items]]
 
 
-def _linked(rows: pd.DataFrame, establishments: pd.DataFrame | None) -> pd.DataFrame:
-    if establishments is None:
-        raise TypeError("Responses linked by establishment need the sample's establishments.")
-    found = positions_in(rows["establishment_id"], establishments["establishment_id"])
-    known = establishments[["company_id", "naics", "state"]].astype("str")
-    return rows.assign(**{c: known[c].array.take(found, allow_fill=True) for c in known.columns})
-
-
-def _unasked(
-    rows: pd.DataFrame, home: ExtensionArray, settings: Settings, classification: Classification
-) -> dict[str, Bools]:
-    """Return, for each item of some sectors only, the rows of the other sectors."""
-    if not (limited := settings.estimation.item_sectors):
-        return {}
-    sector = reported_sectors(rows, classification.industries).fillna(pd.Series(home))
-    return {item: ~sector.isin(own).to_numpy() for item, own in limited.items()}
-
-
 def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
     listed = rows[["file", "row", "company_id", "establishment_id"]].assign(reason=reason)
-    return listed.astype(dict.fromkeys(["file", "company_id", "establishment_id", "reason"], "str"))
+    text = dict.fromkeys(["file", "company_id", "establishment_id", "reason"], "str")
+    return listed.astype(text | {"row": "int64"})
 
 
 def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Series[str]":
@@ -249,41 +275,3 @@ def _amounts(records: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     for total, parts in settings.estimation.totals.items():
         amounts[total] = amounts[parts].sum(axis=1)
     return amounts.astype(dict.fromkeys(AMOUNT_KEYS, "str"))
-
-
-def _notes(
-    rows: pd.DataFrame,
-    response: "pd.Series[str]",
-    reason: "pd.Series[str]",
-    settings: Settings,
-    classification: Classification,
-) -> Iterator[str]:
-    values = rows[settings.estimation.items]
-    used, has_amount = reason.isna(), values.fillna(0).ne(0).any(axis=1)
-    codes = rows["naics"].dropna().unique()
-    unusable = [code for code in codes if classification.industries.usable(code) is None]
-    totals = rows.filter(list(settings.estimation.totals))
-    only_total = totals.fillna(0).ne(0).any(axis=1) & values.isna().all(axis=1)
-    counts = {
-        "Rows that give a total and none of its parts, so that it is not used": int(
-            only_total.sum()
-        ),
-        "Blank items of respondents taken as zero": int(values[used].isna().to_numpy().sum()),
-        "Rows with no usable NAICS code placed in their company's industry": int(
-            (used & rows["naics"].isin(unusable)).sum()
-        ),
-        "Rows of respondents set aside as out of scope": int(
-            (~used & (response == RESPONDENT)).sum()
-        ),
-        "Companies marked respondent whose data are not sufficient, so nonrespondents": rows.loc[
-            (rows["status"] == RESPONDENT) & (response != RESPONDENT), "company_id"
-        ].nunique(),
-        "Companies marked not in business whose amounts were set aside (one that closed during "
-        "the year is a respondent)": rows.loc[
-            has_amount & (response == NOT_IN_BUSINESS), "company_id"
-        ].nunique(),
-        "Nonrespondents and duplicates whose amounts were set aside": rows.loc[
-            has_amount & ~response.isin([RESPONDENT, NOT_IN_BUSINESS]), "company_id"
-        ].nunique(),
-    }
-    return (f"{what}: {count:,}." for what, count in counts.items() if count)

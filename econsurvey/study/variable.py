@@ -60,6 +60,7 @@ def study_amounts(
             settings,
             classification=design.classification,
             establishments=design.establishments,
+            registered=design.excluded_ids,
         )
         if lacking := int((reported.classes["response"] == NONRESPONDENT).sum()):
             raise SettingsError(
@@ -80,7 +81,9 @@ def study_amounts(
         )
     rows = rows[KEYS].astype("str").assign(**{VALUE: values})
     narrowed = study_settings(settings, options)
-    return process_responses(census, rows, narrowed, classification=design.classification).amounts
+    return process_responses(
+        census, rows, narrowed, classification=design.classification, parts_only=True
+    ).amounts
 
 
 def _parts(item: str, estimation: EstimationSettings) -> list[str]:

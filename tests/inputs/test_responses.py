@@ -68,3 +68,15 @@ def test_settings_are_checked(source):
         read_responses(responses, items=["row"])
     with pytest.raises(SettingsError, match="'closed'"):
         read_responses(responses, items=["x"], statuses={"C": "closed"})
+
+
+def test_labels_and_the_companies_of_establishments_are_kept_for_the_stage(source):
+    text = "establishment_id,company_id,state,status,x\n1,A,Ohio,duplicate,1\n2,A,GA,respondent,2\n"
+    text += "Total,A,US,,3\nTotal,B,All,,4\n,C,,,5\n3,,GA,,6\n"
+    table = read_responses(
+        source(text), items=["x"], by_establishment=True, with_companies=True
+    ).table
+    assert table["company_id"].tolist()[:5] == list("AAABC")
+    by_company = source(text.replace("3,,GA", "3,D,GA"))
+    table = read_responses(by_company, items=["x"], status_by_row=True).table
+    assert table["state"].tolist()[:4] == ["OH", "GA", "US", "All"]
