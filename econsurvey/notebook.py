@@ -70,6 +70,7 @@ class Design:
     targets: pd.DataFrame | None = None
     adopted: bool = False
     notes: tuple[str, ...] = ()
+    excluded_ids: pd.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,7 @@ def design(
         overrides=trail(applied),
         probabilities=probabilities,
         targets=targets,
+        excluded_ids=built.excluded["establishment_id"],
     )
 
 
@@ -219,6 +221,7 @@ def estimate(
         settings,
         classification=design.classification,
         establishments=design.establishments,
+        registered=design.excluded_ids,
         overrides=overrides,
     )
     counts = None
