@@ -248,7 +248,7 @@ def estimate(
         weights,
         amounts=amounts,
         payrolls=payrolls,
-        sizes=gap_sizes(amounts, getattr(reported, "gaps", None), weights, payrolls),
+        sizes=gap_sizes(amounts, reported.gaps, weights, payrolls),
         homes=sample,
     )
     variance = _variance(design, sample, weights, estimator, settings, year)

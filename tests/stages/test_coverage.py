@@ -33,7 +33,7 @@ def estimated(table, silent=(), values=None, **estimation):
     design, sample = notebook.adopt(table, chosen)
     rows = rows[~rows["company_id"].str.startswith(tuple(silent))]
     cells = notebook.estimate(design, sample, rows, chosen, year=2024).estimates
-    return cells[cells["level"] == "industry"].set_index("code", drop=False)
+    return cells[cells["level"] == "industry"].set_index("code", drop=False).rename_axis(None)
 
 
 SECTORS = drawn(
