@@ -1,19 +1,29 @@
-"""The cells of a downloaded CSV or JSON file, as text."""
+"""Open a download with the survey's reader, and describe its faults."""
 
-import codecs
-import csv
-import io
-import json
+import re
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.csv
 
+from econsurvey.acs.api_reply import ApiReply, is_json
 from econsurvey.errors import InputError, Problem
+from econsurvey.inputs.formats.detect import open_table
+from econsurvey.inputs.formats.limits import check_unpacked
+from econsurvey.inputs.formats.table import Table
+from econsurvey.inputs.formats.text import ZIP_MAGIC
+from econsurvey.inputs.lone_file import Grid, Options, advising_options, lone_source, read_grid
+from econsurvey.inputs.source import Source, cannot_open
 
-_DOWNLOAD_AGAIN = "Download the table again and leave it unchanged."
+_HEADER_NAMES = ("GEO_ID", "GEO.id2", "GEO.display-label", "NAME", "Label (Grouping)", "moe")
+# The Bureau zips a table together with its notes and the labels of its columns.
+_DATA_FILE = re.compile(r"[^.].*(-Data|_data_with_overlays.*|_with_ann)\.csv", re.IGNORECASE)
 
 
 def refusal(
@@ -31,81 +41,74 @@ def refusal(
     return InputError([Problem(str(path), fault, remedy, column, rows, len(cells), examples)])
 
 
-def read_cells(path: Path) -> pd.DataFrame:
-    """Return every row that is not empty, headers too, indexed by its number from 1."""
-    text = _read_text(path)
-    if not text.strip():
-        raise refusal(path, "the file is empty", _DOWNLOAD_AGAIN)
-    cells = _json_cells(path, text) if text.lstrip()[0] in "[{" else _csv_cells(path, text)
-    cells.index = pd.RangeIndex(1, len(cells) + 1)
-    cells.columns = pd.RangeIndex(cells.shape[1])
-    cells = cells[(cells != "").any(axis=1)]
-    if len(cells) < 2:
-        raise refusal(path, "there are no rows below the header", _DOWNLOAD_AGAIN)
-    return cells
-
-
-def _read_text(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise refusal(path, error.strerror or "cannot be read", "Check the path.") from None
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if content.startswith(b"PK\x03\x04") or b"\0" in content:
-        raise refusal(
-            path,
-            "not a text file",
-            "Unpack a ZIP download and give its data file; for Excel, download the table as CSV.",
-        )
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")  # as American FactFinder wrote
-
-
-def _json_cells(path: Path, text: str) -> pd.DataFrame:
-    try:
-        rows = json.loads(text, parse_int=str, parse_float=str)
-    except json.JSONDecodeError as error:
-        fault = f"the JSON breaks at line {error.lineno}, character {error.colno}"
-        raise refusal(path, fault, _DOWNLOAD_AGAIN) from None
-    if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        raise refusal(
-            path, "not an array of arrays", "Save the reply of the Census Data API as it is."
-        )
-    if uneven := [number for number, row in enumerate(rows, 1) if len(row) != len(rows[0])]:
-        raise uneven_rows(path, uneven, len(rows[0]))
-    return pd.DataFrame(rows, dtype="str").fillna("")
-
-
-def _csv_cells(path: Path, text: str) -> pd.DataFrame:
-    uneven: list[int] = []
-
-    def note_uneven(row: Any) -> str:
-        uneven.append(row.number)
-        return "skip"
-
-    try:
-        header = next(filter(None, csv.reader(io.StringIO(text, newline=""))))
-        names = [str(position) for position in range(len(header))]
-        table = pyarrow.csv.read_csv(
-            io.BytesIO(text.encode()),
-            # Rows are numbered only when one thread reads them.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
-            pyarrow.csv.ParseOptions(
-                newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=note_uneven
-            ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except (csv.Error, pa.ArrowInvalid):
-        raise refusal(path, "not readable as CSV", _DOWNLOAD_AGAIN) from None
-    if uneven:
-        raise uneven_rows(path, uneven, len(names))
-    return pd.DataFrame(table.to_pandas())
-
-
 def uneven_rows(path: Path, rows: list[int], width: int) -> InputError:
     fault = f"the number of fields is not the header's {width}"
-    remedy = f"Numbers with commas need quotes, or the file was cut short. {_DOWNLOAD_AGAIN}"
+    remedy = "Numbers with commas need quotes, or the file was cut short."
     return InputError([Problem(str(path), fault, remedy, None, tuple(rows[:5]), len(rows))])
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[Table]:
+    """Open a file of any format that a survey reads, a reply of the API, or a zipped download."""
+    path = Path(source.pattern)
+    with advising_options(), ExitStack() as stack:
+        zipped = _is_zip(path)
+        if zipped and (data := _unpack_data(path, stack)):
+            yield open_table(data, replace(source, base=str(data.parents[1])))
+        elif not zipped and path.is_file() and is_json(path, source):
+            yield ApiReply(path, source)
+        else:
+            yield open_table(path, source)
+
+
+def read_download(path: Path, options: Options | None = None) -> Grid:
+    """Return a downloaded table as text, without its empty rows."""
+    with opened(lone_source(path, _HEADER_NAMES, options)) as table:
+        grid = read_grid(table)
+    if (cells := grid.cells[(grid.cells != "").any(axis=1)]).empty:
+        raise refusal(path, "there are no rows below the header", "Download the table again.")
+    return replace(grid, cells=cells)
+
+
+def read_cells(path: Path) -> pd.DataFrame:
+    """Return every row that is not empty, headers too, indexed by its number from 1."""
+    return under_header(read_download(path).cells)
+
+
+def under_header(cells: pd.DataFrame) -> pd.DataFrame:
+    """Turn the names of the columns into a first row."""
+    header = pd.DataFrame([list(cells.columns)], index=[cells.index[0] - 1], dtype="str")
+    return pd.concat([header, cells.set_axis(header.columns, axis=1)])
+
+
+def _is_zip(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as stream:
+            return stream.read(len(ZIP_MAGIC)) == ZIP_MAGIC
+    except OSError as error:
+        raise InputError([cannot_open(str(path), error)]) from None
+
+
+def _unpack_data(path: Path, stack: ExitStack) -> Path | None:
+    """Copy the data file of a Census Bureau archive to a folder that lasts as long as `stack`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            found = [m for m in archive.infolist() if _DATA_FILE.fullmatch(Path(m.filename).name)]
+            if not found:
+                return None
+            if len(found) > 1:
+                listed = ", ".join(member.filename for member in found[:5])
+                fault = f"it holds {len(found)} tables ({listed})"
+                raise refusal(path, fault, "Unpack it and give one of them.")
+            check_unpacked(str(path), found[0].file_size, found[0].compress_size)
+            folder = Path(stack.enter_context(TemporaryDirectory())) / path.name
+            folder.mkdir()
+            data = folder / Path(found[0].filename).name
+            with archive.open(found[0]) as packed, data.open("wb") as unpacked:
+                shutil.copyfileobj(packed, unpacked)
+            return data
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError):
+        fault = "the zip archive is damaged, cut short or locked"
+        raise refusal(path, fault, "Unpack it and give its data file, or get it again.") from None

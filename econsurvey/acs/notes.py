@@ -41,7 +41,7 @@ _WORDS = {
     Note.CONTROLLED: "controlled estimate, without sampling error",
     Note.FIXED: "fixed value, without sampling error",
     Note.PROPORTION: "proportion formula",
-    Note.NEGATIVE_ROOT: "ratio formula, as the proportion formula is negative under its root",
+    Note.NEGATIVE_ROOT: "ratio formula, as the proportion formula is 0 or less under its root",
     Note.WHOLE: "formula for a part that equals the whole",
     Note.SAME_REPLICATES: "all replicates agree; trust the SE of 0 only for a controlled estimate",
     Note.NO_SAMPLING_ERROR: "no sampling error",

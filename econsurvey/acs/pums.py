@@ -4,7 +4,7 @@ Sources: U.S. Census Bureau, "Accuracy of the PUMS"; Fay and Train (1995).
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Literal
 
 import numpy as np
@@ -18,6 +18,9 @@ from econsurvey.errors import MethodError
 
 REPLICATES = 80
 _ROUNDING = 1e-12
+_IPUMS_REPLICATES = {"PERWT": "REPWTP", "HHWT": "REPWT"}
+# Replicates average to their weight. These are factors between the two, summed over a file.
+_DOUBTFUL_GAP, _IMPOSSIBLE_GAP = 1.1, 1.9
 
 
 class ZeroVarianceWarning(UserWarning):
@@ -27,6 +30,12 @@ class ZeroVarianceWarning(UserWarning):
 def weight_columns(weight: str) -> list[str]:
     """Return the names of the full weight and its replicates: PWGTP, PWGTP1 … PWGTP80."""
     return [weight, *(f"{weight}{number}" for number in range(1, REPLICATES + 1))]
+
+
+def weight_columns_among(weight: str, names: Container[str]) -> list[str]:
+    """As `weight_columns`, but with IPUMS's names for the replicates where `names` lack ours."""
+    stem = weight if f"{weight}1" in names else _IPUMS_REPLICATES.get(weight, weight)
+    return [weight, *weight_columns(stem)[1:]]
 
 
 def from_replicates(
@@ -70,8 +79,9 @@ def tabulate(
 
     Negative and zero weights are kept. Records whose value is NaN are out of the universe: they
     are left out and counted. Columns: `by`, `records`, `blank`, `estimate`, `moe`, `se`, `note`.
+    Raises MethodError if the replicates are too far from the weight to be its own.
     """
-    names = weight_columns(weight)
+    names = weight_columns_among(weight, records.columns)
     if absent := [name for name in (*names, *by) if name not in records]:
         raise MethodError(f"The records lack {len(absent)} needed columns, first {absent[0]}.")
     if statistic not in ("total", "mean"):
@@ -81,6 +91,7 @@ def tabulate(
     weights = records[names].to_numpy(np.float64, na_value=np.nan)
     if not np.isfinite(weights).all():
         raise MethodError("Some weights are missing. Every record needs all 81.")
+    doubt = _compare_with_replicates(weight, weights.sum(axis=0))
     rows, amounts = broadcast(
         np.arange(len(records)), np.asarray(1.0 if values is None else values, dtype=np.float64)
     )
@@ -108,7 +119,7 @@ def tabulate(
         estimate=result.value,
         moe=result.moe,
         se=result.se,
-        note=pd.array(result.reason, dtype="str"),
+        note=pd.array(["; ".join(filter(None, (why, doubt))) for why in result.reason], "str"),
     )
 
 
@@ -133,6 +144,19 @@ def design_factor_percent(
     if ((share < 0) | (share > 100) | (size < 0)).any():
         raise MethodError("The percent must lie between 0 and 100, and its base be positive.")
     return _designed(share, scale * share * (100 - share) / np.where(size == 0, np.nan, size), note)
+
+
+def _compare_with_replicates(weight: str, sums: NDArray[np.float64]) -> str:
+    """Return a note if the weight's sum is far from its replicates', which inflates every SE."""
+    full, usual = sums[0], sums[1:].mean()
+    low, high = sorted((abs(full), abs(usual)))
+    gap = f"{weight} adds up to {full:,.0f}, but its replicates to {usual:,.0f} on average"
+    if high > _IMPOSSIBLE_GAP * low:
+        raise MethodError(
+            f"{gap}, so they do not belong together. Scale all 81 alike. In an IPUMS extract the "
+            "weight is PERWT or HHWT; REPWTP and REPWT are only flags."
+        )
+    return gap if high > _DOUBTFUL_GAP * low else ""
 
 
 def _replicated(

@@ -1,18 +1,20 @@
 """Downloaded ACS tables, read as they are into one tidy form."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.acs.cells import read_cells, refusal
+from econsurvey.acs.cells import read_download, refusal, under_header
 from econsurvey.acs.estimates import Estimate, from_decoded, margin_divisor
-from econsurvey.acs.layouts import Block, find_blocks
+from econsurvey.acs.layouts import TABLE_VIEW, Block, find_blocks
 from econsurvey.acs.notes import Note
+from econsurvey.acs.resaved import check_percents, in_american_style
 from econsurvey.acs.special_values import FAULTS, Decoded, Field, decode
 from econsurvey.errors import InputError, MethodError
+from econsurvey.inputs.lone_file import Options
 
 _KEYS = ["geoid", "geography", "variable"]
 
@@ -22,33 +24,40 @@ class Table:
     """`rows` has one row per geography and variable; `estimates` has the same, for arithmetic.
 
     Columns: `geoid`, `geography`, `variable`, `label`, `estimate`, `moe`, `se`, `bound` (of a
-    coded median) and `note`. `divisor` turned the margins into standard errors.
+    coded median) and `note`. `divisor` turned the margins into standard errors. `notes` say what
+    was assumed about the file.
     """
 
     rows: pd.DataFrame
     estimates: Estimate
     layout: str
     divisor: float
+    notes: tuple[str, ...] = ()
 
     def select(
         self, *, variable: str | list[str] | None = None, geography: str | list[str] | None = None
     ) -> "Table":
         """Keep the rows that match, in the table's order; `*` stands for any text.
 
-        A variable is given by its code or label, a geography by its id or name.
+        A variable is given by its code or label, a geography by its id or name. A code
+        without its population group stands for every group.
         """
         keep = self._matching(variable, "variable", "label")
         keep &= self._matching(geography, "geography", "geoid")
         rows = self.rows[keep].reset_index(drop=True)
-        return Table(rows, self.estimates[keep.to_numpy()], self.layout, self.divisor)
+        return replace(self, rows=rows, estimates=self.estimates[keep.to_numpy()])
 
     def _matching(self, wanted: str | list[str] | None, column: str, alias: str) -> pd.Series:
         keep = pd.Series(not wanted, index=self.rows.index)
         for text in [wanted] if isinstance(wanted, str) else wanted or []:
             pattern = re.escape(text).replace(r"\*", ".*")
+            of_groups = pd.Series(False, index=self.rows.index)
             if column == "variable":
-                pattern = re.sub(r"(?<=[0-9P])E$", "E?", pattern)  # as the file's header has it
-            found = self.rows[column].str.fullmatch(pattern, case=False)
+                # The file's header has an E after the code.
+                pattern = re.sub(r"(?i)(?<=[0-9P])E(?=$|:)", "E?", pattern)
+                codes = self.rows[column].str.replace(":.*", "", regex=True)
+                of_groups = codes.str.fullmatch(pattern, case=False)
+            found = of_groups | self.rows[column].str.fullmatch(pattern, case=False)
             found |= self.rows[alias].str.fullmatch(pattern, case=False)
             if not found.any():
                 some = "; ".join(self.rows[column].unique()[:4])
@@ -60,24 +69,37 @@ class Table:
         return keep
 
 
-def read_table(path: str | Path, *, year: int | None = None) -> Table:
+def read_table(
+    path: str | Path, *, year: int | None = None, options: Options | None = None
+) -> Table:
     """Read a download of any known layout. Raises InputError for a file that cannot be used.
 
     `year` matters only up to 2005; without it, a Census Bureau file name is consulted.
+    `options` are those that a survey has under `[formats]`, such as `sheet` and `decimal`.
     """
-    path = Path(path)
-    layout, blocks = find_blocks(path, read_cells(path))
+    grid = read_download(Path(path), options)
+    path = Path(grid.file)
+    layout, blocks = find_blocks(path, under_header(grid.cells))
     text = pd.concat([block.rows for block in blocks], keys=range(len(blocks)))
     if text.empty:
         raise refusal(path, "there are no rows of figures", "Download the table again.")
     fields: tuple[Field, ...] = ("estimate", "margin")
-    value, margin = (decode(text[field], field) for field in fields)
+    if layout == TABLE_VIEW and grid.delimiter is None:
+        check_percents(path, text.droplevel(0))
+    figures, notes = in_american_style(
+        path,
+        pd.concat([text[field] for field in fields]).droplevel(0),
+        delimiter=grid.delimiter,
+        decimal=str((options or {}).get("decimal", "")),
+    )
+    value = decode(figures.iloc[: len(text)], "estimate")
+    margin = decode(figures.iloc[len(text) :], "margin")
     _check_values(path, blocks, text, {"estimate": value, "margin": margin})
     if (repeated := text.duplicated(_KEYS)).any():
         raise refusal(
             path,
             "a geography appears again with the same variable",
-            "Keep one year and one population group in a file.",
+            "Keep one year in a file, and the POPGROUP column if there are population groups.",
             cells=text["geography"][repeated].droplevel(0),
         )
     divisor = float(margin_divisor(_year_in_name(path) if year is None else year))
@@ -90,7 +112,7 @@ def read_table(path: str | Path, *, year: int | None = None) -> Table:
         bound=np.where(estimates.note >= Note.OPEN_ENDED, value.number, np.nan),
         note=pd.array(estimates.reason, dtype="str"),
     )
-    return Table(rows, estimates, layout, divisor)
+    return Table(rows, estimates, layout, divisor, (*grid.notes, *notes))
 
 
 def _check_values(
@@ -112,5 +134,5 @@ def _check_values(
 
 def _year_in_name(path: Path) -> int | None:
     """Find the year in names such as ACS_05_EST_B01003.csv and ACSDT1Y2005.B01003-Data.csv."""
-    found = re.match(r"ACS(?:_|[A-Z]+\dY20)(\d\d)[_.]", path.name)
+    found = re.match(r"ACS(?:_|[A-Z]+\dY20)(\d\d)[_.]", path.name.upper())
     return 2000 + int(found[1]) if found else None

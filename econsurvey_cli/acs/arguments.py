@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from econsurvey_cli.acs import output
+
 if TYPE_CHECKING:
     from econsurvey.acs.estimates import Estimate
 
@@ -50,12 +52,33 @@ def estimates(items: Sequence[str], *, year: int | None, as_se: bool) -> list["E
     return list(map(read, items[::2], items[1::2]))
 
 
-def two_sides(
-    arguments: Sequence[str], *, word: str, years: Sequence[int | None], as_se: bool
-) -> tuple["Estimate", "Estimate"]:
-    """Read two estimates, or two sums with `word` between them."""
+def summed(terms: Sequence["Estimate"], *, largest_zero: bool) -> "Estimate":
+    """Add estimates, and say what became of the margins of several zeros."""
     from econsurvey.acs.derived import add
 
+    every, largest = add(*terms), add(*terms, largest_zero=True)
+    zeros = sum(bool(term.value == 0 and term.se > 0) for term in terms)
+    if zeros > 1 and every.se > 0:
+        output.say(
+            f"Note: of the {zeros} estimates of 0, only the one with the largest margin counts."
+            if largest_zero
+            else f"Note: each of the {zeros} estimates of 0 adds its margin, which errs on the "
+            "wide side. --largest-zero counts only the largest, and gives the sum a margin of "
+            f"±{output.number(largest.moe)}.",
+            click.get_current_context().params["to"],
+        )
+    return largest if largest_zero else every
+
+
+def two_sides(
+    arguments: Sequence[str],
+    *,
+    word: str,
+    years: Sequence[int | None],
+    as_se: bool,
+    largest_zero: bool = False,
+) -> tuple["Estimate", "Estimate"]:
+    """Read two estimates, or two sums with `word` between them."""
     items = tokens(arguments)
     if word in items:
         sides = items[: items.index(word)], items[items.index(word) + 1 :]
@@ -69,4 +92,4 @@ def two_sides(
     first, second = (
         estimates(side, year=year, as_se=as_se) for side, year in zip(sides, years, strict=True)
     )
-    return add(*first), add(*second)
+    return summed(first, largest_zero=largest_zero), summed(second, largest_zero=largest_zero)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from econsurvey_cli.acs import output
-from econsurvey_cli.acs.arguments import estimates, tokens, two_sides
+from econsurvey_cli.acs.arguments import estimates, summed, tokens, two_sides
 from econsurvey_cli.acs.output import number
 
 if TYPE_CHECKING:
@@ -28,11 +28,16 @@ _periods = click.option(
 def _calculator(
     name: str, usage: str, about: str | None = None
 ) -> Callable[[Callable[..., None]], click.Command]:
-    """Make a command that takes figures, --year, --se and --to."""
+    """Make a command that takes figures, --year, --se, --largest-zero and --to."""
 
     def decorate(function: Callable[..., None]) -> click.Command:
         for parameter in (
             output.to,
+            click.option(
+                "--largest-zero",
+                is_flag=True,
+                help="In a sum, count only the largest margin among the estimates of 0.",
+            ),
             click.option("--se", "as_se", is_flag=True, help="Read the margins as SEs."),
             output.year,
             click.argument("figures", nargs=-1, required=True, metavar=usage),
@@ -77,23 +82,35 @@ def standard_error(margins: Figures, bounds: Figures, year: int | None, to: Path
 
 
 @_calculator("sum", "ESTIMATE MOE [ESTIMATE MOE]...")
-def add_up(figures: Figures, year: int | None, as_se: bool, to: Path | None) -> None:
+def add_up(
+    figures: Figures, year: int | None, as_se: bool, largest_zero: bool, to: Path | None
+) -> None:
     """Add estimates."""
-    from econsurvey.acs.derived import add
-
-    output.report("Sum", add(*estimates(tokens(figures), year=year, as_se=as_se)), to)
+    terms = estimates(tokens(figures), year=year, as_se=as_se)
+    output.report("Sum", summed(terms, largest_zero=largest_zero), to)
 
 
 def _two_sided(name: str, word: str, about: str) -> click.Command:
     about += f"\n\nTo add several estimates on either side first, put `{word}` between the sides."
 
     @_calculator(name, f"A MOE [{word}] B MOE", about)
-    def command(figures: Figures, year: int | None, as_se: bool, to: Path | None) -> None:
+    def command(
+        figures: Figures, year: int | None, as_se: bool, largest_zero: bool, to: Path | None
+    ) -> None:
         from econsurvey.acs import derived
 
-        sides = two_sides(figures, word=word, years=(year, year), as_se=as_se)
+        sides = two_sides(
+            figures, word=word, years=(year, year), as_se=as_se, largest_zero=largest_zero
+        )
         result = getattr(derived, name)(*sides)
         output.report(name.capitalize(), result, to, unit="%" * (name == "percent"))
+        if name in ("proportion", "percent") and not as_se and derived.nearly_cancels(*sides):
+            margin = derived.ratio(*sides).moe * (100 if name == "percent" else 1)
+            output.say(
+                "Note: the value under the root is within the margins' rounding of 0, so this "
+                f"margin may be far too small. The ratio formula gives ±{number(margin)}.",
+                to,
+            )
 
     return command
 
@@ -101,7 +118,12 @@ def _two_sided(name: str, word: str, about: str) -> click.Command:
 @_calculator("difference", "A MOE [minus] B MOE")
 @_periods
 def difference(
-    figures: Figures, year: int | None, as_se: bool, periods: Periods, to: Path | None
+    figures: Figures,
+    year: int | None,
+    as_se: bool,
+    largest_zero: bool,
+    periods: Periods,
+    to: Path | None,
 ) -> None:
     """Subtract B from A.
 
@@ -109,7 +131,7 @@ def difference(
     """
     from econsurvey.acs import derived
 
-    sides = _dated_sides(figures, "minus", year, periods, as_se)
+    sides = _dated_sides(figures, "minus", year, periods, as_se, largest_zero)
     output.report("Difference", derived.difference(*sides, periods=periods), to)
 
 
@@ -120,6 +142,7 @@ def z_test(
     figures: Figures,
     year: int | None,
     as_se: bool,
+    largest_zero: bool,
     confidence: float,
     periods: Periods,
     to: Path | None,
@@ -133,7 +156,7 @@ def z_test(
 
     from econsurvey.acs import significance
 
-    a, b = _dated_sides(figures, "vs", year, periods, as_se)
+    a, b = _dated_sides(figures, "vs", year, periods, as_se, largest_zero)
     test = significance.z_test(a, b, confidence=confidence, periods=periods)
     gap, se, z = float(test.difference.value), float(test.difference.se), float(test.z)
     first, second, level = number(a.value, 12), number(b.value, 12), f"{confidence:g}% confidence"
@@ -163,7 +186,7 @@ def z_test(
 
 
 def _dated_sides(
-    figures: Figures, word: str, year: int | None, periods: Periods, as_se: bool
+    figures: Figures, word: str, year: int | None, periods: Periods, as_se: bool, largest_zero: bool
 ) -> tuple["Estimate", "Estimate"]:
     """Read each side by the rule of its own year, and say how far the periods overlap."""
     from econsurvey.acs.periods import overlap, years_of
@@ -171,7 +194,7 @@ def _dated_sides(
     if periods and year:
         raise click.UsageError("Give --year or --periods, not both.")
     years = [years_of(period)[-1] for period in periods] if periods else [year, year]
-    sides = two_sides(figures, word=word, years=years, as_se=as_se)
+    sides = two_sides(figures, word=word, years=years, as_se=as_se, largest_zero=largest_zero)
     if periods and (shared := overlap(*periods)):
         output.say(
             f"The periods share {shared} of their years; the standard error allows for that.",

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -53,6 +54,11 @@ def number(value: Any, digits: int = 6) -> str:
 def say(text: str, destination: Path | None) -> None:
     """Print words, keeping them out of CSV that goes to standard output."""
     click.echo(text, err=str(destination) == "-")
+
+
+def say_notes(notes: Iterable[str], destination: Path | None) -> None:
+    for note in notes:
+        say(f"Note: {note}", destination)
 
 
 def write(table: "pd.DataFrame", destination: Path | None) -> None:

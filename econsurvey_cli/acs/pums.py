@@ -1,10 +1,15 @@
 """`acs pums`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from econsurvey_cli.acs import output
+from econsurvey_cli.acs.file_options import file_options
+
+if TYPE_CHECKING:
+    from econsurvey.inputs.lone_file import Options
 
 _design_factor = click.option(
     "--design-factor", type=float, required=True, help="From the year's Accuracy of the PUMS."
@@ -28,12 +33,23 @@ def pums() -> None:
 
 @pums.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--weight", default="PWGTP", show_default=True, help="WGTP for a housing file.")
+@click.option(
+    "--weight",
+    default="PWGTP",
+    show_default=True,
+    help="WGTP for a housing file; PERWT or HHWT for IPUMS.",
+)
 @click.option("--total", metavar="VARIABLE", help="Estimate its total.")
 @click.option("--mean", metavar="VARIABLE", help="Estimate its mean.")
 @click.option("--percent", metavar="VARIABLE=CODE,...", help="Estimate the percent with a code.")
 @click.option("--by", multiple=True, metavar="VARIABLE", help="One row per value. Repeatable.")
+@click.option(
+    "--missing",
+    metavar="CODE,...",
+    help="The variable's codes for not applicable, in place of the known ones; '' for none.",
+)
 @output.to
+@file_options
 def replicates(
     file: Path,
     weight: str,
@@ -41,37 +57,43 @@ def replicates(
     mean: str | None,
     percent: str | None,
     by: tuple[str, ...],
+    missing: str | None,
     to: Path | None,
+    options: "Options",
 ) -> None:
     """Tabulate a PUMS file with its 80 replicate weights.
 
     Counts people or housing units unless --total, --mean or --percent is given. Records where
-    that variable is blank are left out and counted. Dollars are not adjusted for inflation.
+    that variable is blank or not applicable are left out and counted. Dollars are not adjusted for
+    inflation.
     """
     from econsurvey.acs.pums import tabulate
-    from econsurvey.acs.pums_files import read_pums
+    from econsurvey.acs.pums_codes import percent_with
+    from econsurvey.acs.pums_files import read_extract
 
     if sum(choice is not None for choice in (total, mean, percent)) > 1:
         raise click.UsageError("Give only one of --total, --mean and --percent.")
     name, _, listed = (percent or "").partition("=")
-    codes = [code.strip() for code in listed.split(",") if code.strip()]
+    codes = _listed(listed)
     if percent is not None and not (name and codes):
         raise click.UsageError("Write --percent as VARIABLE=CODE, such as SEX=2 or SCHL=21,22.")
     output.protect(file, to)
-    weight, name = weight.upper(), (total or mean or name).upper()
+    weight, name = weight.upper(), (total or mean or name).strip().upper()
     groups = list(dict.fromkeys(variable.upper() for variable in by))
-    records = read_pums(
+    if missing and not name:
+        raise click.UsageError("--missing goes with --total, --mean or --percent.")
+    extract = read_extract(
         file,
         weight=weight,
         numbers=[name] if total or mean else [],
         codes=[*groups, name] if percent else groups,
+        missing=None if missing is None else {name: _listed(missing)},
+        options=options,
     )
+    records, doubts = extract.records, list[str]()
     values = records[name] if name else None
     if percent:
-        text = records[name].str.strip()
-        # Files differ on whether a code is written 1 or 01.
-        found = text.str.lstrip("0").isin([code.lstrip("0") for code in codes])
-        values = (100.0 * found).where(text != "")
+        values, doubts = percent_with(records[name], codes)
     table = tabulate(
         records,
         weight=weight,
@@ -81,7 +103,14 @@ def replicates(
     )
     subject = f"Percent with {percent}" if percent else f"{'Mean' if mean else 'Total'} of {name}"
     output.say(f"{subject if name else 'Count'}, weighted by {weight}; 90% margins of error.", to)
+    output.say_notes([*extract.notes, *doubts], to)
+    if to and doubts:  # they must travel with the figures
+        table["note"] = (table["note"] + "; " + " ".join(doubts)).str.removeprefix("; ")
     output.show_or_write(table, to)
+
+
+def _listed(codes: str) -> list[str]:
+    return [code.strip() for code in codes.split(",") if code.strip()]
 
 
 @pums.command("total", context_settings=output.NEGATIVE_ARGUMENTS)

@@ -1,11 +1,16 @@
 """The `acs` commands that work on a downloaded table."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from econsurvey.errors import MethodError
 from econsurvey_cli.acs import output
+from econsurvey_cli.acs.file_options import file_options
+
+if TYPE_CHECKING:
+    from econsurvey.inputs.lone_file import Options
 
 _file = click.argument("file", type=click.Path(path_type=Path))
 _variable = click.option(
@@ -22,21 +27,26 @@ _geography = click.option(
 @_geography
 @output.year
 @output.to
+@file_options
 def read(
     file: Path,
     variable: tuple[str, ...],
     geography: tuple[str, ...],
     year: int | None,
     to: Path | None,
+    options: "Options",
 ) -> None:
     """Tidy a downloaded table and add standard errors.
 
-    FILE comes from data.census.gov, American FactFinder, the Census Data API or tidycensus.
+    FILE comes from data.census.gov, American FactFinder, the Census Data API or tidycensus, as
+    downloaded or saved again as text, a workbook or Parquet.
     """
     from econsurvey.acs.tables import read_table
 
     output.protect(file, to)
-    table = read_table(file, year=year).select(variable=list(variable), geography=list(geography))
+    table = read_table(file, year=year, options=options)
+    output.say_notes(table.notes, to)
+    table = table.select(variable=list(variable), geography=list(geography))
     rows = table.rows
     places = len(rows[["geoid", "geography"]].drop_duplicates())
     output.say(
@@ -62,6 +72,7 @@ def read(
 @click.option("--significant-only", is_flag=True, help="List only the pairs that differ.")
 @output.year
 @output.to
+@file_options
 def pairs(
     file: Path,
     variable: tuple[str, ...],
@@ -70,20 +81,25 @@ def pairs(
     significant_only: bool,
     year: int | None,
     to: Path | None,
+    options: "Options",
 ) -> None:
     """Test every pair of rows of a downloaded table.
 
-    Compares the geographies on one variable, or chosen variables within one geography.
+    Compares the geographies on one variable, or variables or population groups within one
+    geography.
     """
     from econsurvey.acs.significance import all_pairs, name_pairs
     from econsurvey.acs.tables import read_table
 
     output.protect(file, to)
-    table = read_table(file, year=year).select(variable=list(variable), geography=list(geography))
+    table = read_table(file, year=year, options=options)
+    output.say_notes(table.notes, to)
+    table = table.select(variable=list(variable), geography=list(geography))
     rows = table.rows
     variables = rows.drop_duplicates("variable")
     one_place = len(rows[["geoid", "geography"]].drop_duplicates()) == 1
-    if len(variables) > 1 and not (one_place and variable):
+    only_groups = variables["variable"].str.replace(":.*", "", regex=True).nunique() == 1
+    if len(variables) > 1 and not (one_place and (variable or only_groups)):
         listed = (variables["variable"] + "  " + variables["label"]).head(10).str.strip()
         raise MethodError(
             f"There are {len(variables):,} variables. Choose one with --variable, or several "
