@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from econsurvey.acs.cells import refusal
-from econsurvey.inputs.values import word
+from econsurvey.inputs.values import plain_code, word
 
 TABLE_VIEW = "data.census.gov table view"
 
@@ -125,7 +125,7 @@ def _places(path: Path, body: pd.DataFrame) -> pd.DataFrame:
     geoid = next((body[name] for name in _IDS if name in body), None)
     if geoid is None:
         for name in filter(_API_LEVEL.match, body.columns):
-            codes = body[name].str.strip()
+            codes = _plain(body[name])
             digits = codes.str.isdigit()
             if name.islower() or digits.all():
                 codes = codes.mask(digits, codes.str.zfill(_LEVEL_DIGITS.get(name.lower(), 0)))
@@ -134,8 +134,12 @@ def _places(path: Path, body: pd.DataFrame) -> pd.DataFrame:
     if geography is None:
         raise refusal(path, "no column names the geography", "Keep the GEO_ID or NAME column.")
     return pd.DataFrame(
-        {"geoid": "" if geoid is None else geoid.str.strip(), "geography": geography.str.strip()}
+        {"geoid": "" if geoid is None else _plain(geoid), "geography": geography.str.strip()}
     )
+
+
+def _plain(codes: pd.Series) -> pd.Series:
+    return codes.str.strip().map(plain_code).astype("str")
 
 
 def _long(path: Path, body: pd.DataFrame) -> Block:
@@ -152,7 +156,7 @@ def _table_view(path: Path, body: pd.DataFrame) -> list[Block]:
     """Rows are variables, known by their row number because labels repeat; columns are places."""
     if "!!" in body.columns[0]:
         raise refusal(path, "the first column is not that of the labels", _KNOWN)
-    filled = (body.iloc[:, 1:] != "").any(axis=1)
+    filled = (body.filter(like="!!") != "").any(axis=1)
     labels = _outline(body.iloc[:, 0])[filled]
     body = body[filled]
     numbers = "row_" + pd.Series(body.index, index=body.index).astype("str")

@@ -10,13 +10,20 @@ from econsurvey.acs.not_applicable import BLANK_AMONG_NUMBERS, BLANK_WORD, codes
 from econsurvey.inputs.formats.cells import as_shown
 
 _WHOLE = re.compile(r"([-+]?[0-9]+)(?:[.,]0*)?")
+_EXPONENT = re.compile(r"-?[0-9](\.[0-9]+)?[eE]\+[01]?[0-9]")
 _SHOWN_CODES = 10
 
 
 def code_key(code: str) -> str:
     """Files differ on whether a code is written 1, 01 or 1.0."""
-    whole = _WHOLE.fullmatch(code)
-    return str(int(whole[1])) if whole and len(code) < 100 else code.lstrip("0")
+    return re.sub(r"^\+?0*(?=.)", "", _plain(code))
+
+
+def _plain(code: str) -> str:
+    """Undo the saving of a code as a float: 1.0 from pandas, 1e+05 from R."""
+    if _EXPONENT.fullmatch(code):
+        return as_shown(float(code))
+    return whole[1] if (whole := _WHOLE.fullmatch(code)) else code
 
 
 def clean_codes(
@@ -34,10 +41,13 @@ def clean_codes(
     has_blanks = bool(blank) or bool((codes == "").any())
     listed = codes_for(name, has_blanks=has_blanks) if missing is None else missing
     blank |= {code for code in given if code_key(code) in map(code_key, listed)}
-    plain = {c: whole[1] if (whole := _WHOLE.fullmatch(c)) else c for c in given - blank}
+    plain = {code: _plain(code) for code in given - blank}
     longest = {code_key(code): code for code in sorted(plain.values(), key=lambda c: (len(c), c))}
     spelling = {code: longest[code_key(code)] for code in plain}
     notes = blanked_note(name, sorted(blank), int(codes.isin(blank).sum()))
+    strays = {code for code in plain if not re.match("[-+]?[0-9]", code)}
+    if missing is None and 2 * codes.isin(strays).sum() < codes.isin(plain).sum():
+        notes += _suspect_note(name, sorted(strays)[:_SHOWN_CODES])
     return codes.map(spelling).fillna("").astype("str"), notes
 
 
@@ -55,7 +65,9 @@ def clean_numbers(
     return values, notes
 
 
-def percent_with(codes: pd.Series, wanted: Sequence[str]) -> tuple[pd.Series, list[str]]:
+def percent_with(
+    codes: pd.Series, wanted: Sequence[str], *, blanks_known: bool = False
+) -> tuple[pd.Series, list[str]]:
     """Return 100 for a record with a wanted code, 0 for another and NaN for a blank, and notes."""
     name, keys = str(codes.name), set(map(code_key, wanted))
     found = {code: code_key(code) for code in sorted(codes.unique()) if code}
@@ -63,7 +75,7 @@ def percent_with(codes: pd.Series, wanted: Sequence[str]) -> tuple[pd.Series, li
     if absent := [code for code in wanted if code_key(code) not in found.values()]:
         listed = ", ".join(list(found)[:_SHOWN_CODES]) + ", …" * (len(found) > _SHOWN_CODES)
         notes.append(f"No record has {name}={','.join(absent)}; its codes are {listed or 'blank'}.")
-    if not (codes == "").any():
+    if not blanks_known and not (codes == "").any():
         others = set(found.values()) - keys
         # With two codes, 0 is the "no" of a flag.
         zero = ["0"] * ("0" in others and len(found) > 2)
@@ -79,6 +91,6 @@ def blanked_note(name: str, codes: Sequence[str], count: int) -> list[str]:
 
 def _suspect_note(name: str, codes: Sequence[str]) -> list[str]:
     return [
-        f"In {name}, {code} counts as data. If it means not applicable, give --missing {code}."
+        f"In {name}, {code} counts as data. If it means not applicable, name it with --missing."
         for code in codes
     ]

@@ -16,8 +16,9 @@ from econsurvey.acs.pums import weight_columns, weight_columns_among
 from econsurvey.acs.pums_codes import blanked_note, clean_codes, clean_numbers
 from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings
 from econsurvey.inputs.formats.table import Kind, RawBlock, Table
-from econsurvey.inputs.lone_file import Options, lone_source, notes_of
+from econsurvey.inputs.lone_file import Options, lone_source, notes_of, tell_apart
 from econsurvey.inputs.numbers import NumberReader
+from econsurvey.inputs.placeholders import sheet_errors
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import as_codes, as_text, squeezed
 
@@ -25,6 +26,7 @@ _WEIGHTS = ("PWGTP", "WGTP", "PERWT", "HHWT")
 _HOUSEHOLD_WEIGHTS = ("WGTP", "HHWT")
 _HOUSEHOLD_IDS = ("SERIALNO", "SERIAL")
 _PERSON_NUMBERS = ("SPORDER", "PERNUM")
+_SHEET_ERROR = ("the code is a spreadsheet's error", "Correct it, or clear the cell.")
 _BLANK_WEIGHT = ("the weight is blank", "Every record needs its weight and all 80 replicates.")
 
 
@@ -73,8 +75,11 @@ def read_extract(
         linking = [name for name in (*_HOUSEHOLD_IDS, *_PERSON_NUMBERS) if name in present]
         linking *= weight.upper() in _HOUSEHOLD_WEIGHTS
         read = dict.fromkeys(linking, Kind.CODE) | kinds
-        theirs = _match(table, weight, list(read), present)
+        found = _match(table, weight, list(read), present)
+        theirs = {name: copies[0] for name, copies in found.items()}
         records, notes = _read(table, source, read, theirs, weights, missing)
+        for copies in found.values():
+            _check_copies(table, copies)
     if _ends_in_sums(records[weights]):
         notes.append(f"Row {records.index[-1]} holds the sums of the columns, and is set aside.")
         records = records.iloc[:-1]
@@ -88,20 +93,18 @@ def read_extract(
     return Extract(records[list(kinds)].reset_index(drop=True), notes)
 
 
-def _match(table: Table, weight: str, wanted: list[str], present: set[str]) -> dict[str, str]:
-    """Return the file's name for each wanted column."""
+def _match(table: Table, weight: str, wanted: list[str], present: set[str]) -> dict[str, list[str]]:
+    """Return the file's names for each wanted column."""
     path, weights = Path(table.file), weight_columns(weight)
     sought = dict(zip(weights, weight_columns_among(weight.upper(), present), strict=True))
     spelt = defaultdict(list)
-    for name in table.names:
+    for name in tell_apart(table):
         spelt[squeezed(name)].append(name)
     theirs = {}
     for ours in wanted:
         name = sought.get(ours, ours)
         found = spelt[squeezed(name)]
-        found = [other for other in found if other.upper() == name.upper()] or found
-        if len(found) > 1:
-            raise refusal(path, "the column appears twice", "Keep one of them.", column=name)
+        found = [other for other in found if other.strip().upper() == name.upper()] or found
         if not found:
             remedy = "Check the name in the PUMS data dictionary."
             if ours in weights:
@@ -112,8 +115,19 @@ def _match(table: Table, weight: str, wanted: list[str], present: set[str]) -> d
                 if others := [w for w in _WEIGHTS if w in present and w != weight.upper()]:
                     remedy += f" This file has {' and '.join(others)}, which --weight can name."
             raise refusal(path, "the column is missing", remedy, column=name)
-        theirs[ours] = found[0]
+        theirs[ours] = found
     return theirs
+
+
+def _check_copies(table: Table, copies: list[str]) -> None:
+    """The API repeats a column that was asked for twice; differing copies are a fault."""
+    if len(copies) == 1:
+        return
+    for raw in table.blocks(dict.fromkeys(copies, Kind.ID), Findings()):
+        first, *rest = (as_text(raw.columns[name]) for name in copies)
+        if not all(first.equals(other) for other in rest):
+            fault = "the column appears twice, with different values"
+            raise refusal(Path(table.file), fault, "Keep one of them.", column=copies[0])
 
 
 def _read(
@@ -130,10 +144,16 @@ def _read(
     words: defaultdict[str, Counter[str]] = defaultdict(Counter)
     parts = []
     for raw in table.blocks(file_kinds, findings):
-        columns = {}
+        columns: dict[str, pd.Series] = {}
         for name, kind in kinds.items():
             if kind is Kind.CODE:
                 columns[name] = as_codes(raw.columns[theirs[name]]).astype("str").fillna("")
+                findings.add(
+                    raw.file,
+                    raw.rows[sheet_errors(columns[name])],
+                    *_SHEET_ERROR,
+                    column=theirs[name],
+                )
                 continue
             block = _without_words(raw, theirs[name], missing.get(name, ()), words[name])
             read = reader.read(block, theirs[name])

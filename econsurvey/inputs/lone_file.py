@@ -20,6 +20,7 @@ Options = Mapping[str, str | int]
 """What a survey sets under `[formats]`, such as `sheet` or `decimal`."""
 
 _SECTION = re.compile(r" under (this input's )?`\[formats[.\w]*\]`|[^.]*`\[units\]`[^.]*\.")
+_POINTER = re.compile(r"(Point `inputs\.|Name it as `sqlite).*")
 _SETTING = re.compile(
     r'`(decimal|delimiter|encoding|header_row|missing|sheet|value_labels)(?: =( ".+?"))?`'
 )
@@ -45,6 +46,7 @@ def lone_source(path: Path, known: Sequence[str], options: Options | None = None
 
 def as_options(text: str) -> str:
     """Reword advice on `survey.toml` for a command, which has an option for each setting."""
+    text = _POINTER.sub("Name one file.", text)
     return _SETTING.sub(
         lambda found: f"--{found[1].replace('_', '-')}{found[2] or ''}", _SECTION.sub("", text)
     )
@@ -60,7 +62,7 @@ def advising_options() -> Iterator[None]:
 
 def read_grid(table: Table) -> Grid:
     """Read every column as text, and raise InputError for any faulty record."""
-    names = _tell_apart(table)
+    names = tell_apart(table)
     findings, parts, rows, delimiter = Findings(), [], [], None
     for raw in table.blocks(dict.fromkeys(names, Kind.ID), findings):
         parts.append(pa.table({name: _untrimmed(raw.columns[name]) for name in names}))
@@ -82,7 +84,7 @@ def _reworded(problem: Problem) -> Problem:
     return replace(problem, fault=as_options(problem.fault), remedy=as_options(problem.remedy))
 
 
-def _tell_apart(table: Table) -> list[str]:
+def tell_apart(table: Table) -> list[str]:
     """Pad repeated names with spaces, since formats find a column by its name.
 
     Returns the names up to the last that is not blank; rows may end there.

@@ -93,7 +93,7 @@ def replicates(
     records, doubts = extract.records, list[str]()
     values = records[name] if name else None
     if percent:
-        values, doubts = percent_with(records[name], codes)
+        values, doubts = percent_with(records[name], codes, blanks_known=missing is not None)
     table = tabulate(
         records,
         weight=weight,

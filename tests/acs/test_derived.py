@@ -77,3 +77,19 @@ def test_the_formulas_match_simulation():
     part, rest = rng.poisson([[4000], [6000]], (2, 100_000))
     se = proportion(from_se(4000, 4000**0.5), from_se(10_000, 100)).se
     assert se == pytest.approx((part / (part + rest)).std(), rel=0.01)
+
+
+@given(st.integers(1, 999), st.integers(1, 999), st.integers(2, 99))
+def test_zero_under_the_root_takes_the_ratio_formula(value, margin, times):
+    part, whole = from_moe(value, margin), from_moe(value * times, margin * times)
+    result = proportion(part, whole)
+    assert result.note == Note.NEGATIVE_ROOT
+    assert result.moe == pytest.approx(2**0.5 * margin / (value * times))
+
+
+def test_only_the_largest_zero_counts_if_asked():
+    terms = from_se([[0, 0, 7], [1, 2, 3]], [[12, 9, 5], [2, 3, 6]])
+    assert total(terms, axis=1, largest_zero=True).se.tolist() == [13, 7]
+    assert add(terms[0, 0], terms[0, 1], largest_zero=True).se == 12
+    assert add(terms[0, 0], terms[0, 1]).se == 15
+    assert np.isnan(total(from_moe([0, 0], [5, "**"]), largest_zero=True).se)

@@ -61,6 +61,13 @@ def acs(tmp_path, monkeypatch):
         ("test 1 2 3 4 --periods 2007 2006-2008", 1, "same length"),
         ("percent 5 1 3 1", 1, "ratio"),
         ("pums replicates p.csv --percent SEX", 2, "VARIABLE=CODE"),
+        ("sum 0 12 0 9", 0, "a margin of ±12."),
+        ("sum 0 12 0 9 --largest-zero", 0, "±12, from"),
+        ("ratio 0 12 0 9 over 1 fixed --largest-zero", 0, "±12, from"),
+        ("percent 200 66 601 198", 0, "may be far too small"),
+        ("pums replicates p.csv --percent SEX=3 --to -", 0, "; No record has SEX=3"),
+        ("pums replicates p.csv --mean WAGP --missing 200", 0, "200 is read as blank"),
+        ("read t.csv --encoding none", 2, "--encoding"),
     ],
 )
 def test_answers(acs, line, status, words):
