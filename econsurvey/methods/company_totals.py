@@ -91,12 +91,12 @@ class _Search:
     ) -> None:
         self.owner, self.real = owner, real
         self.values = values.to_numpy(dtype=np.float64, copy=True)
-        self.units = np.array([units.get(item, 1) for item in values])
+        self.units = np.array([units.get(item, 1) for item in values.columns])
         self.total, self.rest, self.unbalanced, self.doubtful = np.zeros((4, len(rows)), bool)
         texts = rows[BREAKDOWNS].astype("str")
         self.codes = np.column_stack([pd.factorize(texts[name])[0] for name in BREAKDOWNS])
         labels = np.column_stack([total_labels(texts[name]) & ~real for name in BREAKDOWNS])
-        self.labelled = labels.any(axis=1)
+        self.labelled: Bools = np.asarray(labels.any(axis=1))
         # `All` states of one industry may be a part; a lone `Total` beside other rows is not.
         self.called_total = labels[:, -1].copy()
         for name in BREAKDOWNS:

@@ -20,7 +20,9 @@ def answering_share(
         np.bincount(company[rows], np.nan_to_num(payroll[rows]), companies)
         for rows in (answering, silent)
     )
-    return np.divide(heard, heard + lacking, out=np.ones(companies), where=lacking > 0)
+    share = np.ones(companies)
+    np.divide(heard, heard + lacking, out=share, where=lacking > 0)
+    return share
 
 
 def estimate_silent(

@@ -41,7 +41,7 @@ def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
     for measure in (rows[FRAME_PAYROLL], key.abs()):
         known = measure.where(measure > 0)
         size = size.fillna(known.fillna(known.groupby(owner).transform("mean")))
-    return size.fillna(1).to_numpy(dtype=np.float64)
+    return np.asarray(size.fillna(1), dtype=np.float64)
 
 
 def gap_sizes(

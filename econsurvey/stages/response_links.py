@@ -55,7 +55,9 @@ def link_rows(
     for name in ("company_id", "naics", "state"):
         framed = establishments[name].array.take(found, allow_fill=True)
         own[name] = own[name].fillna(pd.Series(framed, rows.index).astype("str"))
-    rows = rows.assign(**{name: own[name] for name in own}, **_payroll(establishments, found))
+    rows = rows.assign(
+        **{name: own[name] for name in own.columns}, **_payroll(establishments, found)
+    )
     checks.refuse_lost_zeros(rows[~listed], sample, settings, other="the sample", key="company_id")
 
     reason = _outside(rows, sample)

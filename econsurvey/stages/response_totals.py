@@ -9,10 +9,10 @@ from econsurvey.arrays import Bools
 from econsurvey.errors import InputError
 from econsurvey.inputs.findings import SHOWN_ROWS, problem_at
 from econsurvey.methods.company_totals import BREAKDOWNS, CompanyTotals, find_totals, total_labels
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.settings import Settings
 from econsurvey.stages.response_links import on_frame
-from econsurvey.vocabulary import RESPONDENT
+from econsurvey.vocabulary import NONRESPONDENT, RESPONDENT
 
 COMPANY_TOTAL = "company_total"
 
@@ -53,7 +53,11 @@ def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings)
 
     Rows that are a `total` stay, to be listed. Their status passes to parts that have none.
     """
-    rows = rows.assign(**{item: found.values[item] for item in found.values})
+    items = settings.estimation.items
+    # A silent part needs no estimate where its company's total holds its amounts.
+    held = is_among(rows["company_id"], rows.loc[found.rest, "company_id"])
+    held &= (rows["status"] == NONRESPONDENT) & rows[items].isna().all(axis=1)
+    rows = rows.assign(status=rows["status"].mask(held), **{i: found.values[i] for i in items})
     for derived in (name for name in settings.estimation.totals if name in rows):
         rows[derived] = rows[derived].mask(found.rest)
     counts, real = ~found.total, _real(rows, settings)

@@ -82,20 +82,9 @@ def process_responses(
     Rows known to be `parts_only`, such as a register's, are not searched for company totals.
     """
     rules, items = settings.responses, settings.estimation.items
-    checks.require_table(rows, [f"{rules.link}_id", *items])
-    rows = _complete(rows, [*items, *(t for t in settings.estimation.totals if t in rows)])
-    linked = rules.link == "establishment" and establishments is not None
-    checks.refuse_lost_zeros(
-        rows, establishments if linked else sample, settings, other="the sample"
-    )
-    links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
-    rows, ours = links.rows, links.reason.isna()
-    checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
-    set_aside = [_listed(rows[~ours], links.reason[~ours])]
-    reported = rows[ours].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
-    checks.refuse_unknown_statuses(reported, settings)
-    checks.refuse_mixed_statuses(reported, settings)
-
+    linked = rules.link == "establishment"
+    reported, strangers, notes = _of_sample(rows, sample, settings, establishments, registered)
+    set_aside = [strangers]
     require_sampled(of_actions(overrides, *ACTIONS), sample)
     rows, corrections = overriding.correct_values(
         reported,
@@ -110,7 +99,7 @@ def process_responses(
         beside_others = rows["company_id"].duplicated(keep=False) & ~found.total & ~found.rest
         nameless = (names_no_establishment(rows) & beside_others)[: len(reported)]
         checks.refuse_nameless(reported[nameless], settings)
-    notes = [*links.notes, *total_notes(rows, found)]
+    notes += total_notes(rows, found)
     set_aside.append(_listed(rows[found.total], COMPANY_TOTAL))
     unbalanced, corrections = rows[found.unbalanced], overriding.of_parts(corrections, found.total)
     rows = without_totals(rows, found, settings)[~found.total].reset_index(drop=True)
@@ -185,6 +174,30 @@ def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) 
     company = positions_in(amounts["company_id"], sample["company_id"])
     values = amounts[settings.estimation.key].fillna(0).to_numpy()
     return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+
+
+def _of_sample(
+    rows: pd.DataFrame,
+    sample: pd.DataFrame,
+    settings: Settings,
+    establishments: pd.DataFrame | None,
+    registered: pd.Series | None,
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return the rows of sampled companies, the list of the others, and notes."""
+    rules, items = settings.responses, settings.estimation.items
+    checks.require_table(rows, [f"{rules.link}_id", *items])
+    rows = _complete(rows, [*items, *(t for t in settings.estimation.totals if t in rows)])
+    linked = rules.link == "establishment" and establishments is not None
+    checks.refuse_lost_zeros(
+        rows, establishments if linked else sample, settings, other="the sample"
+    )
+    links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
+    rows, ours = links.rows, links.reason.isna()
+    checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
+    reported = rows[ours].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
+    checks.refuse_unknown_statuses(reported, settings)
+    checks.refuse_mixed_statuses(reported, settings)
+    return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
 
 
 def _reasons(

@@ -106,6 +106,7 @@ def test_a_status_speaks_for_its_establishment_and_silent_ones_are_estimated(lin
         (f"a,,,{CLOSED},", CLOSED),
         ("a,541110,,nonrespondent,;a,722511,,,4", "nonrespondent"),
         ("a,,a1,,120;a,,a2,nonrespondent,", 190),
+        ("a,,a1,,120;a,,a2,nonrespondent,;a,,Total,,130", 130),
         (f"a,Total,,{CLOSED},;a,541110,,,;a,722511,,,", CLOSED),
     ],
 )
