@@ -50,7 +50,7 @@ def _mapping(register: Path) -> list[str]:
     from econsurvey.inputs.source import Source
     from econsurvey.settings.proposal import proposed_lines
 
-    return proposed_lines(open_table(register, Source("register", str(register))).names)
+    return proposed_lines(open_table(register, Source("register", str(register)), None).names)
 
 
 @click.command()

@@ -2,7 +2,6 @@
 
 import difflib
 import json
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,16 +37,18 @@ class Layout:
 def open_layouts(source: Source, columns: Sequence[Column]) -> tuple[list[Layout], list[Problem]]:
     """Return the files whose rows can be read, and every problem that the headers show."""
     problems = _unknown_settings(source, columns)
+    wanted = [column for column in columns if column.read]
+    sought = [source.columns.get(column.name, column.name) for column in wanted]
+    required = [name for name, column in zip(sought, wanted, strict=True) if column.required]
     tables = []
-    for opener in table_openers(source):
+    for opener in table_openers(source, required):
         try:
             table = opener()
-            _check_names(table)
+            _refuse_repeats(table, [*sought, *source.rows])
             tables.append(table)
         except InputError as error:
             problems += error.problems
 
-    wanted = [column for column in columns if column.read]
     matches = [_match(table, source, wanted) for table in tables]
     layouts = []
     for table, found in zip(tables, matches, strict=True):
@@ -98,18 +99,31 @@ def _match(table: Table, source: Source, columns: Sequence[Column]) -> dict[str,
 
 
 def _find(name: str, names: Sequence[str]) -> str | None:
+    places = _places(name, names)
+    return names[places[0]] if len(places) == 1 else None
+
+
+def _places(name: str, names: Sequence[str]) -> list[int]:
     for fold in (word, squeezed):
-        if len(found := [theirs for theirs in names if fold(theirs) == fold(name)]) == 1:
-            return found[0]
-    return None
+        folded = fold(name)
+        if found := [at for at, theirs in enumerate(names) if fold(theirs) == folded]:
+            return found
+    return []
 
 
-def _check_names(table: Table) -> None:
-    counts = Counter(word(name) for name in table.names if word(name))
-    if repeated := [at for at, name in enumerate(table.names, 1) if counts[word(name)] > 1]:
-        fault = f"the header repeats a name, in columns {', '.join(map(str, repeated))}"
-        remedy = "Start the file with a header that gives each column its own name."
-        raise InputError([Problem(table.file, fault, remedy)])
+def _refuse_repeats(table: Table, sought: Sequence[str]) -> None:
+    problems = [
+        Problem(
+            table.file,
+            f"the header repeats a name, in columns {', '.join(str(at + 1) for at in places)}",
+            "Keep the name on the column that is to be read, and rename the others.",
+            column=name,
+        )
+        for name in dict.fromkeys(sought)
+        if len(places := _places(name, table.names)) > 1
+    ]
+    if problems:
+        raise InputError(problems)
 
 
 def _unknown_settings(source: Source, columns: Sequence[Column]) -> list[Problem]:

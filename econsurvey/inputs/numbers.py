@@ -107,19 +107,27 @@ class NumberReader:
             return shown.pop() if len(shown) == 1 else None
         hints = sum(self._hints.values(), Counter[str]())
         if hints["comma"]:
-            return "." if hints["dollars"] and not hints["point"] else None
+            # An ungrouped 2500 beside 1,234 speaks for decimals, but none would be padded to 1,200.
+            grouped = delimiter == "," and any(
+                seen["comma"] and seen["whole"] and (seen["padded"] or not seen["ungrouped"])
+                for seen in self._hints.values()
+            )
+            return "." if (hints["dollars"] or grouped) and not hints["point"] else None
         if hints["euros"]:
             return ","
         # No program writes 1.200 beside 950 unless the point parts the thousands.
         grouped = any(seen["padded"] and seen["whole"] for seen in self._hints.values())
-        return None if delimiter == ";" or (grouped and delimiter != ",") else "."
+        return None if delimiter == ";" or grouped else "."
 
     def _survey(self, wanted: str) -> None:
         for raw in self._table.blocks(self._kinds | {wanted: Kind.NUMBER}, Findings()):
             for name in raw.columns.column_names:
                 column = raw.columns[name]
                 if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-                    self._hints[name]["whole"] += raw.delimiter is not None
+                    if raw.delimiter is not None:
+                        sizes = np.abs(column.to_numpy())
+                        self._hints[name]["whole"] += len(column) - column.null_count
+                        self._hints[name]["ungrouped"] += int(np.count_nonzero(sizes >= 1000))
                 else:
                     spelt = spell(column)
                     self._learn(name, spelt)
@@ -171,12 +179,14 @@ def _plain(column: pa.ChunkedArray) -> Numbers:
 def _hints(spelt: Spelt) -> Counter[str]:
     doubtful = spelt.doubtful()
     point, comma = doubtful & spelt.has(Trait.HAS_POINT), doubtful & spelt.has(Trait.HAS_COMMA)
+    whole = spelt.has(Trait.POINT) & ~spelt.has(Trait.HAS_POINT | Trait.HAS_COMMA)
     found = {
         "point": point,
         "comma": comma,
         "dollars": comma & spelt.has(Trait.DOLLARS),
         "euros": point & pc.match_substring_regex(spelt.text, "€|EUR").to_numpy(False),
-        "padded": point & pc.ends_with(spelt.text, "0").to_numpy(zero_copy_only=False),
-        "whole": spelt.has(Trait.POINT) & ~spelt.has(Trait.HAS_POINT | Trait.HAS_COMMA),
+        "padded": doubtful & pc.ends_with(spelt.text, "0").to_numpy(zero_copy_only=False),
+        "whole": whole,
+        "ungrouped": whole & pc.match_substring_regex(spelt.text, "[0-9]{4}").to_numpy(False),
     }
     return Counter({hint: int(np.count_nonzero(where)) for hint, where in found.items()})

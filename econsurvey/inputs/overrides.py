@@ -16,7 +16,15 @@ from econsurvey.inputs.header import Column
 from econsurvey.inputs.partitions import to_arrow, to_frame
 from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, is_naics, missing, plain_code, recode, word
+from econsurvey.inputs.values import (
+    code_is,
+    is_naics,
+    missing,
+    plain_code,
+    recode,
+    untitled_code,
+    word,
+)
 from econsurvey.vocabulary import RESPONSE_CLASSES
 
 INDUSTRY = "industry"
@@ -77,7 +85,7 @@ def parse_split(text: str) -> dict[str, float] | None:
 
 
 def _code(text: str) -> str | None:
-    return plain_code(text) if is_naics(plain_code(text)) else None
+    return code if is_naics(code := plain_code(untitled_code(text))) else None
 
 
 def _number(text: str, *, least: float = -math.inf) -> str | None:

@@ -19,7 +19,18 @@ from econsurvey.inputs.numbers import NumberReader, Numbers
 from econsurvey.inputs.placeholders import sheet_errors, without_word
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.totals import Totals
-from econsurvey.inputs.values import as_codes, as_ids, code_is, missing, recode, ruined_ids
+from econsurvey.inputs.values import (
+    as_codes,
+    as_ids,
+    blank_rows,
+    code_is,
+    missing,
+    plain_code,
+    recode,
+    ruined_ids,
+    untitled_code,
+)
+from econsurvey.methods.naics import usable_code
 
 _INEXACT = (
     "ids are stored as floating-point numbers that are not exact",
@@ -30,6 +41,14 @@ _RUINED = (
     "Export it again from the original, with the column formatted as text.",
 )
 _NEARLY_KEPT = "a value that differs from the filter's only in case or leading zeros, left out"
+_NAICS_COLUMNS = {"naics": ("code",), "concordance": ("from_code", "to_code")}
+"""Of the inputs whose codes are not in a column `naics`."""
+_UNREAD_ONLY = "nothing in any column that is read, skipped"
+_NO_USABLE_CODE = (
+    "no row has a usable NAICS code",
+    "Give codes of two to six digits, such as 541110, or name the column that has them under "
+    "`[columns.{name}]`.",
+)
 _SHEET_ERROR = (
     "the id is a spreadsheet's error, such as #N/A",
     "Correct the formula that gave it, or clear the cell.",
@@ -64,7 +83,7 @@ class Loaded:
 
 def estimated_rows(source: Source) -> int:
     """Guess the number of rows, before any filter, from sizes and metadata."""
-    return sum(opener().estimated_rows() for opener in table_openers(source))
+    return sum(opener().estimated_rows() for opener in table_openers(source, None))
 
 
 class Block:
@@ -129,7 +148,9 @@ class Block:
             return _all_missing(kind, len(self.rows))
         column = self._raw[self._theirs[name]]
         if kind is Kind.CODE:
-            return as_codes(column)
+            codes = as_codes(column)
+            titled = name in _NAICS_COLUMNS.get(self._reading.source.name, ("naics",))
+            return recode(codes, untitled_code) if titled else codes
         if kind is Kind.ID:
             values, inexact = as_ids(column)
             faults = {
@@ -175,6 +196,7 @@ class Reading:
             for ours, theirs in layout.columns.items()
         }
         self._rows = self._filtered_out = 0
+        self._unusable: Findings | None = Findings()
 
     def blocks(self) -> Iterator[Block]:
         for layout in self._layouts:
@@ -191,7 +213,9 @@ class Reading:
                     self._rows += len(kept.rows)
                     self._filtered_out += len(raw.rows) - len(kept.rows)
                     if len(kept.rows):
-                        yield Block(kept, numbers, layout, self)
+                        block = Block(kept, numbers, layout, self)
+                        self._seek_usable_code(block)
+                        yield block
                 if not seen and not malformed.problems:
                     refuse(layout.table.file, "it has a header but no rows", "Export it again.")
             except InputError as error:
@@ -212,6 +236,8 @@ class Reading:
     def finish(self, notes: Iterable[str] = ()) -> ReadReport:
         """Raise every problem found, or return the report."""
         self.findings.raise_any()
+        if self._unusable and 2 * sum(p.count for p in self._unusable.problems) > self._rows:
+            self._unusable.raise_any()
         ignored = {
             name: None
             for layout in self._layouts
@@ -237,6 +263,35 @@ class Reading:
             digest=getattr(tables[0], "digest", None),
         )
 
+    def _seek_usable_code(self, block: Block) -> None:
+        """A few unusable codes are unclassified. With no other kind, the column is not NAICS."""
+        if self._unusable is None or "naics" not in self.columns:
+            return
+        codes = block["naics"]
+        if code_is(codes, lambda code: usable_code(plain_code(code))).any():
+            self._unusable = None
+            return
+        fault, remedy = _NO_USABLE_CODE
+        self._unusable.add(
+            block.file,
+            block.rows[~missing(codes)],
+            fault,
+            remedy.format(name=self.source.name),
+            column=self.columns["naics"],
+            examples=codes.cat.categories[:SHOWN_EXAMPLES],
+        )
+
+    def _filled(self, blocks: Iterable[RawBlock], layout: Layout) -> Iterator[RawBlock]:
+        """Yield the rows that have something to read, which a form's spare numbered lines lack."""
+        for raw in blocks:
+            _check_types(raw)
+            if word := self.source.options.get("missing"):
+                raw = without_word(raw, str(word))
+            blank = blank_rows([raw.columns[name] for name in layout.columns.values()])
+            if blank.any():
+                self.notes[_UNREAD_ONLY] += int(np.count_nonzero(blank))
+            yield _subset(raw, {}, ~blank)[0]
+
     def _records(
         self, layout: Layout, malformed: Findings
     ) -> Iterator[tuple[RawBlock, dict[str, Numbers]]]:
@@ -244,10 +299,7 @@ class Reading:
         table, kinds = layout.table, self._file_kinds(layout)
         numeric = [t for ours, t in layout.columns.items() if self.kinds[ours] is Kind.NUMBER]
         reader, totals = NumberReader(table, kinds, self.source), Totals(kinds)
-        for raw, last in _read_ahead(table.blocks(kinds, malformed)):
-            _check_types(raw)
-            if word := self.source.options.get("missing"):
-                raw = without_word(raw, str(word))
+        for raw, last in _read_ahead(self._filled(table.blocks(kinds, malformed), layout)):
             numbers = {name: reader.read(raw, name) for name in numeric}
             if note := totals.add(raw, numbers, last=last):
                 table.notes.append(note)
@@ -298,7 +350,7 @@ def _subset(
 ) -> tuple[RawBlock, dict[str, Numbers]]:
     if keep.all():
         return raw, numbers
-    kept = RawBlock(raw.file, raw.columns.filter(keep), raw.rows[keep])
+    kept = RawBlock(raw.file, raw.columns.filter(keep), raw.rows[keep], raw.delimiter)
     return kept, {name: column.filter(keep) for name, column in numbers.items()}
 
 

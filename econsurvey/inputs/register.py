@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from econsurvey.arrays import Bools, Keys
 from econsurvey.errors import Problem, SettingsError
-from econsurvey.geography import is_united_states, postal_code, territory_code
+from econsurvey.geography import postal_code
+from econsurvey.inputs import countries
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
@@ -149,9 +150,9 @@ def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, p
     block.note(junk, "a NAICS code that is not two to six digits")
     _refuse_subtotals(block, junk | missing(naics))
 
-    foreign = code_is(block["country"], lambda c: not (is_united_states(c) or territory_code(c)))
-    block.note(foreign, "a country other than the United States")
-    state = _state(block, foreign, rules)
+    state = recode(block["state"], postal_code)
+    foreign = _foreign(block, in_a_state=~missing(state))
+    state = _state(block, state, foreign, rules)
     _check_sizes(block, rules)
 
     owner = block.translate(
@@ -184,10 +185,30 @@ def _refuse_subtotals(block: Block, unclassified: Bools) -> None:
     block.refuse(labelled, "establishment_id", "the row is labelled as a subtotal", remedy)
 
 
-def _state(block: Block, foreign: Bools, rules: _Rules) -> pd.Series:
-    state = recode(block["state"], postal_code)
-    if code_is(block["country"], territory_code).any():
-        territory = recode(block["country"], territory_code)
+def _foreign(block: Block, *, in_a_state: Bools) -> Bools:
+    """A row in one of our states leaves the frame only for a country that is known to be one."""
+    country = block["country"]
+    foreign = code_is(country, lambda text: not countries.is_home(text))
+    if not foreign.any():
+        return foreign
+    # NA is also Namibia, so there the state decides.
+    unstated = code_is(country, countries.is_not_stated)
+    unstated &= in_a_state | ~code_is(country, "NA".__eq__)
+    block.note(unstated, "a country such as NULL or N/A, taken as blank")
+    foreign &= ~unstated
+    block.refuse(
+        foreign & in_a_state & ~code_is(country, countries.is_abroad),
+        "country",
+        "the country is unknown, and the state is one of the United States",
+        "Write US or leave it blank. For another country, give its ISO code or English name.",
+    )
+    block.note(foreign, "a country other than the United States")
+    return foreign
+
+
+def _state(block: Block, state: pd.Series, foreign: Bools, rules: _Rules) -> pd.Series:
+    if code_is(block["country"], countries.territory_of).any():
+        territory = recode(block["country"], countries.territory_of)
         places = state.cat.categories.union(territory.cat.categories)
         state = territory.cat.set_categories(places).fillna(state.cat.set_categories(places))
     unknown = missing(state) & ~foreign

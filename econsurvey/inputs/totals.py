@@ -10,12 +10,12 @@ from econsurvey.arrays import Bools
 from econsurvey.inputs.formats.margins import is_total_label
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.numbers import Numbers
-from econsurvey.inputs.values import as_text
+from econsurvey.inputs.values import TOTAL_WORD, as_text
 
 
 def subtotal_labels(texts: pd.Series) -> Bools:
     """Say which texts are like `Subtotal`, `Ohio Total` or `Total for Ohio`."""
-    return texts.str.contains(r"(?i)\b(?:sub)?totals?\b").to_numpy(bool, na_value=False)
+    return texts.str.contains(TOTAL_WORD).to_numpy(bool, na_value=False)
 
 
 class Totals:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools
+from econsurvey.methods.naics import digit_prefixes
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
@@ -23,6 +24,11 @@ _WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2})[,. '\u00a0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
 _FILLED_OUT = re.compile(r"(?=.{6}$)([0-9]{2,5})[-/]+")  # the Census Bureau's `541---`
 _SECTORS = re.compile(r"([0-9]{2}) ?[-\u2010-\u2014\u2212] ?([0-9]{2})")
+_TITLED = (
+    re.compile(r"(?:NAICS\W*|[('\[])?([0-9]{2} ?\W ?[0-9]{2}|[0-9]+)(?:\W\D*)?", re.IGNORECASE),
+    re.compile(r"\D*[^\W\d]{3}\D*[\s(\[:]([0-9]{2} ?\W ?[0-9]{2}|[0-9]+)[)\]]?"),
+)
+TOTAL_WORD = r"(?i)\b(?:sub)?totals?\b"
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 
@@ -30,6 +36,9 @@ _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return trimmed text, null where blank. `="007"`, which keeps zeros in Excel, is `007`."""
     text = column.cast(pa.large_string())
+    if pa.types.is_decimal(column.type) and column.type.scale > 0:
+        # Databases export whole numbers with ten decimals, and Arrow writes that zero as 0E-10.
+        text = pc.replace_substring_regex(text, r"^(0)E-.*|\.0+$|(\.\d*[1-9])0+$", r"\1\2")
     if not _visible_ascii(text):
         text = pc.utf8_trim_whitespace(text)
     if may_hold(text, ord("=")):
@@ -91,6 +100,22 @@ def missing(values: pd.Series) -> Bools:
     return values.isna().to_numpy()
 
 
+def blank_rows(columns: Sequence[pa.ChunkedArray]) -> Bools:
+    """Say which rows have nothing in any of the columns."""
+    blank = np.ones(len(columns[0]), bool)
+    # One full column settles it, and numbers are the quickest to look through.
+    for column in sorted(columns, key=_cost_to_search):
+        values = column if blank.all() else column.filter(blank)
+        if pa.types.is_dictionary(values.type):
+            blank[blank] = missing(as_codes(values))
+            continue
+        values = values if pa.types.is_primitive(values.type) else as_text(values)
+        if not values.null_count:
+            return np.zeros(len(blank), bool)
+        blank[blank] = values.is_null().to_numpy()
+    return blank
+
+
 def word(text: str) -> str:
     """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
     return "_".join(text.casefold().replace("-", " ").split())
@@ -112,9 +137,26 @@ def plain_code(text: str) -> str:
 
 
 @lru_cache(maxsize=_CACHED_CODES)
+def untitled_code(text: str) -> str:
+    """Return the one NAICS code in `541110 - Offices of Lawyers` or `Legal services (5411)`.
+
+    Other text is unchanged, and so is a spreadsheet's subtotal, `541110 Total`.
+    """
+    found = _TITLED[0].fullmatch(text) or _TITLED[1].fullmatch(text)
+    if found and digit_prefixes(code := plain_code(found[1])) and not re.search(TOTAL_WORD, text):
+        return code
+    return text
+
+
+@lru_cache(maxsize=_CACHED_CODES)
 def is_naics(code: str) -> bool:
     """Say whether text has the form of a NAICS code, whole or partial."""
     return _NAICS.fullmatch(code) is not None
+
+
+def _cost_to_search(column: pa.ChunkedArray) -> tuple[bool, bool, bool]:
+    kind = column.type
+    return column.null_count > 0, not pa.types.is_primitive(kind), pa.types.is_dictionary(kind)
 
 
 def _composed(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -1,4 +1,4 @@
-"""Ids that match between two files only without their zeros, as in `007` or `7.0`."""
+"""Ids that match between two files only if respelt, as `007`, `7.0`, `ab-7` and `AB7` would."""
 
 import numpy as np
 import pandas as pd
@@ -7,27 +7,41 @@ from econsurvey.arrays import Bools
 from econsurvey.methods.matching import is_among
 
 FAULT = (
-    "the id matches one in {other} only if leading zeros, a final .0, quotation marks or "
-    "invisible characters are ignored"
+    "the id matches one in {other} only if leading zeros, a final .0, case, dashes and other "
+    "separators, quotation marks or invisible characters are ignored"
 )
 REMEDY = (
-    "One of the two has probably been stored as a number. Export that column as "
-    "text. If these really are other businesses, remove the rows."
+    "Write the ids alike in both files. If one of the two has been stored as a number, export "
+    "that column as text. If these really are other businesses, remove the rows."
 )
-_STRAY = "'\"\u200b\ufeff"
+_DROPPED = "[.,]0{1,2}$|\\.0{4,}$|[,'\"\u2019\u00ad\u200b-\u200f\ufeff]"
+_SEPARATORS = "[-./_ \u00a0\u202f\u2010-\u2015\u2212]+"
 
 
 def differ_by_zeros(ids: pd.Series, known: pd.Series) -> Bools:
-    """Say which of `ids` would match, but for such zeros, a `known` id that nothing matches."""
+    """Say which of `ids` match no `known` id, but would if both were spelt alike.
+
+    `007` and `7` may well be two businesses, so zeros count only where nothing else matches the
+    known id.
+    """
     ids, known = ids.astype("str"), known.astype("str")
-    stray = ids.str.contains(f"[{_STRAY}]").any()
-    if not stray and not any(
-        (s.str.startswith("0") | s.str.endswith(".0")).any() for s in (ids, known)
-    ):
-        return np.zeros(len(ids), dtype=bool)
-    unmatched = _bare(known[~is_among(known, ids)])
-    return ~is_among(ids, known) & is_among(_bare(ids), unmatched)
+    differ = np.zeros(len(ids), dtype=bool)
+    if (strange := ~is_among(ids, known)).any():
+        ours, theirs = _respelt(ids[strange]), _respelt(known)
+        free = theirs[~is_among(known, ids)]
+        differ[strange] = _alike(ours, theirs) | _alike(ours.str.lstrip("0"), free.str.lstrip("0"))
+    return differ
 
 
-def _bare(ids: pd.Series) -> pd.Series:
-    return ids.str.strip(_STRAY).str.removesuffix(".0").str.lstrip("0")
+def _respelt(ids: pd.Series) -> pd.Series:
+    ids = ids.str.upper()
+    if (marked := ~ids.str.isalnum().to_numpy(bool)).any():
+        bare = ids[marked].str.replace(_DROPPED, "", regex=True)
+        ids[marked] = bare.str.replace(_SEPARATORS, "-", regex=True).array
+    return ids
+
+
+def _alike(ids: pd.Series, known: pd.Series) -> Bools:
+    """`12-3` is like `123`, but not like `1-23`, which is the third plant of another company."""
+    joined = known.str.replace("-", "")
+    return is_among(ids, known) | is_among(ids.str.replace("-", ""), known) | is_among(ids, joined)

@@ -12,6 +12,7 @@ from econsurvey.inputs.source import Source
 from econsurvey.settings.formats import FormatSettings
 from econsurvey.settings.model import Settings
 from econsurvey.settings.presets import make_settings
+from econsurvey.settings.syntax import explain
 
 SETTINGS_FILE = "survey.toml"
 _REPLACED_BY_SAMPLE = ("register", "nonemployers")
@@ -87,7 +88,7 @@ def load_survey(location: str | Path) -> Survey:
     if path.is_dir():
         path /= SETTINGS_FILE
     try:
-        chosen = tomllib.loads(_decoded(path.read_bytes()))
+        text = _decoded(path.read_bytes())
     except FileNotFoundError:
         raise SettingsError(
             f"{path} does not exist. Name a {SETTINGS_FILE} or its folder, or start a survey "
@@ -97,13 +98,21 @@ def load_survey(location: str | Path) -> Survey:
         raise SettingsError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise SettingsError(f"{path.name} is not text. Save it again as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    try:
+        chosen = _parsed(text, path)
+        _refuse_escapes(chosen, path)
+        return Survey(path, make_settings(chosen, origin=path.name))
+    except RecursionError:
         raise SettingsError(
-            f"{path.name} is not valid TOML: {error}. Text needs quotes, and a Windows path "
-            "needs single quotes or forward slashes."
+            f"{path.name} nests lists or tables too deeply. Remove the extra levels."
         ) from None
-    _refuse_escapes(chosen, path)
-    return Survey(path, make_settings(chosen, origin=path.name))
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise SettingsError(f"{path.name} is not valid TOML: {explain(text, str(error))}") from None
 
 
 def _decoded(data: bytes) -> str:

@@ -11,8 +11,8 @@ import pyarrow.csv as arrow_csv
 from econsurvey.arrays import Bools, Ints
 from econsurvey.inputs.findings import Findings
 from econsurvey.inputs.formats.dialect import UNCLOSED, find_dialect, split_rows
-from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD, LONGEST_RECORD
-from econsurvey.inputs.formats.margins import MARGIN_ROWS, count_footnotes
+from econsurvey.inputs.formats.limits import LONG_FIELD, LONG_RECORD, LONGEST_FIELD, LONGEST_RECORD
+from econsurvey.inputs.formats.margins import MARGIN_ROWS, count_footnotes, is_figure
 from econsurvey.inputs.formats.records import BLANK, OPEN_QUOTE, Records, find_records
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.formats.text import Text, open_text
@@ -23,20 +23,26 @@ TAIL_BYTES = 64 << 10
 _HEAD_BYTES = 1 << 20
 _PARSER_BYTES = 2 << 20
 _TYPES = {Kind.ID: pa.large_string(), Kind.CODE: pa.dictionary(pa.int32(), pa.string())}
+_SWALLOWED = (
+    "a quoted value that starts here holds lines that look like records",
+    "If its quotation mark is part of the text, remove it, or quote the value and write the mark "
+    'as "". If the value does have several lines, join them.',
+)
 
 
 class DelimitedFile:
-    """A text file with a header, plain, gzipped or zipped."""
+    """A text file with a header, plain or compressed."""
 
     def __init__(self, path: Path, source: Source) -> None:
         self.file, self._path, self._source = source.label(path), path, source
         self.notes: list[str] = []
         with open_text(path, source) as stream:
-            head = stream.read(_HEAD_BYTES)
+            head = self._head(stream)
             share = 1 if stream.ended else stream.stored_bytes_read() / path.stat().st_size
         head = _without_end_mark(head) if stream.ended else head
         self._check_text(stream, head, 1)
-        self._dialect = find_dialect(head, source, self.file, self.notes)
+        whole_lines = head if stream.ended else head[: _last_line_start(head)]
+        self._dialect = find_dialect(whole_lines, source, self.file, self.notes)
         self.names = self._dialect.names
         blank = b" \t\r\n" + self._dialect.delimiter.encode()
         if stream.ended and not head[self._dialect.size :].strip(blank):
@@ -52,6 +58,11 @@ class DelimitedFile:
             f"the number of fields is not the header's {len(self.names)}",
             "Give every row each column, and put values that hold the separator in quotes.",
         )
+        if self._dialect.widths == [len(self.names) + 1]:
+            ragged = (
+                f"{ragged[0]}: each row has one more field than the header, as row names give",
+                "Give the extra column a heading, or put values that hold the separator in quotes.",
+            )
         for text, records, first, last in self._pieces():
             rows, fields = records.lines[:-1] + first, records.fields.copy()
             if last:
@@ -59,6 +70,9 @@ class DelimitedFile:
             overlong = self._overlong(text, records)
             findings.add(self.file, rows[overlong], *LONG_FIELD)
             fields[overlong] = BLANK
+            swallowing = self._swallowing(text, records, kinds) & (fields > BLANK)
+            findings.add(self.file, rows[swallowing], *_SWALLOWED)
+            fields[swallowing] = BLANK
             fitting = np.isin(fields, self._dialect.widths)
             findings.add(self.file, rows[fields == OPEN_QUOTE], *UNCLOSED)
             findings.add(self.file, rows[~fitting & (fields > BLANK)], *ragged)
@@ -74,6 +88,16 @@ class DelimitedFile:
                 numbers.append(rows[chosen][~spilt])
             if sum(map(len, numbers)):
                 yield RawBlock(self.file, *_in_order(parts, numbers), self._dialect.delimiter)
+
+    def _head(self, stream: Text) -> bytes:
+        """Return the start of the text, and more of it while one long line takes up most."""
+        head = stream.read(_HEAD_BYTES)
+        while not stream.ended and 2 * (start := _last_line_start(head)) < len(head):
+            if len(head) - start > LONGEST_RECORD:
+                self._check_text(stream, head, 1)
+                refuse(self.file, *LONG_RECORD, row=len(head[:start].splitlines()) + 1)
+            head += stream.read(_HEAD_BYTES)
+        return head
 
     def _pieces(self) -> Iterator[tuple[bytes, Records, int, bool]]:
         """Yield text that starts at a record, its records, its first line and if it is the last."""
@@ -91,8 +115,7 @@ class DelimitedFile:
                 line += int(records.lines[-1])
                 rest = text[records.offsets[-1] :]
                 if len(rest) > LONGEST_RECORD:
-                    fault = f"the row is longer than the limit of {LONGEST_RECORD >> 20} MB"
-                    refuse(self.file, fault, "Look for a quotation mark left open.", row=line)
+                    refuse(self.file, *LONG_RECORD, row=line)
                 rest += ahead
         if stream.guessed:
             self.notes.append(
@@ -124,6 +147,32 @@ class DelimitedFile:
             cells = self._cells(text, records, at)
             long[at] = cells is None or max(map(len, cells)) > LONGEST_FIELD
         return long
+
+    def _swallowing(self, text: bytes, records: Records, kinds: Mapping[str, Kind]) -> Bools:
+        """Say which records are really several, joined by two stray quotation marks."""
+        found: Bools = np.diff(records.lines) > 1
+        if not found.any():
+            return found
+        delimiter, widths = self._dialect.delimiter, self._dialect.widths
+        signs = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(delimiter))
+        found &= np.diff(np.searchsorted(signs, records.offsets)) >= 2 * (widths[0] - 1)
+        places = {self.names.index(name): kind for name, kind in kinds.items()}
+
+        def is_record(cells: list[str]) -> bool:
+            if len(cells) not in widths:
+                return False
+            read = [(cells[at].strip(' "'), kind) for at, kind in places.items()]
+            if figures := [cell for cell, kind in read if cell and kind is Kind.NUMBER]:
+                return any(map(is_figure, figures))
+            ids = [cell for cell, kind in read if cell and kind is Kind.ID]
+            # In a sentence, a space follows each comma.
+            return bool(ids) and not any(cell.startswith(" ") for cell in cells)
+
+        for at in np.flatnonzero(found).tolist():
+            lines = text[records.offsets[at] : records.offsets[at + 1]].splitlines()
+            first, *rest = (line.decode().split(delimiter) for line in lines if line.strip())
+            found[at] = len(first) >= widths[0] and 2 * sum(map(is_record, rest)) > len(rest)
+        return found
 
     def _parse(
         self,
@@ -187,6 +236,10 @@ class DelimitedFile:
                 f"Save it in UTF-8, or set `encoding` under `[formats.{self._source.name}]`.",
                 row=first_line + len((text[:zero] + b".").splitlines()) - 1,
             )
+
+
+def _last_line_start(text: bytes) -> int:
+    return max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
 
 
 def _without_end_mark(text: bytes) -> bytes:

@@ -16,6 +16,7 @@ UNCLOSED = (
 )
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "vertical bars"}
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_R_HEADER = re.compile(r'"[^"]*"( "[^"]*")+\s*')  # `write.table` parts columns by spaces
 _DECLARED = re.compile(r'"?sep=([\t !#-~])"?[,;\t]*\s*', re.IGNORECASE)
 
 
@@ -39,6 +40,8 @@ def find_dialect(head: bytes, source: Source, file: str, notes: list[str]) -> Di
     delimiter = str(source.options.get("delimiter", ""))
     if lines and (declared := _DECLARED.fullmatch(lines[0])):
         delimiter, lines[0] = delimiter or declared[1], "\n"
+    if lines and _R_HEADER.fullmatch(lines[0]):
+        delimiter = delimiter or " "
     delimiter = delimiter or max(_DELIMITERS, key=lambda sign: _merit(lines, sign, source))
     rows, starts = split_rows(lines, delimiter)
     if not any(map(any, rows)) and starts[-1] <= len(lines):
@@ -51,6 +54,10 @@ def find_dialect(head: bytes, source: Source, file: str, notes: list[str]) -> Di
         refuse(file, *LONG_FIELD, row=starts[at])
     if delimiter != ",":
         notes.append(f"Columns are separated by {_DELIMITERS.get(delimiter, repr(delimiter))}.")
+
+    if _has_row_names(rows[at + 1 :], lines[end:], len(names), delimiter):
+        notes.append("Each row starts with a row name that has no heading, as R writes them.")
+        names = ["", *names]
 
     named = max(place for place, name in enumerate(names, 1) if name.strip())
     widths = set(range(named, len(names) + 1))
@@ -72,6 +79,22 @@ def split_rows(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[
     except csv.Error:
         pass
     return rows, starts
+
+
+def _has_row_names(rows: list[list[str]], lines: list[str], width: int, delimiter: str) -> bool:
+    """Say whether the one field that the header lacks is surely the first, and numbers the rows."""
+    rows = [row for row in rows if row]
+    if {len(row) for row in rows} != {width + 1} or not any(row[-1].strip() for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    quoted = lines[0].startswith('"')
+    if names == [str(number) for number in range(1, len(rows) + 1)]:
+        # Between commas, the extra field may be the end of a number such as 1,234.
+        return quoted or (delimiter != "," and len(rows) > 1)
+    # Rows picked from a larger table keep their numbers, which R quotes unlike other numbers.
+    bare_number = re.search(f"{re.escape(delimiter)}[0-9]", lines[0]) is not None
+    distinct = len(set(names)) == len(names) and all(map(str.isdigit, names))
+    return quoted and bare_number and distinct and delimiter != ","
 
 
 def _merit(lines: list[str], delimiter: str, source: Source) -> tuple[int, int, int]:

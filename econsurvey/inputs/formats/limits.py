@@ -14,6 +14,10 @@ LONG_FIELD = (
     f"a value is longer than the limit of {LONGEST_FIELD:,} characters",
     "Shorten it, or look for a quotation mark left open.",
 )
+LONG_RECORD = (
+    f"the row is longer than the limit of {LONGEST_RECORD >> 20} MB",
+    "Look for a quotation mark left open.",
+)
 
 
 def check_columns(file: str, count: int) -> None:

@@ -34,6 +34,10 @@ def is_total_label(text: str) -> bool:
     return _TOTAL.fullmatch(text.strip()) is not None
 
 
+def is_figure(text: str) -> bool:
+    return _FIGURE.fullmatch(text) is not None
+
+
 def header_likeness(rows: Rows, source: Source) -> list[int]:
     """Count in each row the names that this input's columns are known to go by."""
     names = [*INPUT_COLUMNS.get(source.name, ()), *source.columns.values(), *source.rows]

@@ -1,6 +1,6 @@
 """The table on one sheet of a workbook. Rows are numbered as Excel shows them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import islice
 
@@ -19,6 +19,7 @@ from econsurvey.inputs.formats.margins import (
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.formats.workbook import Merge, Row, Workbook
 from econsurvey.inputs.source import Source
+from econsurvey.inputs.values import squeezed
 
 BLOCK_ROWS = 50_000
 _LAST_ROWS = (65_536, 1_048_576)
@@ -34,11 +35,15 @@ _MERGED = (
 
 
 class Sheet:
-    def __init__(self, book: Workbook, file: str, source: Source) -> None:
+    def __init__(
+        self, book: Workbook, file: str, source: Source, required: Sequence[str] | None = ()
+    ) -> None:
         self.file, self._book = file, book
         self.notes: list[str] = []
-        self._sheet = self._choose(source)
-        head = self._head(self._sheet, source)
+        self._head_rows = MARGIN_ROWS + int(source.options.get("header_row", 0))
+        self._heads: dict[str, tuple[list[Row], list[Merge]]] = {}
+        self._sheet = self._choose(source, required)
+        head = self._head(self._sheet)
         texts = [_texts(cells) for _, cells in head]
         at = find_header(texts, source, file, self.notes, [number for number, _ in head])
         self._header, cells = head[at]
@@ -50,9 +55,11 @@ class Sheet:
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
         places = {name: self._left + self.names.index(name) for name in kinds}
-        merges: list[Merge] = []
+        head, merges = self._heads[self._sheet]
+        is_whole = len(head) < self._head_rows
+        merges = merges if is_whole else []
         held: list[Row] = []
-        for row in self._book.rows(self._sheet, merges):
+        for row in head if is_whole else self._book.rows(self._sheet, merges):
             if row[0] > self._header:
                 held.append(row)
             if len(held) == BLOCK_ROWS + MARGIN_ROWS:
@@ -112,11 +119,15 @@ class Sheet:
             texts.append(shown + [""] * (len(self.names) - len(shown)))
         return count_footnotes(texts, len(self.names), self.notes)
 
-    def _head(self, sheet: str, source: Source) -> list[Row]:
-        with closing(self._book.rows(sheet, [])) as rows:
-            return list(islice(rows, MARGIN_ROWS + int(source.options.get("header_row", 0))))
+    def _head(self, sheet: str) -> list[Row]:
+        """Return the first rows. They are kept, as a short table is parsed to the sheet's end."""
+        if sheet not in self._heads:
+            merges: list[Merge] = []
+            with closing(self._book.rows(sheet, merges)) as rows:
+                self._heads[sheet] = list(islice(rows, self._head_rows)), merges
+        return self._heads[sheet][0]
 
-    def _choose(self, source: Source) -> str:
+    def _choose(self, source: Source, required: Sequence[str] | None) -> str:
         sheets, setting = self._book.sheets, f"`sheet` under `[formats.{source.name}]`"
         if (chosen := source.options.get("sheet")) is not None:
             if isinstance(chosen, int) and chosen <= len(sheets):
@@ -128,24 +139,43 @@ class Sheet:
             fault = f"it has no sheet {chosen!r}; its sheets are {_listed(sheets)}"
             refuse(self.file, fault, f"Correct {setting}.")
 
-        heads = {s: head for s in sheets if (head := self._head(s, source))}
+        heads = {s: head for s in sheets if (head := self._head(s))}
         if not heads:
             refuse(self.file, "the file is empty", "Export the data again.")
-        widths = {s: max(len(cells) for _, cells in head) for s, head in heads.items()}
-        known = [
-            sheet
-            for sheet, head in heads.items()
-            if any(header_likeness([_texts(row) for _, row in head if len(row) > 1], source))
-        ]
-        # A sheet of about the same width may continue the table without its header.
-        least = min((widths[sheet] for sheet in known), default=0)
-        candidates = [s for s in heads if s in known or 2 * widths[s] > least]
+        candidates = _candidates(heads, source, required)
         if len(candidates) > 1:
             fault = f"more than one sheet could be the table: {_listed(candidates)}"
             refuse(self.file, fault, f"Choose one with {setting}.")
         if others := [sheet for sheet in heads if sheet not in candidates]:
             self.notes.append(f"The sheet {candidates[0]!r} is read, and not {_listed(others)}.")
         return candidates[0]
+
+
+def _candidates(
+    heads: Mapping[str, list[Row]], source: Source, required: Sequence[str] | None
+) -> list[str]:
+    """Return the sheets that could be the table or a part of it."""
+    widths = {s: max(len(cells) for _, cells in head) for s, head in heads.items()}
+    texts = {s: [_texts(row) for _, row in head if len(row) > 1] for s, head in heads.items()}
+    likeness = {sheet: header_likeness(rows, source) for sheet, rows in texts.items()}
+    if required is None:
+        return [max(heads, key=lambda sheet: (max(likeness[sheet], default=0), widths[sheet]))]
+    needed = set(map(squeezed, required))
+    complete = [
+        sheet
+        for sheet, rows in texts.items()
+        if needed and any(needed.issubset(map(squeezed, row)) for row in rows)
+    ]
+    known = complete or [sheet for sheet in heads if any(likeness[sheet])]
+    least = min((widths[sheet] for sheet in known), default=0)
+
+    def may_continue(sheet: str) -> bool:
+        """A sheet of about the same width may go on with the table, without its header."""
+        first = "".join(texts[sheet][0]) if texts[sheet] else ""
+        starts_with_data = any(map(str.isdigit, first)) and not likeness[sheet][0]
+        return 2 * widths[sheet] > least and (starts_with_data or not complete)
+
+    return [sheet for sheet in heads if sheet in known or may_continue(sheet)]
 
 
 def _fault(value: Cell, kind: Kind) -> Unreadable | None:

@@ -1,4 +1,4 @@
-"""SAS and Stata data sets, read by ReadStat. Rows are numbered as observations, from 1."""
+"""SAS, Stata and SPSS data sets, read by ReadStat. Rows are numbered as observations, from 1."""
 
 import codecs
 import mmap
@@ -22,7 +22,7 @@ from econsurvey.inputs.values import is_naics, squeezed
 BLOCK_ROWS = 250_000
 _CARD = 80
 _WINDOWS = "WINDOWS-1252"
-_ZERO_FORMAT = re.compile(r"Z(\d+)\.?0?|%0(\d+)\.0[fg]", re.IGNORECASE)
+_ZERO_FORMAT = re.compile(r"[ZN](\d+)\.?0?|%0(\d+)\.0[fg]", re.IGNORECASE)
 _NAICS_COLUMNS = ("naics", "industry", "code", "from_code", "to_code")
 _INEXACT = (
     "the id is stored in a number too short to hold all its digits",
@@ -31,7 +31,7 @@ _INEXACT = (
 
 
 class DataSet:
-    """`form` is `sas7bdat`, `xport` or `dta`."""
+    """`form` is `sas7bdat`, `xport`, `dta` or `sav`."""
 
     def __init__(self, path: Path, source: Source, form: str) -> None:
         self.file, self._path, self._source, self._form = source.label(path), path, source, form
@@ -40,7 +40,7 @@ class DataSet:
         self._about = self._read(metadataonly=True)[1]
         self.names: list[str] = self._about.column_names
         check_columns(self.file, len(self.names))
-        self._rows: int = self._transport_rows() if form == "xport" else self._about.number_rows
+        self._rows = self._transport_rows() if form == "xport" else self._stated_rows()
 
     def estimated_rows(self) -> int:
         return self._rows
@@ -53,7 +53,7 @@ class DataSet:
                 self._refuse_damage()
             columns = {}
             for name, kind in kinds.items():
-                values = data.pop(name)
+                values = self._without_declared_missing(name, data.pop(name))
                 if self._about.readstat_variable_types[name] == "string":
                     long = [len(text or "") > LONGEST_FIELD for text in values]
                     findings.add(self.file, rows[long], *LONG_FIELD, column=name)
@@ -67,13 +67,29 @@ class DataSet:
                 columns[name] = to_column(values, kind)
             yield RawBlock(self.file, pa.table(columns), rows)
 
+    def _stated_rows(self) -> int:
+        rows: int | None = self._about.number_rows
+        if rows is None or rows < 0:  # SPSS lets a writer leave the count out
+            return len(self._read(usecols=self.names[:1])[0][self.names[0]])
+        return rows
+
+    def _without_declared_missing(self, name: str, values: list[Any]) -> list[Any]:
+        """Blank the codes, such as -9 for a refusal, that an SPSS file declares to be missing."""
+        ranges = [(found["lo"], found["hi"]) for found in self._about.missing_ranges.get(name, ())]
+        if not ranges:
+            return values
+        codes = {v for v in set(values) - {None} if any(lo <= v <= hi for lo, hi in ranges)}
+        if codes:
+            self.notes.append(f"In {name!r}, the values that it declares missing are missing.")
+        return [None if value in codes else value for value in values]
+
     def _without_special_missing(self, name: str, values: list[Any]) -> list[Any]:
         if str in map(type, values):
             self.notes.append(f"In {name!r}, special missing values such as .A are missing.")
         return [None if isinstance(v, str) or v != v else v for v in values]
 
     def _exact_below(self, name: str) -> float:
-        if self._form == "dta":
+        if self._form in ("dta", "sav"):
             return 2.0 ** (24 if self._about.readstat_variable_types[name] == "float" else 53)
         # SAS shortens a number by dropping its last bytes.
         width: int = self._about.variable_storage_width[name]

@@ -1,23 +1,17 @@
-"""Unpack and decode a text file as it is read, so that the parser sees only UTF-8."""
+"""Decode a text file as it is read, so that the parser sees only UTF-8."""
 
 import codecs
-import gzip
-import lzma
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
-from econsurvey.errors import InputError
 from econsurvey.inputs.formats.limits import check_unpacked
+from econsurvey.inputs.formats.packing import open_unpacked
 from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source, cannot_open
+from econsurvey.inputs.source import Source
 
-GZIP_MAGIC = b"\x1f\x8b"
-ZIP_MAGIC = b"PK\x03\x04"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -85,44 +79,11 @@ class Text:
 
 @contextmanager
 def open_text(path: Path, source: Source) -> Iterator[Text]:
-    """Open a text file that is plain, gzipped or alone in a zip archive."""
+    """Open a text file that is plain, compressed or alone in a zip archive."""
     file = source.label(path)
     try:
-        with ExitStack() as stack:
-            stream: IO[bytes]
-            stream = stored = stack.enter_context(path.open("rb"))
-            start = stored.read(len(ZIP_MAGIC))
-            stored.seek(0)
-            if start.startswith(GZIP_MAGIC):
-                stream = cast(IO[bytes], gzip.GzipFile(fileobj=stored))
-            elif start == ZIP_MAGIC:
-                archive = stack.enter_context(zipfile.ZipFile(stored))
-                stream = stack.enter_context(_only_member(archive, file))
+        with open_unpacked(path, file) as (stream, stored):
             yield Text(stream, stored, file, source)
-    except (EOFError, gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, lzma.LZMAError):
-        refuse(file, "the compressed file is damaged or cut short", "Copy or export it again.")
     except UnicodeError:
         remedy = f"Correct `encoding` under `[formats.{source.name}]`."
         refuse(file, "its text is not in the encoding that is set", remedy)
-    except OSError as error:
-        raise InputError([cannot_open(file, error)]) from None
-
-
-def _only_member(archive: zipfile.ZipFile, file: str) -> IO[bytes]:
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and not Path(member.filename).name.startswith(".")
-    ]
-    tables = [member for member in members if member.filename.lower().endswith((".csv", ".tsv"))]
-    beside = [m for m in members if m not in tables and "readme" not in m.filename.lower()]
-    if len(members) > 1:
-        members = tables + beside
-    if len(members) != 1:
-        fault = f"it is a zip archive of {len(members)} files"
-        refuse(file, fault, "Unpack it and name the table, or zip each table by itself.")
-    check_unpacked(file, members[0].file_size, members[0].compress_size)
-    try:
-        return archive.open(members[0])
-    except (RuntimeError, NotImplementedError):
-        refuse(file, "the zip archive has a password or an unusual compression", "Unpack it first.")

@@ -25,7 +25,8 @@ _UNCOMPUTED = Unreadable(
     "the cell is a formula whose result was never computed",
     "Open the workbook in Excel, recalculate it and save it.",
 )
-_CHUNK_BYTES = 16 << 10
+_CHUNK_BYTES = 64 << 10
+_ROW_TAG = re.compile(rb"<(\w+:|)row ")
 _ESCAPED = re.compile(r"_x(00[0-9A-Fa-f]{2})_")
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -131,6 +132,7 @@ class Xlsx:
         parser: ElementTree.XMLPullParser[Element] = ElementTree.XMLPullParser()
         with archive.open(part) as stream:
             while chunk := stream.read(_CHUNK_BYTES):
+                chunk = _without_empty_rows(chunk)
                 parser.feed(chunk)
                 pending += len(chunk)
                 for event in parser.read_events():
@@ -152,6 +154,22 @@ class Xlsx:
             refuse(self._file, "the workbook is damaged or cut short", "Copy or save it again.")
         except OSError as error:
             raise InputError([cannot_open(self._file, error)]) from None
+
+
+def _without_empty_rows(xml: bytes) -> bytes:
+    """Cut the whole rows out of a piece of a sheet, if they hold nothing but formats.
+
+    Borders drawn down whole columns leave a million such rows, too many to parse one by one.
+    """
+    if b"v>" in xml or not (first := _ROW_TAG.search(xml)):
+        return xml
+    start, end, prefix = first.start(), xml.rfind(first[0]), first[1]
+    numbered = first[0] + b'r="'  # a row without its number is counted from the one before
+    empty = (b"<%bc " % prefix, numbered, b"</%brow>" % prefix, b"</%bc>" % prefix)
+    others = xml.count(b"<", start, end)
+    for tag in empty:
+        others -= xml.count(tag, start, end) if others else 0
+    return xml if others or not xml.startswith(numbered, end) else xml[:start] + xml[end:]
 
 
 def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
