@@ -27,7 +27,8 @@ def is_home(country: str) -> bool:
 
 
 def territory_of(country: str) -> str | None:
-    return next(filter(None, map(territory_code, _parts(country))), None)
+    found = next(filter(None, map(territory_code, _parts(country))), None)
+    return found if is_home(country) else None
 
 
 def is_abroad(country: str) -> bool:

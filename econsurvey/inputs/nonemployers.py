@@ -12,10 +12,11 @@ from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.header import Column, preflight
 from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
+from econsurvey.inputs.placeholders import NO_NUMBER
 from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.unique import KeyList, keys_of, refuse_repeats, rows_with_keys
-from econsurvey.inputs.values import missing, plain_code, recode, word
+from econsurvey.inputs.values import code_is, missing, plain_code, recode, word
 from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
 
 _NONEMPLOYERS = (
@@ -83,6 +84,12 @@ def _checked_nonemployers(block: Block) -> dict[str, pd.Series]:
 
 def _checked_updates(block: Block) -> dict[str, pd.Series]:
     block.note(block.blank("poststratum"), "a blank poststratum")
+    block.refuse_sheet_errors("poststratum")
+    block.note(
+        code_is(block["poststratum"], NO_NUMBER.__contains__),
+        "a poststratum such as NA or NULL, taken as its label. If that means none, set `missing` "
+        "under `[formats.admin_updates]`",
+    )
     return block.values | {"poststratum": recode(block["poststratum"], plain_code)}
 
 

@@ -1,5 +1,7 @@
 """What programs write in a cell that has no value."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -26,6 +28,10 @@ def without_word(raw: RawBlock, word: str) -> RawBlock:
             column = pc.if_else(pc.equal(text, word), None, column)
         columns[name] = column
     return RawBlock(raw.file, pa.table(columns), raw.rows, raw.delimiter)
+
+
+def is_sheet_error(text: str) -> bool:
+    return re.fullmatch(_SHEET_ERROR, text) is not None
 
 
 def sheet_errors(ids: pd.Series) -> Bools:

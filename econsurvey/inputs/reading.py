@@ -13,15 +13,17 @@ from econsurvey.arrays import Bools
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings, problem_at
 from econsurvey.inputs.formats.detect import table_openers
+from econsurvey.inputs.formats.margins import is_scale, is_unit
 from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
 from econsurvey.inputs.header import Column, Layout, open_layouts
 from econsurvey.inputs.numbers import NumberReader, Numbers
-from econsurvey.inputs.placeholders import sheet_errors, without_word
+from econsurvey.inputs.placeholders import is_sheet_error, sheet_errors, without_word
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.totals import Totals
 from econsurvey.inputs.values import (
     as_codes,
     as_ids,
+    as_text,
     blank_rows,
     code_is,
     missing,
@@ -44,6 +46,7 @@ _NEARLY_KEPT = "a value that differs from the filter's only in case or leading z
 _NAICS_COLUMNS = {"naics": ("code",), "concordance": ("from_code", "to_code")}
 """Of the inputs whose codes are not in a column `naics`."""
 _UNREAD_ONLY = "nothing in any column that is read, skipped"
+_FEW_ROWS = 2
 _NO_USABLE_CODE = (
     "no row has a usable NAICS code",
     "Give codes of two to six digits, such as 541110, or name the column that has them under "
@@ -125,6 +128,11 @@ class Block:
 
     def require(self, name: str) -> None:
         self.refuse(self.blank(name), name, "it is blank", "Fill it in, or remove the row.")
+
+    def refuse_sheet_errors(self, name: str) -> None:
+        """For a column of the office's own labels, among which `#N/A` would pass as one."""
+        fault = "it is a spreadsheet's error, such as #N/A"
+        self.refuse(code_is(self[name], is_sheet_error), name, fault, _SHEET_ERROR[1])
 
     def translate(
         self, name: str, meaning: Callable[[str], str | None], fault: str, remedy: str
@@ -236,7 +244,8 @@ class Reading:
     def finish(self, notes: Iterable[str] = ()) -> ReadReport:
         """Raise every problem found, or return the report."""
         self.findings.raise_any()
-        if self._unusable and 2 * sum(p.count for p in self._unusable.problems) > self._rows:
+        few = max(_FEW_ROWS, self._rows // 2)
+        if self._unusable and sum(problem.count for problem in self._unusable.problems) > few:
             self._unusable.raise_any()
         ignored = {
             name: None
@@ -283,14 +292,35 @@ class Reading:
 
     def _filled(self, blocks: Iterable[RawBlock], layout: Layout) -> Iterator[RawBlock]:
         """Yield the rows that have something to read, which a form's spare numbered lines lack."""
-        for raw in blocks:
+        for number, raw in enumerate(blocks):
             _check_types(raw)
             if word := self.source.options.get("missing"):
                 raw = without_word(raw, str(word))
-            blank = blank_rows([raw.columns[name] for name in layout.columns.values()])
-            if blank.any():
+            read = [raw.columns[name] for name in layout.columns.values()]
+            # One column alone cannot tell a spare line from a record that lacks its value.
+            if len(read) > 1 and (blank := blank_rows(read)).any():
                 self.notes[_UNREAD_ONLY] += int(np.count_nonzero(blank))
-            yield _subset(raw, {}, ~blank)[0]
+                raw, _ = _subset(raw, {}, ~blank)
+            yield raw if number else self._without_units(raw, layout)
+
+    def _without_units(self, raw: RawBlock, layout: Layout) -> RawBlock:
+        """Skip a first row that gives the columns' units, unless it changes what they mean."""
+        if not len(raw.rows):
+            return raw
+        first = {
+            ours: text
+            for ours, theirs in layout.columns.items()
+            if (text := as_text(raw.columns[theirs][:1])[0].as_py())
+        }
+        named = any(self.kinds[name] is Kind.ID for name in first)
+        if named or not first or not all(map(is_unit, first.values())):
+            return raw
+        row = int(raw.rows[0])
+        if any(map(is_scale, first.values())):
+            fault = "it is a row of units, which speaks of thousands or millions"
+            refuse(raw.file, fault, "Remove it, and set the unit under `[units]`.", row=row)
+        layout.table.notes.append(f"Row {row} holds units and no id, and is skipped.")
+        return _subset(raw, {}, raw.rows != row)[0]
 
     def _records(
         self, layout: Layout, malformed: Findings

@@ -65,6 +65,8 @@ def _subtotals(table: pd.DataFrame) -> pd.DataFrame:
 def _checked(block: Block) -> dict[str, pd.Series]:
     for name in ("company_id", "stratum", "weight", "segment"):
         block.require(name)
+    block.refuse_sheet_errors("stratum")
+    block.refuse_sheet_errors("industry")
     weight = block["weight"].to_numpy()
     remedy = "Give the inverse of the probability of selection, which is 1 for a certainty."
     block.refuse(weight < 1 - WEIGHT_NOISE, "weight", "the weight is below 1", remedy)

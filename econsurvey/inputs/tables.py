@@ -38,6 +38,8 @@ def _read_lookup(source: Source, columns: Sequence[Column], conflict: str) -> Lo
     for block in reading.blocks():
         block.require(code)
         block.require(value)
+        if value != _TITLE:
+            block.refuse_sheet_errors(value)
         values: dict[str, pd.Series] = {
             name: column if name == _TITLE else recode(column, plain_code)
             for name, column in block.values.items()

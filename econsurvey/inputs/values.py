@@ -129,6 +129,8 @@ def squeezed(name: str) -> str:
 @lru_cache(maxsize=_CACHED_CODES)
 def plain_code(text: str) -> str:
     """Undo what a spreadsheet does to a numeric code: `541110.0` and `541110,0` are `541110`."""
+    if text.isdigit():  # a Japanese or Chinese keyboard gives wide digits
+        return unicodedata.normalize("NFKC", text)
     if sectors := _SECTORS.fullmatch(text):
         return f"{sectors[1]}-{sectors[2]}"
     if digits := _WHOLE.fullmatch(text) or _GROUPED.fullmatch(text) or _FILLED_OUT.fullmatch(text):

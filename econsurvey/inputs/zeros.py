@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from econsurvey.arrays import Bools
+from econsurvey.inputs.values import may_hold
 from econsurvey.methods.matching import is_among
 
 FAULT = (
@@ -43,5 +45,13 @@ def _respelt(ids: pd.Series) -> pd.Series:
 
 def _alike(ids: pd.Series, known: pd.Series) -> Bools:
     """`12-3` is like `123`, but not like `1-23`, which is the third plant of another company."""
-    joined = known.str.replace("-", "")
-    return is_among(ids, known) | is_among(ids.str.replace("-", ""), known) | is_among(ids, joined)
+    alike = is_among(ids, known)
+    if _has_separators(ids):
+        alike |= is_among(ids.str.replace("-", ""), known)
+    if _has_separators(known):
+        alike |= is_among(ids, known.str.replace("-", ""))
+    return alike
+
+
+def _has_separators(ids: pd.Series) -> bool:
+    return may_hold(pa.array(ids), ord("-"))

@@ -1,6 +1,7 @@
 """A survey on disk: its `survey.toml`, and the paths that the file names."""
 
 import codecs
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,7 +89,7 @@ def load_survey(location: str | Path) -> Survey:
     if path.is_dir():
         path /= SETTINGS_FILE
     try:
-        text = _decoded(path.read_bytes())
+        text = re.sub("\r\n?", "\n", _decoded(path.read_bytes()))
     except FileNotFoundError:
         raise SettingsError(
             f"{path} does not exist. Name a {SETTINGS_FILE} or its folder, or start a survey "

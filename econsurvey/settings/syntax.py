@@ -13,6 +13,7 @@ _ADVICE = (
     ),
     (r"[\u00a0\u200b\u202f\ufeff]", "Retype the line, which has a special or invisible space."),
     (r"""["']""", "Close the quotes."),
+    (r"^```", "Remove the lines of ``` that came with the copied text."),
     (r"^\s*(//|;)", "Start a comment with #."),
     (r"^\s*[\w.]+\s*:", "Put = between a setting and its value."),
     (r"^\s*\w+( +\w+)+\s*=", "Put a name that has spaces in quotes."),
@@ -39,7 +40,7 @@ def explain(text: str, complaint: str) -> str:
     """Return the parser's `complaint` about `text`, with the line that it names and advice."""
     place = re.search(r"at line (\d+)", complaint)
     lines = text.split("\n") if place else text.rstrip().split("\n")
-    line = lines[int(place[1]) - 1 if place else -1].strip("\r\t ")
+    line = lines[int(place[1]) - 1 if place else -1].strip("\t ")
     if "Unclosed array" in complaint:
         advice = "Put commas between a list's items, and close it with ] here or above."
     elif "twice" in complaint:

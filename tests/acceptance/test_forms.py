@@ -123,6 +123,8 @@ FORMS = {
     "sas7bdat": lambda table, path: pyreadstat.write_sas7bdat(numeric_codes(table), path),
     "xpt": pyreadstat.write_xport,
     "Stata": labelled_stata,
+    "SPSS": lambda table, path: pyreadstat.write_sav(numeric_codes(table), path, compress=True),
+    "codes with titles": text(partial(changed, columns=["naics"], change="{} - Title".format)),
     "glob": several_files,
     "byte-order mark": accented(encoding="utf-8-sig", lineterminator="\r\n"),
     "UTF-16": accented(encoding="utf-16", sep="\t"),

@@ -22,16 +22,31 @@ _FIGURE = re.compile(r"[-+($]*\d[\d.,' ]*\)?")
 _FOOTNOTE = re.compile(
     r"(foot)?notes?\s*\d*\s*:|(data )?sources?\s*:|[*†‡¹²³©]+\s*[^\W\d]+\s|#\s+[^\W\d]"
     r"|(\(\w{1,2}\)|\[\w\]|\d[/)])\s+[^\W\d]|\(?\d+ rows?( affected| selected)?[.)]?$"
-    r"|(generated|exported|printed|created|prepared) (on|by|at|from)\b|end of (report|file|data)",
+    r"|(generated|exported|printed|created|prepared) (on|by|at|from)\b|end of (report|file|data)"
+    r"|```$",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(
     r"((grand|overall|column) )?(totals?|sum)(,? (of |for )?all\b.*| \(.*\))?\s*:?", re.IGNORECASE
 )
+_UNIT = re.compile(
+    r"(in )?([-\u2013%$€£#]|us ?\$|usd|eur|gbp|(us )?dollars|euros|number|count|persons|code|text)",
+    re.IGNORECASE,
+)
+_SCALE = re.compile(r"thousand|[mb]illion|[$€£] ?('?000|[km])\b|000s", re.IGNORECASE)
 
 
 def is_total_label(text: str) -> bool:
     return _TOTAL.fullmatch(text.strip()) is not None
+
+
+def is_unit(text: str) -> bool:
+    """Say whether text is like `USD`, `($000)` or `-`, as a row of units under a header has."""
+    return _UNIT.fullmatch(text.strip("()[] ")) is not None or is_scale(text)
+
+
+def is_scale(text: str) -> bool:
+    return _SCALE.search(text) is not None
 
 
 def is_figure(text: str) -> bool:

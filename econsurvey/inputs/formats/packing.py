@@ -17,9 +17,10 @@ from econsurvey.inputs.formats.limits import check_unpacked
 from econsurvey.inputs.formats.table import refuse
 from econsurvey.inputs.source import Source, cannot_open
 
+GZIP_MAGIC = b"\x1f\x8b"
 ZIP_MAGIC = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    rb"\x1f\x8b": gzip.open,
+    GZIP_MAGIC: gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }

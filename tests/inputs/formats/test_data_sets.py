@@ -19,6 +19,9 @@ WRITERS = {
     "dta": pyreadstat.write_dta,
     "dta 114": partial(pd.DataFrame.to_stata, write_index=False, version=114),
     "dta 118": partial(pd.DataFrame.to_stata, write_index=False, version=118),
+    "sav": pyreadstat.write_sav,
+    "sav by rows": partial(pyreadstat.write_sav, row_compress=True),
+    "zsav": partial(pyreadstat.write_sav, compress=True),
 }
 MANY = {"id": [f"C{n:020}" for n in range(1000)], "x": np.arange(1000.0)}
 
@@ -136,3 +139,28 @@ def test_an_id_too_long_for_statas_float_is_refused(path):
     write(path, "dta 118", {"id": np.float32([7, 123456789]), "x": 1.0})
     with pytest.raises(InputError, match="row 2, column 'id': the id is stored in a number too"):
         read(path)
+
+
+def test_what_spss_declares_missing_is_no_amount(path):
+    write(
+        path,
+        "sav",
+        {"id": [7.0, 8, 9], "x": [-9.0, 99998, 5], "status": [1.0, 2, 1]},
+        missing_ranges={"x": [-9, {"lo": 99990, "hi": 99999}]},
+        variable_value_labels={"x": {-9: "Refused"}, "status": {1: "Respondent", 2: "Duplicate"}},
+        variable_format={"id": "N3"},
+    )
+    loaded = read(path)
+    assert loaded.table.fillna({"x": 0.5})[["company_id", "x", "status"]].to_numpy().tolist() == [
+        ["007", 0.5, "respondent"],
+        ["008", 0.5, "duplicate"],
+        ["009", 5, "respondent"],
+    ]
+    assert any("declares missing" in note for note in loaded.report.notes)
+
+
+def test_an_spss_file_need_not_state_its_rows(path):
+    write(path, "sav by rows", MANY)
+    content = path.read_bytes()
+    path.write_bytes(content[:80] + b"\xff" * 4 + content[84:])
+    assert read(path).table["x"].tolist() == MANY["x"].tolist()

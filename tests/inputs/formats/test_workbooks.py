@@ -9,7 +9,7 @@ import xlsxwriter
 import xlwt
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.formats import limits, sheet
+from econsurvey.inputs.formats import limits, sheet, xlsx
 from econsurvey.inputs.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 
@@ -235,3 +235,39 @@ def test_hidden_rows_are_read_with_a_note(read):
         loaded = read(saved(book.save))
         assert loaded.table["x"].tolist() == [1, 2]
         assert any("hidden" in note for note in loaded.report.notes)
+
+
+@pytest.mark.parametrize("other", [[["naics", "title"], [23, "Building"]], [["Key", "Meaning"]]])
+def test_the_only_sheet_with_every_required_column_is_read(read, source, other):
+    content = by_openpyxl(other, Figures=TABLE)
+    loaded = read(content)
+    assert loaded.table["x"].tolist() == [1, 2]
+    assert "'Figures' is read, and not 'Data'" in loaded.report.notes[0]
+    assert estimated_rows(source(content, name="responses")) > 0
+
+
+def test_unread_headings_may_repeat_and_spare_lines_are_counted(read):
+    days = [(datetime.date(2024, 1, day), "d-mmm") for day in (1, 2)]
+    rows = [["No.", *HEADER, *days], [1, "A", 1], [2, "B", 2], [3, "Total", 3], [4], [5]]
+    loaded = read(by_openpyxl(rows))
+    assert loaded.table["x"].tolist() == [1, 2]
+    assert "2 rows with nothing in any column that is read, skipped." in loaded.report.notes
+
+
+def test_rows_that_are_only_formatted_are_not_parsed(read):
+    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"constant_memory": True}) as book:
+        page, border = book.add_worksheet(), book.add_format({"border": 1})
+        filled = {0: HEADER, 1: ["A", 1], 7000: ["B", 2], 19_999: ["C", 3]}
+        for at in range(20_000):
+            page.write_row(at, 0, filled.get(at, [None, None]), border)
+    with mock.patch.object(xlsx, "_column", wraps=xlsx._column) as parsed:
+        table = read(buffer.getvalue()).table
+    assert table[["x", "row"]].to_numpy().tolist() == [[1, 2], [2, 7001], [3, 20_000]]
+    assert parsed.call_count < 10_000
+
+
+@pytest.mark.parametrize(
+    "kept", [b'<row r="2"><c r="A2"><f/></c></row><row r="3">', b'<row r="2"/><row ht="9">']
+)
+def test_a_formula_or_a_row_that_others_are_counted_from_is_not_cut(kept):
+    assert xlsx._without_empty_rows(kept) == kept
