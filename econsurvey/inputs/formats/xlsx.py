@@ -161,15 +161,13 @@ def _without_empty_rows(xml: bytes) -> bytes:
 
     Borders drawn down whole columns leave a million such rows, too many to parse one by one.
     """
-    if b"v>" in xml or not (first := _ROW_TAG.search(xml)):
+    if not (first := _ROW_TAG.search(xml)):
         return xml
-    start, end, prefix = first.start(), xml.rfind(first[0]), first[1]
-    numbered = first[0] + b'r="'  # a row without its number is counted from the one before
-    empty = (b"<%bc " % prefix, numbered, b"</%brow>" % prefix, b"</%bc>" % prefix)
-    others = xml.count(b"<", start, end)
-    for tag in empty:
-        others -= xml.count(tag, start, end) if others else 0
-    return xml if others or not xml.startswith(numbered, end) else xml[:start] + xml[end:]
+    start, end = first.start(), xml.rfind(first[0])
+    content = re.compile(rb"<(?!%bc |/|%brow )" % (first[1], first[1])).search(xml, start, end)
+    # A row without its number is counted from the one before, which must then stay.
+    numbered = xml.startswith(first[0] + b'r="', end)
+    return xml[:start] + xml[end:] if numbered and not content else xml
 
 
 def _links(archive: zipfile.ZipFile, part: str) -> dict[str, tuple[str, str]]:
