@@ -58,6 +58,9 @@ def pass_gates(
         measures = gates.estimate_measures(
             cells, key_item=settings.estimation.key, limits=settings.gates, design=design
         )
+        if "changes" in run.records:
+            changes = StageOutput(run.store.root, run.records["changes"])["changes"].read()
+            measures += gates.change_measures(changes, settings)
         subjects = [
             _responses(responses, sample, amounts, quality, settings),
             Subject("estimates", measures, {"estimates": cells}, variance),

@@ -108,6 +108,8 @@ class SurveyInputs:
 
     def _with_units(self, report: ReadReport, name: str) -> ReadReport:
         settings = self.survey.settings
+        if name == "responses":
+            report = replace(report, notes=[*report.notes, *settings.unit_doubts])
         if scaled := [c for c in settings.unit_factors(name) if c in report.columns]:
             note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
         elif name not in settings.units and any(map(says_thousands, report.columns.values())):

@@ -26,6 +26,7 @@ class ResponseSettings(Section):
 
 class EstimationSettings(Section):
     items: Annotated[list[Text], Field(min_length=1)]
+    money: list[Text] | None = None
     totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
     key_item: Text | None = None
     item_sectors: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
@@ -53,6 +54,7 @@ class EstimationSettings(Section):
                 raise ValueError(f"the total {total!r} lists a part twice")
             defined.append(total)
         require_known([self.key], names, "key_item")
+        require_known(self.money or (), self.items, "item in money")
         require_known(self.item_sectors, self.items, "item in item_sectors")
         for sectors in self.item_sectors.values():
             require_known(sectors, SECTORS, "sector")

@@ -28,6 +28,7 @@ DEFAULT_SEVERITY: dict[str, Severity] = {
     "sector_payroll_change": "warn",
     "unit_response_rate": "warn",
     "coverage_rate": "warn",
+    "money_items": "warn",
     "company_units": "warn",
     "file_units": "warn",
     "parts_sum": "stop",
@@ -36,6 +37,7 @@ DEFAULT_SEVERITY: dict[str, Severity] = {
     "key_rse": "warn",
     "industry_rse": "warn",
     "key_total_nonzero": "warn",
+    "estimate_change": "warn",
     **dict.fromkeys(FIXED_CHECKS, "stop"),
 }
 SUITE_TABLES = ("register", "responses", "estimates", "quality")
@@ -51,11 +53,16 @@ class GateSettings(Section):
     min_response_rate: Percent = 50
     min_coverage_rate: Percent = 50
     max_company_multiple: Multiple = 30
+    max_unit_effect: Percent = 10
+    min_payroll_multiple: Annotated[float, Field(ge=0)] = 0.001
     max_payroll_multiple: Positive = 50
+    payroll_multiples: dict[str, list[float]] = Field(default_factory=dict)
     parts_tolerance: Percent = 1
     max_rse: Positive = 15
     max_target_multiple: Multiple = 20
     max_industries_over_target: Percent = 25
+    max_estimate_multiple: Multiple = 3
+    max_sector_estimate_multiple: Multiple = 100
     checks: dict[str, Literal["warn", "stop", "off"]] = Field(default_factory=dict)
     suites: dict[str, Text | list[Text]] = Field(default_factory=dict)
 
@@ -67,6 +74,14 @@ class GateSettings(Section):
             if checks.get(name, "stop") != "stop":
                 raise ValueError(f"{name} always stops a run; remove it")
         return checks
+
+    @field_validator("payroll_multiples")
+    @classmethod
+    def _are_ranges(cls, ranges: dict[str, list[float]]) -> dict[str, list[float]]:
+        for item, bounds in ranges.items():
+            if len(bounds) != 2 or not 0 <= bounds[0] < bounds[1]:
+                raise ValueError(f"give {item} a lowest and a highest, such as [0.01, 10]")
+        return ranges
 
     @field_validator("suites")
     @classmethod

@@ -16,6 +16,7 @@ from econsurvey.settings.estimation import (
 )
 from econsurvey.settings.formats import FormatSettings
 from econsurvey.settings.gates import GateSettings
+from econsurvey.settings.money import read_items
 from econsurvey.settings.names import INPUT_COLUMNS, require_known
 from econsurvey.settings.operation import ComputeSettings, NotifySettings
 from econsurvey.settings.publication import DisclosureSettings, PublishSettings
@@ -73,6 +74,7 @@ class Settings(Section):
         require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
+        require_known(self.gates.payroll_multiples, published, "item in gates.payroll_multiples")
         design = ADOPTED if self.adopts_sample else self.design.method
         if "admin_updates" in self.inputs and not {"nonemployers", "sample"} & set(self.inputs):
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
@@ -103,16 +105,26 @@ class Settings(Section):
     def _without_passwords(self, inputs: dict[str, str]) -> dict[str, str]:
         return {name: without_secrets(location) for name, location in inputs.items()}
 
-    def unit_factors(self, name: str) -> dict[str, int]:
-        """Return what brings each column of money in an input to dollars, where it is not 1.
+    @property
+    def money_items(self) -> list[str]:
+        """The items and totals that `[units]` scales, and that the unit checks judge."""
+        readings = read_items(self.estimation, self.publish.units)
+        return [item for item, reading in readings.items() if reading.money]
 
-        An item is money unless `publish.units` gives it another unit, such as employees.
-        """
-        factor, units = _UNIT_FACTORS[self.units.get(name, "dollars")], self.publish.units
-        items = [
-            item
-            for item in self.estimation.published_items
-            if units.get(item, units.get("default", "dollars")) == "dollars"
+    @property
+    def unit_doubts(self) -> list[str]:
+        """A sentence on each item whose figures rest on a guess at whether it is money."""
+        if (unit := self.units.get("responses", "dollars")) == "dollars":
+            return []
+        return [
+            f"{item} is {'' if reading.money else 'not '}read in {unit}, but {reading.doubt}. "
+            "List the items that are money in estimation.money."
+            for item, reading in read_items(self.estimation, self.publish.units).items()
+            if reading.doubt
         ]
-        columns = items if name == "responses" else _MONEY.get(name, [])
+
+    def unit_factors(self, name: str) -> dict[str, int]:
+        """Return what brings each column of money in an input to dollars, where it is not 1."""
+        factor = _UNIT_FACTORS[self.units.get(name, "dollars")]
+        columns = self.money_items if name == "responses" else _MONEY.get(name, [])
         return dict.fromkeys(columns, factor) if factor != 1 else {}

@@ -1,7 +1,7 @@
 """Laying a survey's own settings over its preset."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from econsurvey.errors import SettingsError
 from econsurvey.resources import CONFIG, PRESETS
 from econsurvey.settings.model import Settings
+from econsurvey.settings.money import known_items, names_measure, names_scale
 from econsurvey.settings.names import suggest
 
 _DEFAULT_INPUTS = {"register": "register_{prior_year}.csv", "responses": "responses_{year}.csv"}
@@ -32,7 +33,7 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
         raise SettingsError(f'{origin}: {fault}. Write preset = "..."; {suggest("", PRESETS)}.')
     merged = tomllib.loads((CONFIG / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
     merged["inputs"] = _DEFAULT_INPUTS
-    default_target = merged["design"]["target_rse"]
+    default_target, preset_items = merged["design"]["target_rse"], merged["estimation"]["items"]
 
     if isinstance(estimation := chosen.get("estimation"), dict) and "items" in estimation:
         for section, keys in _ITEM_SETTINGS.items():
@@ -51,9 +52,54 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
         design["target_rse"] = {"default": default_target} | design["target_rse"]
 
     try:
-        return Settings.model_validate(merged)
+        settings = Settings.model_validate(merged)
     except ValidationError as error:
         raise SettingsError("\n".join(f"{origin}: {line}" for line in _explain(error))) from None
+    # Not rules of the model, which must go on reading the settings of stored revisions.
+    if faults := [f"{origin}: {fault}" for fault in _unit_faults(settings)]:
+        raise SettingsError("\n".join(faults))
+    return _with_known_headings(settings, preset_items)
+
+
+def _unit_faults(settings: Settings) -> Iterator[str]:
+    """Give one sentence for each way in which `units.responses` cannot mean what it says."""
+    if (unit := settings.units.get("responses", "dollars")) == "dollars":
+        return
+    money, headings = settings.money_items, settings.publish.units
+    if not money:
+        yield (
+            f'units.responses = "{unit}" applies to no item, as none is known to be money. List '
+            "those that are in estimation.money, or remove the unit."
+        )
+    for total in settings.estimation.totals:
+        if len({part in money for part in settings.estimation.parts[total]}) > 1:
+            yield (
+                f"estimation.totals: {total} adds money in {unit} to what is not money. List all "
+                "of its parts in estimation.money, or none."
+            )
+    for heading in dict.fromkeys(headings.get(item, headings.get("default", "")) for item in money):
+        if names_scale(heading):
+            yield (
+                f"publish.units: {heading!r} names a scale, but money in {unit} is converted as it "
+                "is read. Name the currency alone, and choose the scale with publish.scale."
+            )
+
+
+def _with_known_headings(settings: Settings, preset_items: Collection[str]) -> Settings:
+    """Give a preset's item its own heading back, unless the survey has one that suits it."""
+    headings, money = dict(settings.publish.units), settings.money_items
+    default = headings.get("default")
+    for item in settings.estimation.items:
+        if (known := known_items().get(item)) and known.money == (item in money):
+            lacking = default is None and item in preset_items
+            if lacking or not (known.money or names_measure(default)):
+                headings.setdefault(item, known.unit)
+    for total, parts in settings.estimation.totals.items():
+        shared = {headings.get(part, default) for part in parts}
+        if len(shared) == 1 and (heading := shared.pop()) and heading != default:
+            headings.setdefault(total, heading)
+    publish = settings.publish.model_copy(update={"units": headings})
+    return settings.model_copy(update={"publish": publish})
 
 
 def _explain(error: ValidationError) -> Iterator[str]:

@@ -34,6 +34,7 @@ responses = "responses_{{year}}.csv"
 
 [estimation]
 # items = {items}
+# money = {money}  # the items that [units] scales
 # outliers = "{estimation.outliers}"  # or "none"
 
 [variance]
@@ -79,4 +80,7 @@ def survey_template(
     ]
     fields = dict(settings) | {"seed": seed, "items": json.dumps(settings.estimation.items)}
     fields |= {"register": json.dumps(register, ensure_ascii=False), "columns": "\n".join(columns)}
+    fields["money"] = json.dumps(
+        [i for i in settings.estimation.items if i in settings.money_items]
+    )
     return _TEMPLATE.format(optional_inputs="\n".join(lines), **fields)

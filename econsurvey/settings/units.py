@@ -9,14 +9,17 @@ from econsurvey.settings.model import Settings
 def in_dollars(table: pd.DataFrame, name: str, settings: Settings) -> pd.DataFrame:
     """Return the input `name` with its amounts in dollars."""
     if name == "overrides":
-        return _corrections_in_dollars(table, settings.unit_factors("responses"))
+        return _corrections_in_dollars(table, settings)
     factors = settings.unit_factors(name)
     return table.assign(**{c: _scaled(table[c], f) for c, f in factors.items() if c in table})
 
 
-def _corrections_in_dollars(overrides: pd.DataFrame, factors: dict[str, int]) -> pd.DataFrame:
+def _corrections_in_dollars(overrides: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """A corrected value is in the unit of the response that it replaces."""
-    factor = overrides["item"].map(factors).where(overrides["action"] == "value")
+    first, *others = settings.estimation.items
+    # The item may be left blank where the survey has only one.
+    item = overrides["item"] if others else overrides["item"].astype("str").fillna(first)
+    factor = item.map(settings.unit_factors("responses")).where(overrides["action"] == "value")
     if not (rows := factor.notna()).any():
         return overrides
     values = _scaled(overrides.loc[rows, "value"].astype(float), factor[rows])

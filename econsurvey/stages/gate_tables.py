@@ -70,22 +70,32 @@ def responses_table(
     return companies.assign(response=classes["response"].array, **reported)
 
 
+def positive_reports(
+    responses: pd.DataFrame, item: str, sectors: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Return the respondents with payroll that `reported` some `item`, in `sectors` if given."""
+    known = (responses["response"] == RESPONDENT) & (responses["sample_payroll"] > 0)
+    if sectors:
+        known &= responses["sector"].isin(sectors)
+    rows = responses[known & (responses[item] > 0)]
+    return rows[["company_id", "sector", "industry"]].assign(
+        payroll=rows["sample_payroll"], weight=rows.get("sample_weight", 1.0), reported=rows[item]
+    )
+
+
 def payroll_ratios(responses: pd.DataFrame, item: str) -> pd.DataFrame:
     """Return each positive report of `item` over payroll, and that as a `multiple` of the usual.
 
     The usual is the upper decile of all reports, or of the company's sector where that is higher.
     So the more an item varies, the further out a company must be.
     """
-    known = (responses["response"] == RESPONDENT) & (responses["sample_payroll"] > 0)
-    rows = responses[known & (responses[item] > 0)]
-    ratio = rows[item] / rows["sample_payroll"]
+    rows = positive_reports(responses, item)
+    ratio = rows["reported"] / rows["payroll"]
     peers = ratio.groupby(rows["sector"], dropna=False)
     in_sector = peers.transform("quantile", 0.9, interpolation="lower")
     overall = ratio.quantile(0.9, interpolation="lower")
     usual = in_sector.where(peers.transform("size") >= _FEWEST_PEERS, overall).clip(lower=overall)
-    return rows[["company_id", "industry"]].assign(
-        payroll=rows["sample_payroll"], reported=rows[item], ratio=ratio, multiple=ratio / usual
-    )
+    return rows.drop(columns=["sector", "weight"]).assign(ratio=ratio, multiple=ratio / usual)
 
 
 def reported_totals(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from schemas.gates.data_docs import INDEX, data_docs, outcome
 from schemas.gates.estimates import check_estimates, estimate_measures
 from schemas.gates.register import Register, register_measures
 from schemas.gates.responses import response_measures
+from schemas.gates.units import change_measures
 from schemas.gates.validation import Validation, preload, run_suite, validate
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Severity",
     "Suite",
     "Validation",
+    "change_measures",
     "check_estimates",
     "data_docs",
     "estimate_measures",

@@ -6,9 +6,10 @@ import pandas as pd
 
 from econsurvey.settings import Settings
 from econsurvey.settings.gates import GateSettings
-from econsurvey.stages.gate_tables import left_to_blanks, payroll_ratios, unbalanced
+from econsurvey.stages.gate_tables import left_to_blanks, unbalanced
 from econsurvey.vocabulary import ALL
 from schemas.gates.checks import Measure
+from schemas.gates.units import unit_measures
 
 
 def response_measures(
@@ -20,7 +21,7 @@ def response_measures(
     measures = [
         response_rate(quality, settings.gates),
         *_coverage_rate(quality, settings.gates),
-        *_units(responses, settings),
+        *unit_measures(responses, settings),
     ]
     if totals is not None:
         measures += _parts(unbalanced(totals, settings))
@@ -67,28 +68,3 @@ def _coverage_rate(quality: pd.DataFrame, limits: GateSettings) -> Iterator[Meas
 def _lowest(quality: pd.DataFrame, measure: str) -> float:
     rates = quality[(quality["measure"] == measure) & (quality["code"] == ALL)]
     return float(rates["value"].astype(float).min())
-
-
-def _units(responses: pd.DataFrame, settings: Settings) -> Iterator[Measure]:
-    item, limits = settings.estimation.key, settings.gates
-    ratios = payroll_ratios(responses, item)
-    if ratios.empty:
-        return
-    suspects = ratios[ratios["multiple"] > limits.max_company_multiple]
-    yield Measure(
-        "company_units",
-        len(suspects),
-        f"Companies whose {item} is so large for their payroll that they may have reported "
-        f"dollars for thousands: {len(suspects):,}. Confirm their reports, or override them.",
-        at_most=0,
-        companies=suspects.sort_values("multiple", ascending=False),
-    )
-    units = settings.publish.units
-    if units.get(item, units.get("default", "dollars")) == "dollars":
-        yield Measure(
-            "file_units",
-            ratios["ratio"].median(),
-            f"The median company's {item} is over {limits.max_payroll_multiple:g} times its "
-            "payroll; check [units] for the responses and the register.",
-            at_most=limits.max_payroll_multiple,
-        )

@@ -1,0 +1,114 @@
+"""Is money in the right unit: in each report, in the whole file, and beside last year?"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from econsurvey.methods.unit_errors import moved_far, unit_errors
+from econsurvey.settings import Settings
+from econsurvey.settings.money import known_items
+from econsurvey.stages.gate_tables import positive_reports
+from econsurvey.vocabulary import ALL, NATION
+from schemas.gates.checks import Measure, listed
+
+_LISTED = ["company_id", "industry", "item", "payroll", "reported", "ratio", "multiple", "reason"]
+# The median of fewer reports is one company's, and says nothing of the file.
+_FEWEST_REPORTS = 5
+_PART_ALLOWANCE = 3
+
+
+def unit_measures(responses: pd.DataFrame, settings: Settings) -> Iterator[Measure]:
+    """`responses` is the `responses_table`."""
+    doubts = settings.unit_doubts
+    yield Measure("money_items", len(doubts), " ".join(doubts) or "No doubt.", at_most=0)
+
+    estimation, money = settings.estimation, settings.money_items
+    items = [item for item in estimation.items if item in responses]
+    reports = {
+        item: rows
+        for item in dict.fromkeys([*items, estimation.key])
+        if len(rows := positive_reports(responses, item, estimation.item_sectors.get(item)))
+    }
+    if reports:
+        yield _companies(reports, settings)
+    if of_money := {item: rows for item, rows in reports.items() if item in money}:
+        yield _file(of_money, settings)
+
+
+def _plausible(item: str, settings: Settings) -> tuple[float, float]:
+    """Return the bounds on an item's median ratio to payroll."""
+    limits, known = settings.gates, known_items().get(item)
+    if own := limits.payroll_multiples.get(item):
+        return own[0], own[1]
+    if item not in settings.money_items:
+        return 0, float("inf")
+    if known and known.payroll_multiples:
+        low, high = known.payroll_multiples
+        return low, min(high, limits.max_payroll_multiple)
+    return limits.min_payroll_multiple, limits.max_payroll_multiple
+
+
+def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
+    limits, parts = settings.gates, settings.estimation.parts[settings.estimation.key]
+    # The key total is judged too, and one true outlay often makes much of a single part.
+    allowance = dict.fromkeys(parts, _PART_ALLOWANCE) if len(parts) > 1 else {}
+    found = pd.concat(
+        unit_errors(
+            rows,
+            multiple=limits.max_company_multiple,
+            max_effect=limits.max_unit_effect * allowance.get(item, 1),
+            plausible=_plausible(item, settings),
+        ).assign(item=item)
+        for item, rows in reports.items()
+    )
+    count = found["company_id"].nunique()
+    return Measure(
+        "company_units",
+        count,
+        "Companies with a report so large or so small for their payroll that it may be in "
+        f"another unit, such as dollars for thousands: {count:,} (items: "
+        f"{listed(set(found['item']))}). Confirm their reports, or override them.",
+        at_most=0,
+        companies=found[_LISTED].sort_values(["multiple", "company_id"], ascending=False),
+    )
+
+
+def _file(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
+    faults = []
+    for item, rows in reports.items():
+        if len(rows) >= _FEWEST_REPORTS or item == settings.estimation.key:
+            low, high = _plausible(item, settings)
+            median = (rows["reported"] / rows["payroll"]).median()
+            faults += [f"{item} (under {low:g} times)"] * int(median < low)
+            faults += [f"{item} (over {high:g} times)"] * int(median > high)
+    return Measure(
+        "file_units",
+        len(faults),
+        f"Items whose median report is implausible for the company's payroll: {listed(faults)}. "
+        "Check [units] for the responses and the register. If an item is not money, leave it out "
+        "of estimation.money; if it is right, set its range in gates.payroll_multiples.",
+        at_most=0,
+    )
+
+
+def change_measures(changes: pd.DataFrame, settings: Settings) -> list[Measure]:
+    """Compare with last year each item's national total, and the key item's in each sector."""
+    limits = settings.gates
+    comparable = (changes["geography"] == NATION) & ~changes["flag"].str.contains("redefined")
+    cells = changes[comparable & (changes["segment"] == ALL)]
+    sectors = changes[
+        comparable & (changes["level"] == "sector") & (changes["item"] == settings.estimation.key)
+    ]
+    items = _moved(cells[cells["level"] == "total"], limits.max_estimate_multiple)["item"]
+    codes = set(_moved(sectors, limits.max_sector_estimate_multiple)["code"])
+    message = (
+        f"Totals multiplied or divided since last year by over {limits.max_estimate_multiple:g} "
+        f"in the nation: {listed(items)}; by over {limits.max_sector_estimate_multiple:g} in a "
+        f"sector: {listed(codes)}. Check [units], and the largest reports of both years."
+    )
+    return [Measure("estimate_change", len(items) + len(codes), message, at_most=0)]
+
+
+def _moved(cells: pd.DataFrame, multiple: float) -> pd.DataFrame:
+    figures = (cells[c].to_numpy(float) for c in ("current", "current_se", "prior", "prior_se"))
+    return cells[moved_far(*figures, multiple=multiple)]
