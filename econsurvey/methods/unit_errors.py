@@ -19,11 +19,13 @@ _DECILE_IN_MADS = 1.9  # of a normal distribution
 _FEWEST_PEERS = 5
 _FURTHEST_SECTOR = 2.5
 _SHOULDER = 0.5
-_NATURAL_SHARE = 0.001
-_FALSE_ALARM = 1e-4
+_NATURAL_SHARE = 0.0005
+_FALSE_ALARM = 0.001
 _LUMPY_SHARE = 0.002
+_WIDESPREAD = 0.05
 _GAP = 0.7
 _SMALL_FILE = 60
+_LARGE_FILE = 1000
 _LUMPY_ALLOWANCE = 3
 
 
@@ -43,6 +45,7 @@ def unit_errors(
         many     there are more than the tail before them explains
         weighty  correcting one would move the weighted total by over `max_effect` percent
         apart    one is cut off from all the rest, among companies whose reports have no long tail
+        extreme  one is `multiple` times the highest `plausible` ratio, again with no long tail
 
     Where the reports form two groups, the right one is that whose ratio is `plausible`.
     """
@@ -67,12 +70,15 @@ def unit_errors(
         lumpy = shoulder.sum() > max(1, _LUMPY_SHARE * len(reports))
         effect = 100 * weighted[far].max() * abs(1 - 10 ** (-sign * _ERROR)) / weighted.sum()
         if _are_many(far, shoulder):
-            reason[beyond > min(limit, _HALFWAY + _SHOULDER) if far.mean() > 0.05 else far] = "many"
+            reason[beyond > min(limit, _HALFWAY + _SHOULDER) if far.mean() > _WIDESPREAD else far] = "many"
         elif effect > max_effect * (_LUMPY_ALLOWANCE if lumpy else 1):
             reason[far] = "weighty"
         elif not lumpy and (_apart(beyond, _comparable(large, sign)) & far & unmatched).any():
             reason[far] = "apart"
-    return reports.assign(ratio=10**ratio, multiple=10**distance, reason=reason)[reason != ""]
+        elif not lumpy and sign > 0 and (10 ** ratio[far] > multiple * plausible[1]).any():
+            reason[far] = "extreme"
+    judged = reports.assign(ratio=10**ratio, multiple=10**distance, reason=reason)
+    return judged[judged["reason"] != ""]
 
 
 def _usual(ratio: pd.Series, sector: pd.Series, plausible: tuple[float, float]) -> pd.Series:
@@ -104,7 +110,7 @@ def _centres(ratios: Floats) -> Iterator[float]:
 
 def _are_many(far: Bools, shoulder: Bools) -> bool:
     """A natural tail thins out, so it holds fewer reports beyond the limit than just before it."""
-    expected = shoulder.sum() + _NATURAL_SHARE * len(far)
+    expected = shoulder.sum() / 2 + _NATURAL_SHARE * len(far)
     return bool(pdtrc(far.sum() - 1, expected) < _FALSE_ALARM)
 
 
@@ -112,7 +118,7 @@ def _comparable(large: Bools, sign: int) -> Bools:
     """In a large file, some company closed early in the year and some small one built a plant."""
     if len(large) <= _SMALL_FILE:
         return np.ones_like(large)
-    return large & (sign > 0)
+    return large & (sign > 0 or len(large) <= _LARGE_FILE)
 
 
 def _apart(beyond: Floats, among: Bools) -> Bools:

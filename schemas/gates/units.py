@@ -15,6 +15,7 @@ _LISTED = ["company_id", "industry", "item", "payroll", "reported", "ratio", "mu
 # The median of fewer reports is one company's, and says nothing of the file.
 _FEWEST_REPORTS = 5
 _PART_ALLOWANCE = 3
+_KEY_ITEM_FLOOR = 10
 
 
 def unit_measures(responses: pd.DataFrame, settings: Settings) -> Iterator[Measure]:
@@ -45,7 +46,11 @@ def _plausible(item: str, settings: Settings) -> tuple[float, float]:
     if known and known.payroll_multiples:
         low, high = known.payroll_multiples
         return low, min(high, limits.max_payroll_multiple)
-    return limits.min_payroll_multiple, limits.max_payroll_multiple
+    if len(parts := settings.estimation.parts[item]) > 1:
+        return sum(_plausible(part, settings)[0] for part in parts), limits.max_payroll_multiple
+    # A survey's main item is no trifle, and sales in thousands would clear the lower bound.
+    stricter = _KEY_ITEM_FLOOR if item == settings.estimation.key else 1
+    return limits.min_payroll_multiple * stricter, limits.max_payroll_multiple
 
 
 def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
