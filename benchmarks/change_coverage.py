@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.monte_carlo import Trials
 from econsurvey.arrays import Floats
-from econsurvey.methods.inference import compare
+from econsurvey.methods.change.inference import compare
 
 YEARS = (2020, 2021, 2022)
 

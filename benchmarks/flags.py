@@ -16,8 +16,8 @@ sys.path.append(str(Path(__file__).parents[1]))
 from benchmarks.populations import FACILITIES_FILE, Population, facilities
 from econsurvey import notebook
 from econsurvey.geography import STATES, areas
+from econsurvey.methods.frame.naics import sector_of
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.naics import sector_of
 from econsurvey.publish.compose import compose_release
 from econsurvey.settings import Settings, make_settings
 

@@ -11,8 +11,8 @@ import pandas as pd
 from econsurvey import notebook
 from econsurvey.arrays import Floats
 from econsurvey.inputs.survey_inputs import SurveyInputs
+from econsurvey.methods.frame.naics import sector_of
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.naics import sector_of
 from econsurvey.settings import Settings, Survey, make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses

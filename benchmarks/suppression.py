@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
-from econsurvey.disclosure.suppression import suppress
+from econsurvey.disclosure.suppression.complements import suppress
 from econsurvey.disclosure.system import CellSystem
 
 

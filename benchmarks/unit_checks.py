@@ -18,7 +18,7 @@ from econsurvey.settings import Settings, Survey, make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
 from econsurvey.stages.gate_tables import responses_table
-from econsurvey.stages.responses import process_responses
+from econsurvey.stages.responses.amounts import process_responses
 from schemas.gates import response_measures
 
 Case = tuple[str, pd.DataFrame, Settings]

@@ -9,22 +9,26 @@ import pandas as pd
 from econsurvey.errors import EconsurveyError
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, OUTLIER_WEIGHT, of_actions
-from econsurvey.inputs.reading import ReadReport
+from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.survey_inputs import SurveyInputs
-from econsurvey.methods.frame import consolidate
+from econsurvey.methods.frame.companies import consolidate
+from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.scope import exclusion_reasons
 from econsurvey.settings.own_suites import own_expectations
-from econsurvey.stages import selection_overrides
-from econsurvey.stages.adoption import adopt, refuse_overrides, require_suitable
-from econsurvey.stages.frame import Classification, split_nonemployers
-from econsurvey.stages.outliers import reduce_outliers
+from econsurvey.stages.frame import overrides as selection_overrides
+from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
+from econsurvey.stages.frame.classification import Classification, split_nonemployers
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
-from econsurvey.stages.response_checks import refuse_lost_zeros
-from econsurvey.stages.response_links import link_rows
-from econsurvey.stages.response_totals import company_totals, refuse_unbalanced, total_notes
-from econsurvey.stages.responses import ACTIONS, key_values, process_responses
-from econsurvey.stages.weights import count_labels, refuse_lost_update_zeros, weight_sample
+from econsurvey.stages.responses.amounts import ACTIONS, key_values, process_responses
+from econsurvey.stages.responses.checks import refuse_lost_zeros
+from econsurvey.stages.responses.links import link_rows
+from econsurvey.stages.responses.totals import company_totals, refuse_unbalanced, total_notes
+from econsurvey.stages.weighting.outliers import reduce_outliers
+from econsurvey.stages.weighting.weights import (
+    count_labels,
+    refuse_lost_update_zeros,
+    weight_sample,
+)
 from econsurvey.store.classification import read_classification
 from econsurvey.store.establishments import registered_among
 from econsurvey.store.revisions import Store

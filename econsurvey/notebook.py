@@ -13,41 +13,43 @@ from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.industry_maps import shipped_map
 from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
-from econsurvey.methods.frame import build_frame, coded_payroll
-from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.frame.companies import build_frame, coded_payroll
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.rates import response_rates
-from econsurvey.methods.scope import count_exclusions
+from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
-from econsurvey.stages import adoption, pps_sample, selection_overrides
-from econsurvey.stages import sample as sampling
-from econsurvey.stages.coverage import gap_sizes, with_coverage
-from econsurvey.stages.domains import Estimator, Payrolls, build_estimator
-from econsurvey.stages.estimates import estimate_totals
-from econsurvey.stages.frame import (
+from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
+from econsurvey.stages.estimation.domains import Estimator, Payrolls, build_estimator
+from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.frame import adoption
+from econsurvey.stages.frame import overrides as selection_overrides
+from econsurvey.stages.frame.classification import (
     Classification,
     company_codes,
     establishment_codes,
     merge_codes,
     split_nonemployers,
 )
-from econsurvey.stages.outliers import reduce_outliers
 from econsurvey.stages.overrides import count_notes, require_industry_codes, trail
-from econsurvey.stages.pairs import join_pairs, pairs_by_stratum
-from econsurvey.stages.payroll import noncertainty_payroll, sample_payroll
-from econsurvey.stages.pps_strata import design_pps
-from econsurvey.stages.regrouping import FramePart, reader
-from econsurvey.stages.response_overrides import move_payrolls
-from econsurvey.stages.responses import Responses, key_values, process_responses
-from econsurvey.stages.strata import design_strata
-from econsurvey.stages.variance import (
+from econsurvey.stages.responses.amounts import Responses, key_values, process_responses
+from econsurvey.stages.responses.overrides import move_payrolls
+from econsurvey.stages.sampling import sample as sampling
+from econsurvey.stages.sampling.payroll import noncertainty_payroll, sample_payroll
+from econsurvey.stages.sampling.pps import sample as pps_sample
+from econsurvey.stages.sampling.pps.strata import design_pps
+from econsurvey.stages.sampling.regrouping import FramePart, reader
+from econsurvey.stages.sampling.strata import design_strata
+from econsurvey.stages.variance.errors import (
     deviations,
     needs_pairs,
     plan_replicates,
     syg_variance,
     with_standard_errors,
 )
-from econsurvey.stages.weights import count_labels, weight_sample
+from econsurvey.stages.variance.pairs import join_pairs, pairs_by_stratum
+from econsurvey.stages.weighting.outliers import reduce_outliers
+from econsurvey.stages.weighting.weights import count_labels, weight_sample
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from rich import progress
 from rich.console import Console
 
 from econsurvey.store.manifest import StageRecord
-from tasks.progress import Watcher, watching
+from tasks.plumbing.progress import Watcher, watching
 
 _WIDTH = 100
 _INDENT = " " * 11

@@ -7,8 +7,8 @@ import click
 
 from econsurvey import __version__
 from econsurvey.errors import EconsurveyError
-from econsurvey_cli import (
-    acs,
+from econsurvey_cli import acs
+from econsurvey_cli.commands import (
     compare,
     demo,
     diff,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from econsurvey.settings import Survey
-from flows.runtime import prefect_api
+from flows.hosting.runtime import prefect_api
 
 
 class RunFlow(Protocol):
@@ -26,7 +26,7 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
 
         with showing_progress():
             from flows import cycle, study
-            from flows.launch import launch
+            from flows.hosting.launch import launch
             from tasks.gates import preload_gates
 
             if name != "study" and not (name == "select" and survey.settings.adopts_sample):

@@ -10,12 +10,12 @@ from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
 from tasks.frame import build_frame
-from tasks.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
 from tasks.gates import commit_selection, pass_gates, pass_register_gate
 from tasks.outliers import earlier_cycles, treat_outliers
+from tasks.plumbing.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
+from tasks.plumbing.run import Run, open_run
 from tasks.publish import draft_release
 from tasks.responses import classify_responses
-from tasks.run import Run, open_run
 from tasks.sample import draw_sample
 from tasks.strata import build_strata
 from tasks.variance import compute_variance

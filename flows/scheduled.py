@@ -27,8 +27,8 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     # Imported late, so that registering a deployment does not load the whole pipeline.
     from econsurvey.inputs.survey_inputs import SurveyInputs
     from flows import cycle, study
-    from flows.cluster import survey_runner
-    from tasks.faults import reporting_failure
+    from flows.hosting.cluster import survey_runner
+    from tasks.plumbing.faults import reporting_failure
 
     context = FlowRunContext.get()
     assert context

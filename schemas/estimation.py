@@ -7,10 +7,10 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.totals import CELL_KEYS
-from econsurvey.stages.response_gaps import AMOUNT_KEYS, BLANK, FILLED
-from econsurvey.stages.responses import Responses
+from econsurvey.stages.responses.amounts import Responses
+from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED
 from econsurvey.vocabulary import (
     ALL,
     EMPLOYER,

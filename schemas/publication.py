@@ -3,7 +3,7 @@
 import pandas as pd
 import pandera.pandas as pa
 
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.release import FLAG_MEANINGS, WITHHELD, Release
 from schemas.base import Handoff, require_balance, text
 

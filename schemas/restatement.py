@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 import pandera.pandas as pa
 
-from econsurvey.methods.restatement import RULES
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.change.restatement import RULES
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.vocabulary import NATION
 from schemas.base import Handoff, amount, require_balance, text
 

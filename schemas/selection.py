@@ -3,10 +3,10 @@
 import pandas as pd
 import pandera.pandas as pa
 
-from econsurvey.methods.frame import Consolidated
-from econsurvey.methods.scope import REASONS
-from econsurvey.stages.domains import Payrolls
-from econsurvey.stages.strata import CERTAINTY_REASONS
+from econsurvey.methods.frame.companies import Consolidated
+from econsurvey.methods.frame.scope import REASONS
+from econsurvey.stages.estimation.domains import Payrolls
+from econsurvey.stages.sampling.strata import CERTAINTY_REASONS
 from econsurvey.vocabulary import ADOPTED, EMPLOYER, NONEMPLOYER_CATEGORIES, SEGMENTS
 from schemas.base import Handoff, amount, distinct_ids, require_balance, text
 

@@ -1,12 +1,12 @@
 """The `frame`, `strata` and `sample` stages of a survey whose sample was drawn elsewhere."""
 
-from econsurvey.stages.adoption import adopt, no_establishments, payrolls_of, strata_of
+from econsurvey.stages.frame.adoption import adopt, no_establishments, payrolls_of, strata_of
 from econsurvey.store.classification import classification_facts, classification_tables
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import EMPLOYER
 from schemas.base import require_balance
 from schemas.selection import Sample, Strata
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(settings=("design.industries",), inputs=("sample", "naics", "industries"))
 

@@ -3,16 +3,16 @@
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.overrides import RESTATE
 from econsurvey.settings import Settings
-from econsurvey.stages.changes import compare_years, editions_differ, regrouped
-from econsurvey.stages.domains import DOMAIN_SETTINGS
+from econsurvey.stages.change.changes import compare_years, editions_differ, regrouped
+from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS
 from econsurvey.store.classification import read_classification
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.releases import name_of
 from econsurvey.store.tables import StageOutput
 from schemas.changes import Changes
+from tasks.plumbing.run import Run
+from tasks.plumbing.stage import Reads, Work, stage
 from tasks.restatement import restate_prior
-from tasks.run import Run
-from tasks.stage import Reads, Work, stage
 
 READS = Reads(
     settings=(

@@ -2,21 +2,21 @@
 
 import pandas as pd
 
-from econsurvey.methods.rates import response_rates
+from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
-from econsurvey.stages.coverage import gap_sizes, with_coverage
-from econsurvey.stages.domains import (
+from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
+from econsurvey.stages.estimation.domains import (
     DOMAIN_SETTINGS,
     Estimator,
     build_estimator,
     within_their_sectors,
 )
-from econsurvey.stages.estimates import estimate_totals
-from econsurvey.stages.responses import key_values
+from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.responses.amounts import key_values
 from econsurvey.store.tables import StageOutput
 from schemas.estimation import Quality, check_totals
 from tasks.overrides import read_payrolls
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(settings=("estimation.key_item", *DOMAIN_SETTINGS))
 

@@ -10,16 +10,16 @@ import pandas as pd
 from econsurvey.errors import InputError
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.overrides import INDUSTRY
-from econsurvey.inputs.partitions import MOST_PARTITIONS, Partitioned, read_partition
-from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, read_partition
+from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.survey_inputs import SurveyInputs
-from econsurvey.methods.frame import coded_payroll, consolidate, settle_partial_codes
-from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.frame.companies import coded_payroll, consolidate, settle_partial_codes
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.scope import count_exclusions
 from econsurvey.settings import Settings
 from econsurvey.settings.units import in_dollars
-from econsurvey.stages.frame import (
+from econsurvey.stages.frame.classification import (
     BELOW_FLOOR,
     Classification,
     company_codes,
@@ -27,9 +27,9 @@ from econsurvey.stages.frame import (
     merge_codes,
     split_nonemployers,
 )
+from econsurvey.stages.frame.overrides import audit_recoding, on_frame, recode_register
 from econsurvey.stages.gate_tables import add_totals, register_totals
 from econsurvey.stages.overrides import require_industry_codes
-from econsurvey.stages.selection_overrides import audit_recoding, on_frame, recode_register
 from econsurvey.store import files
 from econsurvey.store.classification import classification_facts, classification_tables
 from econsurvey.store.manifest import StoredFile
@@ -38,7 +38,7 @@ from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER_CATEGORIES, SELECTION_IN
 from schemas.base import require_balance
 from schemas.selection import Frame, NonemployerFrame, check_consolidation
 from tasks.overrides import save_trail
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
     settings=(

@@ -3,6 +3,7 @@
 import pandas as pd
 from prefect import task
 
+from econsurvey.disclosure.headline import safe_headline
 from econsurvey.settings import Settings
 from econsurvey.stages.gate_tables import (
     add_totals,
@@ -10,15 +11,14 @@ from econsurvey.stages.gate_tables import (
     register_totals,
     responses_table,
 )
-from econsurvey.stages.headline import safe_headline
 from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput, StoredTable
 from schemas import gates
-from tasks.fanout import fan_out
-from tasks.faults import TASK_OPTIONS, discreet_errors
-from tasks.progress import watcher
-from tasks.run import Run
-from tasks.verdicts import Subject, carry_register_results, judge, warn_of_idle_acceptances
+from tasks.plumbing.fanout import fan_out
+from tasks.plumbing.faults import TASK_OPTIONS, discreet_errors
+from tasks.plumbing.progress import watcher
+from tasks.plumbing.run import Run
+from tasks.plumbing.verdicts import Subject, carry_register_results, judge, warn_of_idle_acceptances
 
 preload_gates = gates.preload
 

@@ -2,13 +2,13 @@
 
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.overrides import OUTLIER_WEIGHT
-from econsurvey.stages.outliers import reduce_outliers
-from econsurvey.stages.responses import key_values
+from econsurvey.stages.responses.amounts import key_values
+from econsurvey.stages.weighting.outliers import reduce_outliers
 from econsurvey.store.tables import StageOutput
 from schemas.estimation import FinalWeights
 from tasks.overrides import save_trail
-from tasks.run import Run
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.run import Run
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
     settings=("estimation.outliers", "estimation.key_item", "estimation.outlier_years"),

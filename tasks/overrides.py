@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from econsurvey.stages.domains import Payrolls
+from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.overrides import count_notes, trail
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import AUDIT_SUFFIX
-from tasks.stage import Work
+from tasks.plumbing.stage import Work
 
 
 def save_trail(work: Work, applied: pd.DataFrame) -> None:

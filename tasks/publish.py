@@ -7,14 +7,14 @@ import pandas as pd
 from econsurvey.disclosure.control import control_disclosure
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.publish.draft import documents_of, release_of
+from econsurvey.publish.views import Shown, audited_beside
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.releases import (
     name_of,
     years_shown,
 )
-from econsurvey.store.views import Shown, audited_beside
 from schemas.publication import check_release
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 # A release names its revision, so no other revision can reuse it.
 READS = Reads(settings=("revision", "disclosure", "publish"), inputs=("naics",))

@@ -1,8 +1,8 @@
 """The `responses` stage."""
 
 from econsurvey.inputs.overrides import MOVE, of_actions
-from econsurvey.stages.response_overrides import move_payrolls
-from econsurvey.stages.responses import ACTIONS, OUTSIDE_SAMPLE, process_responses
+from econsurvey.stages.responses.amounts import ACTIONS, OUTSIDE_SAMPLE, process_responses
+from econsurvey.stages.responses.overrides import move_payrolls
 from econsurvey.store.classification import read_classification
 from econsurvey.store.establishments import registered_among
 from econsurvey.store.tables import StageOutput
@@ -10,7 +10,7 @@ from econsurvey.vocabulary import RESPONSE_CLASSES
 from schemas.estimation import check_responses
 from schemas.selection import check_moved_payroll
 from tasks.overrides import read_payrolls, save_trail
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
     settings=(

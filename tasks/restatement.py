@@ -7,18 +7,13 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.inputs.overrides import MOVE, RESTATE, restate_shares
-from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.change.restatement import EQUAL_SHARES, payroll_flows, splits
+from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.restatement import EQUAL_SHARES, payroll_flows, splits
 from econsurvey.settings import Settings
-from econsurvey.stages.coverage import gap_sizes, with_coverage
-from econsurvey.stages.domains import Payrolls, build_estimator, within_their_sectors
-from econsurvey.stages.estimates import estimate_totals
-from econsurvey.stages.frame import Classification
-from econsurvey.stages.overrides import audit
-from econsurvey.stages.restated_payroll import open_cases, restate_payrolls
-from econsurvey.stages.restatement import (
+from econsurvey.stages.change.restated_payroll import open_cases, restate_payrolls
+from econsurvey.stages.change.restatement import (
     Bridge,
     apply_moves,
     guessed_amounts,
@@ -28,13 +23,18 @@ from econsurvey.stages.restatement import (
     summarise,
     unchanged_codes,
 )
-from econsurvey.stages.variance import with_standard_errors
+from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
+from econsurvey.stages.estimation.domains import Payrolls, build_estimator, within_their_sectors
+from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.frame.classification import Classification
+from econsurvey.stages.overrides import audit
+from econsurvey.stages.variance.errors import with_standard_errors
 from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput, StoredTable
 from schemas.estimation import Amounts, Estimates, check_totals
 from schemas.restatement import Restatement, check_conserved, check_national_totals
 from tasks.overrides import read_payrolls, read_trail, save_trail
-from tasks.stage import Work
+from tasks.plumbing.stage import Work
 from tasks.variance import stored_variance
 
 Stages = Mapping[str, StageOutput]

@@ -4,13 +4,13 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.methods.domain_payroll import PLACE, add_slices
+from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Settings
-from econsurvey.stages import pps_sample
-from econsurvey.stages.frame import Classification
-from econsurvey.stages.payroll import noncertainty_slices, sample_payroll
-from econsurvey.stages.sample import (
+from econsurvey.stages.frame.classification import Classification
+from econsurvey.stages.sampling.payroll import noncertainty_slices, sample_payroll
+from econsurvey.stages.sampling.pps import sample as pps_sample
+from econsurvey.stages.sampling.sample import (
     employer_candidates,
     establishments_of,
     nonemployer_candidates,
@@ -21,7 +21,7 @@ from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 from schemas.selection import check_payroll, check_sample
 from tasks.overrides import read_trail
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(settings=("seed", "design"))
 

@@ -6,10 +6,10 @@ import pandas as pd
 
 from econsurvey.inputs.overrides import CERTAINTY
 from econsurvey.methods.matching import is_among
-from econsurvey.stages.pps_strata import design_pps
-from econsurvey.stages.regrouping import FramePart
-from econsurvey.stages.selection_overrides import audit_certainties
-from econsurvey.stages.strata import design_strata
+from econsurvey.stages.frame.overrides import audit_certainties
+from econsurvey.stages.sampling.pps.strata import design_pps
+from econsurvey.stages.sampling.regrouping import FramePart
+from econsurvey.stages.sampling.strata import design_strata
 from econsurvey.store import files
 from econsurvey.store.classification import read_classification
 from econsurvey.store.manifest import StoredFile
@@ -17,7 +17,7 @@ from econsurvey.store.scratch import shelve
 from econsurvey.store.tables import Folder, StageOutput, StoredTable
 from schemas.selection import Targets, check_probabilities, check_strata
 from tasks.overrides import save_trail
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(settings=("design", "nonemployers.sample_size"), overrides=(CERTAINTY,))
 

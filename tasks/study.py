@@ -15,9 +15,9 @@ from econsurvey.study.experiment import run_study
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import Population, build_population
 from econsurvey.study.report import Report, claim_folder, write_report
-from tasks.fanout import fan_out
-from tasks.faults import TASK_OPTIONS, discreet_errors
-from tasks.progress import watcher
+from tasks.plumbing.fanout import fan_out
+from tasks.plumbing.faults import TASK_OPTIONS, discreet_errors
+from tasks.plumbing.progress import watcher
 
 
 @task(name="population", task_run_name="population", **TASK_OPTIONS)

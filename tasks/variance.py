@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats, by_column
-from econsurvey.methods.replicates import ReplicateScheme
+from econsurvey.methods.variance.replicates import ReplicateScheme
 from econsurvey.settings import Settings
-from econsurvey.stages.domains import DOMAIN_SETTINGS, Estimator
-from econsurvey.stages.estimates import closed_weights
-from econsurvey.stages.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
-from econsurvey.stages.variance import (
+from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS, Estimator
+from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.variance.errors import (
     Replication,
     deviations,
     needs_pairs,
@@ -21,11 +20,12 @@ from econsurvey.stages.variance import (
     syg_variance,
     with_standard_errors,
 )
+from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
 from econsurvey.store.manifest import StoredFile
 from econsurvey.store.tables import Folder, StageOutput, StoredTable
 from schemas.estimation import Estimates, check_replicates, check_same_cells
 from tasks.estimates import read_estimator
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(settings=("seed", "variance", *DOMAIN_SETTINGS))
 

@@ -4,11 +4,11 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.stages.weights import count_labels, weight_sample
+from econsurvey.stages.weighting.weights import count_labels, weight_sample
 from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.vocabulary import NO_UPDATE
 from schemas.estimation import check_adjusted_weights
-from tasks.stage import Reads, Work, stage
+from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
     settings=(

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from flows.runtime import quiet_libraries
+from flows.hosting.runtime import quiet_libraries
 
 pytest_plugins = ["tests.browser", "tests.services", "tests.surveys"]
 

@@ -21,7 +21,7 @@ from econsurvey.simulate.demo import YEAR, write_demo
 from econsurvey.store.reading import read_table
 from econsurvey.store.revisions import Store
 from econsurvey_cli.main import cli as commands
-from flows.runtime import prefect_api
+from flows.hosting.runtime import prefect_api
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def prefect_server():
 def run_flow(prefect_server):
     """`run_flow("cycle", folder, **parameters)` returns the new revision's number."""
     from flows import cycle
-    from flows.launch import launch
+    from flows.hosting.launch import launch
 
     def run(name, folder, **parameters):
         if name != "select":

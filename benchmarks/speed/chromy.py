@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks.speed.inputs import SEED, Workshop
 from benchmarks.speed.measuring import call
 from benchmarks.speed.report import Comparison, require
-from econsurvey.methods.chromy import DENOMINATOR, integer_probabilities, select
-from econsurvey.methods.joint import joint_probabilities
+from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities, select
+from econsurvey.methods.variance.joint.pairs import joint_probabilities
 
 
 def compare_chromy(workshop: Workshop, repeats: int) -> Iterator[Comparison]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from benchmarks.speed.measuring import Measured, econsurvey
 from econsurvey.inputs.industry_maps import shipped_map
-from econsurvey.methods.naics import lineage
-from econsurvey.methods.scope import code_exclusion
+from econsurvey.methods.frame.naics import lineage
+from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.simulate.nonemployers import admin_updates
 from econsurvey.store import files
 

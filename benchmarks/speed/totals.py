@@ -12,8 +12,8 @@ from benchmarks.speed.inputs import SEED, Workshop
 from benchmarks.speed.measuring import Measured, call, run, timed_inside
 from benchmarks.speed.report import Comparison, require
 from econsurvey.arrays import Floats
-from econsurvey.methods.replicates import ReplicateScheme
-from econsurvey.methods.totals import Breakdown, tabulate
+from econsurvey.methods.estimation.totals import Breakdown, tabulate
+from econsurvey.methods.variance.replicates import ReplicateScheme
 
 COMPANIES, REPLICATES, DOMAINS = 47_000, 400, 2_000
 ITEMS = ["y0", "y1", "y2", "y3"]

@@ -13,7 +13,7 @@ from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import STAGES
-from flows.embedded_server import EmbeddedServer
+from flows.hosting.embedded_server import EmbeddedServer
 
 _SIZES = ("company_id", "payroll", "employment", "establishments")
 _FRAME_COLUMNS = (*_SIZES, "industry")

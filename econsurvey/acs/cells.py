@@ -18,7 +18,13 @@ from econsurvey.inputs.formats.detect import open_table
 from econsurvey.inputs.formats.limits import check_unpacked
 from econsurvey.inputs.formats.table import Table
 from econsurvey.inputs.formats.text import ZIP_MAGIC
-from econsurvey.inputs.lone_file import Grid, Options, advising_options, lone_source, read_grid
+from econsurvey.inputs.reader.lone_file import (
+    Grid,
+    Options,
+    advising_options,
+    lone_source,
+    read_grid,
+)
 from econsurvey.inputs.source import Source, cannot_open
 
 _HEADER_NAMES = ("GEO_ID", "GEO.id2", "GEO.display-label", "NAME", "Label (Grouping)", "moe")

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.acs.cells import refusal
-from econsurvey.inputs.spelling import Trait, spell
+from econsurvey.inputs.reader.spelling import Trait, spell
 
 _GROUPED = r"[0-9][.,'’ \xa0" "\u202f" r"][0-9]"
 _PARTS = r"(?s)^(?P<before>[^0-9]*?)(?P<digits>[0-9](?:.*[0-9])?)(?P<after>[^0-9]*)$"

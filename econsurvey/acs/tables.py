@@ -14,7 +14,7 @@ from econsurvey.acs.notes import Note
 from econsurvey.acs.resaved import check_percents, in_american_style
 from econsurvey.acs.special_values import FAULTS, Decoded, Field, decode
 from econsurvey.errors import InputError, MethodError
-from econsurvey.inputs.lone_file import Options
+from econsurvey.inputs.reader.lone_file import Options
 
 _KEYS = ["geoid", "geography", "variable"]
 

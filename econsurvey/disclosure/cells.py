@@ -10,11 +10,11 @@ from scipy import sparse
 from econsurvey.arrays import Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.system import CellSystem
-from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
 from econsurvey.methods.matching import positions_in
-from econsurvey.methods.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
 from econsurvey.settings import Settings
-from econsurvey.stages.domains import breakdowns, within_their_sectors
+from econsurvey.stages.estimation.domains import breakdowns, within_their_sectors
 from econsurvey.vocabulary import NATION, NONEMPLOYER
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools
-from econsurvey.disclosure.audit import Audit, audit
+from econsurvey.disclosure.audit.bounds import Audit, audit
 from econsurvey.disclosure.cells import View, build_system
 from econsurvey.disclosure.covers import Covered, cover_needed
 from econsurvey.disclosure.earlier import Released, beside_other_basis, beside_same_basis
 from econsurvey.disclosure.sensitivity import Rule
-from econsurvey.disclosure.suppression import suppress
+from econsurvey.disclosure.suppression.complements import suppress
 from econsurvey.disclosure.system import CellSystem
 from econsurvey.errors import DisclosureError
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.stages.mapping import Mapper, in_turn
 
 

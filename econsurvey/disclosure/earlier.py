@@ -9,8 +9,8 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.cells import Cells, View, build_system
 from econsurvey.disclosure.system import CellSystem
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import positions_in
-from econsurvey.methods.totals import CELL_KEYS
 
 
 @dataclass(frozen=True)

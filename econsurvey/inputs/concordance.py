@@ -3,12 +3,12 @@
 import re
 
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column
-from econsurvey.inputs.partitions import to_arrow, to_frame
-from econsurvey.inputs.reading import Loaded, Reading
+from econsurvey.inputs.reader.header import Column
+from econsurvey.inputs.reader.partitions import to_arrow, to_frame
+from econsurvey.inputs.reader.reading import Loaded, Reading
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import code_is, plain_code, recode
-from econsurvey.methods.naics import digit_prefixes
+from econsurvey.methods.frame.naics import digit_prefixes
 
 # Shares are written to a few decimals, so they may miss 1 by this much.
 SHARE_TOLERANCE = 0.011

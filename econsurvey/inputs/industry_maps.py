@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.methods.industries import IndustryMap, level_map
-from econsurvey.methods.naics import SECTOR_TITLES, digit_prefixes
+from econsurvey.methods.frame.industries import IndustryMap, level_map
+from econsurvey.methods.frame.naics import SECTOR_TITLES, digit_prefixes
 from econsurvey.resources import CONFIG
 from econsurvey.vocabulary import UNCLASSIFIED
 

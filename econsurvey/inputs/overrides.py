@@ -12,9 +12,9 @@ from econsurvey.errors import InputError, Problem
 from econsurvey.geography import postal_code
 from econsurvey.inputs.concordance import SHARE_TOLERANCE
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column
-from econsurvey.inputs.partitions import to_arrow, to_frame
-from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.reader.header import Column
+from econsurvey.inputs.reader.partitions import to_arrow, to_frame
+from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import (
     code_is,

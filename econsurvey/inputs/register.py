@@ -11,13 +11,13 @@ from econsurvey.errors import Problem, SettingsError
 from econsurvey.geography import postal_code
 from econsurvey.inputs import countries
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column, preflight
-from econsurvey.inputs.partitions import Partitioned, Spill, to_arrow, to_frame
-from econsurvey.inputs.placeholders import may_mean_none
-from econsurvey.inputs.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.reader.header import Column, preflight
+from econsurvey.inputs.reader.partitions import Partitioned, Spill, to_arrow, to_frame
+from econsurvey.inputs.reader.placeholders import may_mean_none
+from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.reader.totals import subtotal_labels
+from econsurvey.inputs.reader.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.totals import subtotal_labels
-from econsurvey.inputs.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import code_is, is_naics, missing, plain_code, recode, word
 
 GOVERNMENT = (

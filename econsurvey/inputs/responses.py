@@ -9,13 +9,13 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.geography import postal_code
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column, preflight
-from econsurvey.inputs.partitions import to_arrow, to_frame
-from econsurvey.inputs.reading import Block, Loaded, Reading
+from econsurvey.inputs.reader.header import Column, preflight
+from econsurvey.inputs.reader.partitions import to_arrow, to_frame
+from econsurvey.inputs.reader.reading import Block, Loaded, Reading
+from econsurvey.inputs.reader.unique import repeated
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.unique import repeated
 from econsurvey.inputs.values import missing, plain_code, recode, word
-from econsurvey.methods.company_totals import total_labels
+from econsurvey.methods.responses.company_totals import total_labels
 from econsurvey.vocabulary import RESPONSE_CLASSES
 
 _KEY = ("company_id", "establishment_id", "naics", "industry", "state")

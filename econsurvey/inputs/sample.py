@@ -5,12 +5,12 @@ import pandas as pd
 
 from econsurvey.geography import postal_code
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column, preflight
-from econsurvey.inputs.partitions import to_arrow, to_frame
-from econsurvey.inputs.reading import Block, Loaded, Reading
+from econsurvey.inputs.reader.header import Column, preflight
+from econsurvey.inputs.reader.partitions import to_arrow, to_frame
+from econsurvey.inputs.reader.reading import Block, Loaded, Reading
+from econsurvey.inputs.reader.totals import subtotal_labels
+from econsurvey.inputs.reader.unique import repeated
 from econsurvey.inputs.source import Source
-from econsurvey.inputs.totals import subtotal_labels
-from econsurvey.inputs.unique import repeated
 from econsurvey.inputs.values import code_is, plain_code, recode, word
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 

@@ -9,11 +9,11 @@ import pandas as pd
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
 from econsurvey.inputs.industry_maps import custom_map, shipped_map
-from econsurvey.inputs.partitions import Partitioned
-from econsurvey.inputs.reading import Loaded, ReadReport
+from econsurvey.inputs.reader.partitions import Partitioned
+from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
 from econsurvey.inputs.source import Source
-from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
 from econsurvey.settings.proposal import says_thousands

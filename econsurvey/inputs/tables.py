@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.header import Column
-from econsurvey.inputs.partitions import to_arrow, to_frame
-from econsurvey.inputs.reading import Loaded, Reading
+from econsurvey.inputs.reader.header import Column
+from econsurvey.inputs.reader.partitions import to_arrow, to_frame
+from econsurvey.inputs.reader.reading import Loaded, Reading
 from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import code_is, is_naics, plain_code, recode
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools
-from econsurvey.methods.naics import digit_prefixes
+from econsurvey.methods.frame.naics import digit_prefixes
 
 _NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus

@@ -10,9 +10,9 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError
+from econsurvey.methods.change.inference import round_half_away
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, has_flag
-from econsurvey.methods.inference import round_half_away
-from econsurvey.methods.totals import CELL_KEYS
 from econsurvey.publish.labels import LEVELS, code_labels, geography_order
 from econsurvey.publish.release import (
     NOT_APPLICABLE,

@@ -6,10 +6,11 @@ import pandas as pd
 
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
+from econsurvey.publish.pages.report import report_page
+from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
-from econsurvey.publish.report import report_page
-from econsurvey.publish.review import review_page
 from econsurvey.publish.tidy import tidy_files
+from econsurvey.publish.views import Shown
 from econsurvey.publish.workbook import workbook
 from econsurvey.settings import Settings
 from econsurvey.store.manifest import Manifest
@@ -20,7 +21,6 @@ from econsurvey.store.releases import (
     REVIEW,
 )
 from econsurvey.store.revisions import Store
-from econsurvey.store.views import Shown
 
 
 def release_of(

@@ -10,8 +10,12 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
-from econsurvey.settings.estimation import EstimationSettings, ResponseSettings, VarianceSettings
-from econsurvey.settings.selection import DesignSettings, NonemployerSettings
+from econsurvey.settings.sections.estimation import (
+    EstimationSettings,
+    ResponseSettings,
+    VarianceSettings,
+)
+from econsurvey.settings.sections.selection import DesignSettings, NonemployerSettings
 from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 

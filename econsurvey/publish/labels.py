@@ -6,8 +6,8 @@ import pandas as pd
 
 from econsurvey.geography import NAMES
 from econsurvey.inputs.industry_maps import code_titles
-from econsurvey.methods.levels import NAICS_DIGITS
-from econsurvey.methods.naics import SECTOR_TITLES, sector_of, usable_code
+from econsurvey.methods.estimation.levels import NAICS_DIGITS
+from econsurvey.methods.frame.naics import SECTOR_TITLES, sector_of, usable_code
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
 
 LEVELS = ("total", "sector", "industry", *NAICS_DIGITS)

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from econsurvey.methods.levels import NAICS_DIGITS
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.levels import NAICS_DIGITS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.labels import SEGMENT_TITLES, geography_order, geography_title, level_above
 from econsurvey.publish.printed import (
     NOT_TESTED,

@@ -4,7 +4,7 @@ import io
 
 import pandas as pd
 
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.labels import geography_title
 from econsurvey.publish.release import Release
 from econsurvey.publish.table_files import write_csv

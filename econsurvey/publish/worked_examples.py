@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from econsurvey.methods.inference import compare, interval, round_half_away, standard_error
-from econsurvey.methods.inference import format_rounded as shown
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.change.inference import compare, interval, round_half_away, standard_error
+from econsurvey.methods.change.inference import format_rounded as shown
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.layout import prior_label
 from econsurvey.publish.printed import Formula
 from econsurvey.publish.release import Release

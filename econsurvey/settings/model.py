@@ -7,22 +7,22 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_serializer, model_validator
 
 from econsurvey.inputs.database_url import is_url, without_secrets
-from econsurvey.settings.estimation import (
+from econsurvey.settings.money import read_items
+from econsurvey.settings.names import INPUT_COLUMNS, require_known
+from econsurvey.settings.sections.base import Section, Text
+from econsurvey.settings.sections.estimation import (
     ChangeSettings,
     EstimationSettings,
     ResponseSettings,
     VarianceSettings,
     unsuitable,
 )
-from econsurvey.settings.formats import FormatSettings
-from econsurvey.settings.gates import GateSettings
-from econsurvey.settings.money import read_items
-from econsurvey.settings.names import INPUT_COLUMNS, require_known
-from econsurvey.settings.operation import ComputeSettings, NotifySettings
-from econsurvey.settings.publication import DisclosureSettings, PublishSettings
-from econsurvey.settings.schedule import ScheduleSettings
-from econsurvey.settings.section import Section, Text
-from econsurvey.settings.selection import (
+from econsurvey.settings.sections.formats import FormatSettings
+from econsurvey.settings.sections.gates import GateSettings
+from econsurvey.settings.sections.operation import ComputeSettings, NotifySettings
+from econsurvey.settings.sections.publication import DisclosureSettings, PublishSettings
+from econsurvey.settings.sections.schedule import ScheduleSettings
+from econsurvey.settings.sections.selection import (
     DesignSettings,
     FrameSettings,
     NonemployerSettings,

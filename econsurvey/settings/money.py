@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from econsurvey.resources import CONFIG
-from econsurvey.settings.estimation import EstimationSettings
+from econsurvey.settings.sections.estimation import EstimationSettings
 
 
 def _vocabulary(text: str) -> frozenset[str]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from econsurvey.errors import GateError, SettingsError
-from econsurvey.settings.gates import DEFAULT_SEVERITY, FIXED_CHECKS, Severity
 from econsurvey.settings.names import suggest
+from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS, Severity
 from econsurvey.settings.survey import Survey, fill_years
 
 _SEVERITIES: dict[str, Severity] = {"critical": "stop", "warning": "warn", "info": "warn"}

@@ -10,9 +10,9 @@ from typing import Any
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.database_url import is_url, without_secrets
 from econsurvey.inputs.source import Source
-from econsurvey.settings.formats import FormatSettings
 from econsurvey.settings.model import Settings
 from econsurvey.settings.presets import make_settings
+from econsurvey.settings.sections.formats import FormatSettings
 from econsurvey.settings.syntax import explain
 
 SETTINGS_FILE = "survey.toml"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from econsurvey.methods.industries import IndustryMap
-from econsurvey.methods.naics import distinct_codes, sector_of
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.naics import distinct_codes, sector_of
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import RESPONDENT, UNCLASSIFIED
 

@@ -8,9 +8,9 @@ import pandas as pd
 from econsurvey.errors import InputError
 from econsurvey.inputs.findings import problem_at
 from econsurvey.inputs.overrides import PLACE_QUALIFIERS
-from econsurvey.methods.industries import IndustryMap
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.scope import code_exclusion
 from econsurvey.vocabulary import AUDIT_COLUMNS
 
 

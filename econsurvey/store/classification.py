@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from econsurvey.methods.industries import IndustryMap
-from econsurvey.stages.frame import Classification
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.stages.frame.classification import Classification
 from econsurvey.store.tables import StageOutput
 
 

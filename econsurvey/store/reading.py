@@ -75,7 +75,7 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
 
     data = output[source].read()
     if name == "activity":
-        from econsurvey.methods.frame import activity  # slow to import
+        from econsurvey.methods.frame.companies import activity  # slow to import
 
         data = activity(data)
     data = data.astype(dict.fromkeys(data.select_dtypes("category").columns, "str"))

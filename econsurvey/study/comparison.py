@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.chromy import DENOMINATOR, integer_probabilities, select_strata
 from econsurvey.methods.draws import generator
-from econsurvey.methods.pps_allocation import cap
+from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities, select_strata
+from econsurvey.methods.sampling.pps_allocation import cap
 
 COMPANIES = {"MO": 250, "TN": 30}
 SAMPLE_SIZE = 20

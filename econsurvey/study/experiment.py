@@ -10,7 +10,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.draws import label_hash
-from econsurvey.methods.joint import ListPairs, pair_weights
+from econsurvey.methods.variance.joint.pairs import ListPairs, pair_weights
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.study.lists import ChromySampler
 from econsurvey.study.population import Population

@@ -10,12 +10,12 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints, Keys
 from econsurvey.methods.draws import id_keys, year_seed
 from econsurvey.methods.matching import is_among, positions_in
-from econsurvey.methods.srs import smallest_draws
-from econsurvey.methods.strata import place_in_strata
+from econsurvey.methods.sampling.srs import smallest_draws
+from econsurvey.methods.sampling.strata import place_in_strata
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
-from econsurvey.stages import pps_sample
-from econsurvey.stages.strata import is_certain
+from econsurvey.stages.sampling.pps import sample as pps_sample
+from econsurvey.stages.sampling.strata import is_certain
 
 
 class Sampler(Protocol):

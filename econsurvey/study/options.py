@@ -38,8 +38,8 @@ class StudyOptions:
 
     def settled(self, settings: "Settings") -> Self:
         """Return the options with the survey's defaults filled in, or raise SettingsError."""
-        from econsurvey.settings.estimation import Level, unsuitable
         from econsurvey.settings.names import suggest
+        from econsurvey.settings.sections.estimation import Level, unsuitable
 
         if settings.adopts_sample:
             raise SettingsError(

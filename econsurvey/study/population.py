@@ -9,15 +9,15 @@ from scipy import sparse
 from econsurvey.arrays import Floats
 from econsurvey.errors import MethodError, SettingsError
 from econsurvey.geography import STATES
-from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.estimation.totals import DOMAIN_KEYS
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.totals import DOMAIN_KEYS
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
-from econsurvey.settings.estimation import VarianceSettings
 from econsurvey.settings.names import suggest
-from econsurvey.stages.domains import Payrolls, breakdowns, build_estimator
-from econsurvey.stages.payroll import sample_payroll
+from econsurvey.settings.sections.estimation import VarianceSettings
+from econsurvey.stages.estimation.domains import Payrolls, breakdowns, build_estimator
+from econsurvey.stages.sampling.payroll import sample_payroll
 from econsurvey.study.lists import Layout, assign_strata, lay_out
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.statistics import SCOPES

@@ -5,9 +5,9 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
-from econsurvey.settings.estimation import EstimationSettings, ResponseSettings
+from econsurvey.settings.sections.estimation import EstimationSettings, ResponseSettings
 from econsurvey.simulate.activity import KEYS, true_activity
-from econsurvey.stages.responses import process_responses
+from econsurvey.stages.responses.amounts import process_responses
 from econsurvey.study.options import StudyOptions
 from econsurvey.vocabulary import NONRESPONDENT
 

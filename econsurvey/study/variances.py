@@ -8,20 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from econsurvey.arrays import Floats, Ints
-from econsurvey.methods.bootstrap import Method, bootstrap_scheme
-from econsurvey.methods.bootstrap_counts import (
+from econsurvey.methods.draws import year_seed
+from econsurvey.methods.estimation.ratio import RatioEstimator
+from econsurvey.methods.variance.bootstrap.counts import (
     antal_tille_counts,
     doubled_half_counts,
     stream_keys,
     variance_targets,
 )
-from econsurvey.methods.draws import year_seed
-from econsurvey.methods.jackknife import deal, deletion_factors
-from econsurvey.methods.joint import PairWeights
-from econsurvey.methods.ratio import RatioEstimator
-from econsurvey.methods.replicates import jackknife_scheme
-from econsurvey.methods.syg import quadratic_variance, syg_form
-from econsurvey.stages.pps_sample import start_draws
+from econsurvey.methods.variance.bootstrap.factors import Method, bootstrap_scheme
+from econsurvey.methods.variance.jackknife import deal, deletion_factors
+from econsurvey.methods.variance.joint.pairs import PairWeights
+from econsurvey.methods.variance.replicates import jackknife_scheme
+from econsurvey.methods.variance.syg import quadratic_variance, syg_form
+from econsurvey.stages.sampling.pps.sample import start_draws
 from econsurvey.study.lists import ChromySampler
 from econsurvey.study.population import Population
 

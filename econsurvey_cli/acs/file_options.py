@@ -23,7 +23,7 @@ def file_options(command: Callable[..., None]) -> Callable[..., None]:
     def gathering(**given: Any) -> None:
         from pydantic import ValidationError
 
-        from econsurvey.settings.formats import FormatSettings
+        from econsurvey.settings.sections.formats import FormatSettings
 
         options = {name: value for name in _OPTIONS if (value := given.pop(name))}
         try:

@@ -9,7 +9,7 @@ from econsurvey_cli.acs import output
 from econsurvey_cli.acs.file_options import file_options
 
 if TYPE_CHECKING:
-    from econsurvey.inputs.lone_file import Options
+    from econsurvey.inputs.reader.lone_file import Options
 
 _design_factor = click.option(
     "--design-factor", type=float, required=True, help="From the year's Accuracy of the PUMS."
@@ -67,9 +67,9 @@ def replicates(
     that variable is blank or not applicable are left out and counted. Dollars are not adjusted for
     inflation.
     """
-    from econsurvey.acs.pums import tabulate
-    from econsurvey.acs.pums_codes import percent_with
-    from econsurvey.acs.pums_files import read_extract
+    from econsurvey.acs.pums.codes import percent_with
+    from econsurvey.acs.pums.errors import tabulate
+    from econsurvey.acs.pums.files import read_extract
 
     if sum(choice is not None for choice in (total, mean, percent)) > 1:
         raise click.UsageError("Give only one of --total, --mean and --percent.")
@@ -126,7 +126,7 @@ def design_total(
 
     POPULATION is the area's total of the same kind of unit: people, households or housing units.
     """
-    from econsurvey.acs.pums import design_factor_total
+    from econsurvey.acs.pums.errors import design_factor_total
 
     result = design_factor_total(
         count, population, design_factor=design_factor, sample_percent=sample_percent
@@ -147,7 +147,7 @@ def design_percent(
 
     BASE is the weighted count that it is a percent of.
     """
-    from econsurvey.acs.pums import design_factor_percent
+    from econsurvey.acs.pums.errors import design_factor_percent
 
     result = design_factor_percent(
         percent, base, design_factor=design_factor, sample_percent=sample_percent

@@ -10,7 +10,7 @@ from econsurvey_cli.acs import output
 from econsurvey_cli.acs.file_options import file_options
 
 if TYPE_CHECKING:
-    from econsurvey.inputs.lone_file import Options
+    from econsurvey.inputs.reader.lone_file import Options
 
 _file = click.argument("file", type=click.Path(path_type=Path))
 _variable = click.option(

@@ -3,7 +3,7 @@
 Great Expectations takes seconds to import, so it is imported only when needed.
 """
 
-from econsurvey.settings.gates import Severity
+from econsurvey.settings.sections.gates import Severity
 from schemas.gates.checks import Check, GateResult, Measure, Suite, measured_suite, own_suites
 from schemas.gates.data_docs import INDEX, data_docs, outcome
 from schemas.gates.estimates import check_estimates, estimate_measures

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from econsurvey.settings.gates import GateSettings, Severity
 from econsurvey.settings.own_suites import OwnExpectation
+from econsurvey.settings.sections.gates import GateSettings, Severity
 
 
 @dataclass(frozen=True)

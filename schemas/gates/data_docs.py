@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from string import Template
 from typing import Any
 
-from econsurvey.publish.report_html import render
-from econsurvey.settings.gates import DEFAULT_SEVERITY
+from econsurvey.publish.pages.html import render
+from econsurvey.settings.sections.gates import DEFAULT_SEVERITY
 from schemas.gates.validation import Validation
 
 INDEX = "index.html"

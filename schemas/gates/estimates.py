@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.methods.flags import has_flag
-from econsurvey.settings.gates import GateSettings
-from econsurvey.settings.selection import DesignSettings
+from econsurvey.settings.sections.gates import GateSettings
+from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, UNCLASSIFIED
 from schemas.gates.checks import GateResult, Measure, listed, measured_suite
 from schemas.gates.responses import response_rate

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from econsurvey.settings.gates import GateSettings
+from econsurvey.settings.sections.gates import GateSettings
 from econsurvey.vocabulary import UNCLASSIFIED
 from schemas.gates.checks import Measure, listed
 

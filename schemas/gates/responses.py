@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from econsurvey.settings import Settings
-from econsurvey.settings.gates import GateSettings
+from econsurvey.settings.sections.gates import GateSettings
 from econsurvey.stages.gate_tables import left_to_blanks, unbalanced
 from econsurvey.vocabulary import ALL
 from schemas.gates.checks import Measure

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from econsurvey.methods.unit_errors import moved_far, unit_errors
+from econsurvey.methods.responses.unit_errors import moved_far, unit_errors
 from econsurvey.settings import Settings
 from econsurvey.settings.money import known_items
 from econsurvey.stages.gate_tables import positive_reports

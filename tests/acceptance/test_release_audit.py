@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.geography import areas
-from econsurvey.methods.levels import level_codes
+from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.store.releases import public_files
 
 KEYS = ["segment", "level", "code", "geography", "item"]

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econsurvey.acs import pums
-from econsurvey.acs.pums_files import read_pums
+from econsurvey.acs.pums import errors as pums
+from econsurvey.acs.pums.files import read_pums
 from econsurvey.errors import InputError, MethodError
 
 WEIGHTS = pums.weight_columns("PWGTP")

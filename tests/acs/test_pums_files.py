@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econsurvey.acs.pums import tabulate, weight_columns
-from econsurvey.acs.pums_codes import percent_with
-from econsurvey.acs.pums_files import read_extract
+from econsurvey.acs.pums.codes import percent_with
+from econsurvey.acs.pums.errors import tabulate, weight_columns
+from econsurvey.acs.pums.files import read_extract
 from econsurvey.errors import InputError, MethodError
 
 REPLICATES = np.random.default_rng(3).choice([6, 20, 34], (4, 80))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from econsurvey.acs.pums import weight_columns
+from econsurvey.acs.pums.errors import weight_columns
 from econsurvey_cli.acs.output import number
 from econsurvey_cli.main import cli
 

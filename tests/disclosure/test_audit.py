@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from econsurvey.disclosure import audit_programs
-from econsurvey.disclosure.audit import audit
+from econsurvey.disclosure.audit import programs as audit_programs
+from econsurvey.disclosure.audit.bounds import audit
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.system import CellSystem
 from econsurvey.errors import MethodError

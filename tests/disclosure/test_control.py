@@ -14,8 +14,8 @@ from econsurvey.disclosure.earlier import Released
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.errors import DisclosureError
 from econsurvey.settings import make_settings
-from econsurvey.stages.domains import build_estimator
-from econsurvey.stages.estimates import estimate_totals
+from econsurvey.stages.estimation.domains import build_estimator
+from econsurvey.stages.estimation.estimates import estimate_totals
 
 RULE = Rule(p=15, min_companies=3)
 

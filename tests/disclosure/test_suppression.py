@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.suppression import demands, is_sensitive_sum, loss_ratios, random_table
-from econsurvey.disclosure import suppression_moves
 from econsurvey.disclosure.sensitivity import Rule
-from econsurvey.disclosure.suppression import suppress
-from econsurvey.disclosure.suppression_parts import split
+from econsurvey.disclosure.suppression import moves as suppression_moves
+from econsurvey.disclosure.suppression.complements import suppress
+from econsurvey.disclosure.suppression.parts import split
 from econsurvey.disclosure.system import CellSystem
 
 

@@ -63,7 +63,7 @@ def test_a_truncated_register_freezes_no_sample_until_it_is_accepted(ran, cli, r
 
 
 def test_the_ui_lists_failed_checks_first(ran, run_flow, monkeypatch):
-    from tasks.monitoring import Monitor
+    from tasks.plumbing.monitoring import Monitor
 
     tables = {}
     monkeypatch.setattr(Monitor, "table", lambda _, name, rows: tables.update({name: rows}))

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from econsurvey.disclosure.headline import safe_headline
 from econsurvey.errors import EconsurveyError, InputError, UnexpectedError
 from econsurvey.settings import make_settings
-from econsurvey.stages.headline import safe_headline
 
 COMPANY, VALUE = "ZQX-PLANTED-7731", "918273645546"
 
@@ -37,7 +37,7 @@ def webhook():
 
 def database_text(*, containing):
     """Return every row of Prefect's database, once it has recorded all of `containing`."""
-    from flows.runtime import _deliver_reports
+    from flows.hosting.runtime import _deliver_reports
 
     _deliver_reports()
     for _ in range(100):

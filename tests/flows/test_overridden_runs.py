@@ -1,8 +1,8 @@
 import pytest
 
 from econsurvey.checking import check_inputs
+from econsurvey.differences import compare_revisions
 from econsurvey.inputs.survey_inputs import SurveyInputs
-from econsurvey.store.differences import compare_revisions
 
 
 def test_only_the_stages_an_override_reaches_are_recomputed(ran, run_flow, caplog):

@@ -7,7 +7,7 @@ import pytest
 
 from econsurvey.disclosure import control
 from econsurvey.errors import DisclosureError
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.simulate.demo import YEAR, write_demo
 from econsurvey.store.releases import public_files
 from tests.surveys import SurveyFolder

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from tasks import frame
 from tests.surveys import SurveyFolder
 

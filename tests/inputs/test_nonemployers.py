@@ -7,7 +7,7 @@ from econsurvey.inputs.nonemployers import (
     read_admin_updates,
     read_nonemployers,
 )
-from econsurvey.inputs.partitions import read_partition
+from econsurvey.inputs.reader.partitions import read_partition
 
 
 def test_nonemployers_read_the_same_whole_or_partitioned(source, tmp_path):

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import InputError, SettingsError, StoreError
-from econsurvey.inputs import unique
 from econsurvey.inputs.formats import delimited
-from econsurvey.inputs.partitions import read_partition
+from econsurvey.inputs.reader import unique
+from econsurvey.inputs.reader.partitions import read_partition
 from econsurvey.inputs.register import partition_register, preflight_register, read_register
 from econsurvey.inputs.source import Source
 from econsurvey.methods.draws import id_keys

@@ -3,7 +3,7 @@
 from collections import Counter
 from fractions import Fraction
 
-from econsurvey.methods.chromy import DENOMINATOR
+from econsurvey.methods.sampling.chromy import DENOMINATOR
 
 
 def enumerate_samples(p, start=None):

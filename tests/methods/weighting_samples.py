@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from econsurvey.methods.nonresponse import adjust_weights
+from econsurvey.methods.weighting.nonresponse import adjust_weights
 
 RESPONSES = {"R": "respondent", "M": "nonrespondent", "C": "not_in_business", "D": "duplicate"}
 

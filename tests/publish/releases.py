@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.methods.inference import compare
-from econsurvey.methods.levels import level_codes
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.change.inference import compare
+from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.settings.presets import make_settings

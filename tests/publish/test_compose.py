@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import MethodError
-from econsurvey.methods.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.compose import FIGURES, compose_release
 from econsurvey.publish.layout import release_tables
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.workbook import workbook
-from econsurvey.stages.changes import compare_years
+from econsurvey.stages.change.changes import compare_years
 from tests.publish.releases import PLACES, small_changes, small_inputs, small_release
 
 CELL = "code == '3110' and item == 'total'"

@@ -8,7 +8,7 @@ import pytest
 from econsurvey.errors import SettingsError
 from econsurvey.inputs.industry_maps import shipped_map
 from econsurvey.settings import make_settings
-from econsurvey.settings.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
+from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
 from econsurvey.stages.gate_tables import (
     add_totals,
     register_table,

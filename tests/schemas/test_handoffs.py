@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import HandoffError
-from econsurvey.methods.frame import consolidate
+from econsurvey.methods.frame.companies import consolidate
 from schemas import estimation as est
 from schemas import selection as sel
 from schemas.base import require_balance

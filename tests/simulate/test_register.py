@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import SettingsError
-from econsurvey.methods.scope import exclusion_reasons
+from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.simulate.activity import employer_outcomes
 from econsurvey.simulate.parameters import parameters, sector_of
 from econsurvey.simulate.register import simulate_register, write_register

@@ -6,12 +6,12 @@ from econsurvey import notebook
 from econsurvey.errors import InputError
 from econsurvey.inputs.overrides import read_overrides
 from econsurvey.inputs.source import Source
-from econsurvey.methods.domain_payroll import PLACE
+from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.settings import Settings
-from econsurvey.stages.domains import Payrolls
-from econsurvey.stages.payroll import noncertainty_payroll, sample_payroll
-from econsurvey.stages.response_overrides import move_payrolls
-from econsurvey.stages.variance import plan_replicates
+from econsurvey.stages.estimation.domains import Payrolls
+from econsurvey.stages.responses.overrides import move_payrolls
+from econsurvey.stages.sampling.payroll import noncertainty_payroll, sample_payroll
+from econsurvey.stages.variance.errors import plan_replicates
 
 HEADER = "company_id,action,value,reason,item,naics,state\n"
 SHOP, HAULIER = "445110", "484110"

@@ -7,13 +7,13 @@ from pandas.testing import assert_frame_equal
 
 from econsurvey import notebook
 from econsurvey.errors import SettingsError
-from econsurvey.methods.chromy import DENOMINATOR
-from econsurvey.methods.joint import joint_probabilities
-from econsurvey.methods.strata import place_in_strata
+from econsurvey.methods.sampling.chromy import DENOMINATOR
+from econsurvey.methods.sampling.strata import place_in_strata
+from econsurvey.methods.variance.joint.pairs import joint_probabilities
 from econsurvey.settings import make_settings
 from econsurvey.simulate.activity import true_activity
 from econsurvey.simulate.register import simulate_register
-from econsurvey.stages.strata import is_certain
+from econsurvey.stages.sampling.strata import is_certain
 from econsurvey.study.experiment import list_pairs, run_study
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import build_population

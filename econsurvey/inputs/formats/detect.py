@@ -13,9 +13,9 @@ from econsurvey.errors import InputError
 from econsurvey.inputs.formats.delimited import DelimitedFile
 from econsurvey.inputs.formats.packing import PACKED, ZIP_MAGIC, Unpacked, open_unpacked, unpack_to
 from econsurvey.inputs.formats.parquet import PARQUET_MAGIC, ParquetFiles
-from econsurvey.inputs.formats.sheet import Sheet
+from econsurvey.inputs.formats.spreadsheets.sheet import Sheet
+from econsurvey.inputs.formats.spreadsheets.xlsx import Xlsx
 from econsurvey.inputs.formats.table import Table, refuse
-from econsurvey.inputs.formats.xlsx import Xlsx
 from econsurvey.inputs.source import Source, cannot_open
 
 _START_BYTES = 512
@@ -79,7 +79,7 @@ def open_table(path: Path, source: Source, required: Sequence[str] | None = ()) 
     if "[Content_Types].xml" in members:
         return Sheet(Xlsx(path, file), file, source, required)
     if start.startswith(_XLS_MAGIC):
-        from econsurvey.inputs.formats.xls import Xls
+        from econsurvey.inputs.formats.spreadsheets.xls import Xls
 
         return Sheet(Xls(path, file), file, source, required)
     for form, magic in _DATA_SETS.items():

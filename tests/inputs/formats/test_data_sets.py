@@ -8,7 +8,7 @@ import pytest
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.formats import statistical
-from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 from econsurvey.inputs.source import Source
 

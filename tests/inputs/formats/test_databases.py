@@ -9,7 +9,7 @@ import pytest
 from econsurvey.errors import InputError, SettingsError
 from econsurvey.inputs.database_url import without_secrets
 from econsurvey.inputs.formats import database
-from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 from econsurvey.settings import Survey
 from econsurvey.settings.presets import make_settings

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.formats import delimited
-from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 from econsurvey.inputs.source import Source
 

@@ -9,8 +9,9 @@ import xlsxwriter
 import xlwt
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.formats import limits, sheet, xlsx
-from econsurvey.inputs.reading import estimated_rows
+from econsurvey.inputs.formats import limits
+from econsurvey.inputs.formats.spreadsheets import sheet, xlsx
+from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 
 HEADER = ["company_id", "x"]

@@ -1,0 +1,203 @@
+"""The audit of a suppression pattern: what can be worked out from the cells that are published?
+
+It shares no code with the search for the pattern, so that a fault there cannot hide itself.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.disclosure.audit.pieces import NOBODY, Piece, Shortfall, audit_piece, persisting
+from econsurvey.disclosure.system import CellSystem
+from econsurvey.errors import MethodError
+from econsurvey.stages.mapping import Mapper, in_turn
+
+_CELLS_PER_TASK = 150
+_COLUMNS: dict[str, type] = {
+    "cell": int,
+    "kind": str,
+    "needed": float,
+    "found": float,
+    "unavoidable": bool,
+}
+
+_Failure = tuple[int, str, float, float, bool]
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """What an intruder can learn. All of it is confidential but `passed`.
+
+    Attributes:
+        lower: The least value that each withheld cell could have; NaN where published.
+        upper: The greatest, which may be infinite.
+        failures: A row for each failure: its `cell` and `kind`, the distance `needed` and the
+            distance `found` (NaN if the solver failed), and whether it is `unavoidable`, that is,
+            would remain with every cell withheld that is not already public. A cell may fail once
+            in each direction, for each insider. The kinds are:
+
+            - `published`: a sensitive or hidden cell is not withheld.
+            - `bounds`: a cell cannot rise, or cannot fall, by its protection.
+            - `insider`: likewise, for a company that knows the cells where it is alone.
+            - `sum`: the withheld parts of the published total `cell` add up to a sensitive figure.
+    """
+
+    lower: Floats
+    upper: Floats
+    failures: pd.DataFrame
+
+    @property
+    def unavoidable(self) -> Bools:
+        return self.failures["unavoidable"].to_numpy(dtype=bool)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.unavoidable.all())
+
+
+def audit(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> Audit:
+    """Bound each withheld cell by linear programming, and list where protection falls short.
+
+        upper_i = value_i + max change_i,  lower_i = value_i + min change_i
+
+    subject to `relations @ change = 0`, no change in a published or public cell, and no unsigned
+    cell below 0. A sensitive cell must be able to move by its protection each way, or down to 0.
+
+    Raises MethodError if the pattern does not fit the system, or a figure is not finite.
+    """
+    _check(system, withheld)
+    protection, unknown = system.protection(), withheld & ~system.public
+    cells = _Cells.of(system, protection)
+    pieces = cells.pieces(unknown)
+    reach = np.where(withheld, np.zeros((2, len(withheld))), np.nan)
+    shortfalls: list[Shortfall] = []
+    for piece, (found, short) in zip(pieces, mapper(audit_piece, pieces), strict=True):
+        reach[:, piece.cells] = found
+        shortfalls += short
+
+    lasting = _unavoidable(cells, ~system.public, shortfalls, mapper)
+    failures: list[_Failure] = [
+        (cell, "published", protection[cell], 0, system.public[cell])
+        for cell in np.flatnonzero(((protection > 0) | system.hidden) & ~withheld).tolist()
+    ]
+    failures += [
+        (s.cell, "bounds" if s.insider == NOBODY else "insider", s.needed, s.found, s in lasting)
+        for s in shortfalls
+    ]
+    failures += _sum_failures(system, unknown)
+    table = pd.DataFrame(failures, columns=list(_COLUMNS)).astype(_COLUMNS)
+    return Audit(
+        lower=system.values - reach[1],
+        upper=system.values + reach[0],
+        failures=table.sort_values(list(_COLUMNS), ignore_index=True),
+    )
+
+
+def _check(system: CellSystem, withheld: Bools) -> None:
+    if withheld.dtype != bool or withheld.shape != system.values.shape:
+        raise MethodError("The audit needs one true or false for each cell: is it withheld?")
+    if not (np.isfinite(system.values).all() and np.isfinite(system.contributions.data).all()):
+        raise MethodError("Some cells or contributions are missing or infinite; resolve them.")
+    summed = system.contributions.copy()
+    summed.sum_duplicates()
+    if summed.nnz != system.contributions.nnz:
+        raise MethodError("A company appears twice in one cell; add its contributions together.")
+    relations = system.relations
+    totals_before = np.cumsum(np.append(0, relations.data < 0))[relations.indptr]
+    if not np.isin(relations.data, (-1, 0, 1)).all() or (np.diff(totals_before) != 1).any():
+        raise MethodError("Give each relation -1 at its one total, and +1 at each of its parts.")
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """What the linear programs need of a system, which leaves out its bulky contributions."""
+
+    whole: Piece
+
+    @classmethod
+    def of(cls, system: CellSystem, protection: Floats) -> "_Cells":
+        falls = np.where(system.signed, np.inf, np.maximum(system.values, 0))
+        relations = system.relations.astype(np.float64)
+        relations.eliminate_zeros()
+        needs = np.stack([protection, np.minimum(protection, falls)])
+        owners, leaders = _owners_and_leaders(system.contributions)
+        return cls(Piece(np.arange(len(falls)), relations, falls, needs, owners, leaders))
+
+    def pieces(self, unknown: Bools) -> list[Piece]:
+        """Split the unknown cells where no relation joins them, keeping small groups together."""
+        whole, cells = self.whole, np.flatnonzero(unknown)
+        if not len(cells):
+            return []
+        links = abs(whole.relations[:, cells])
+        graph = sparse.block_array([[None, links.T], [links, None]], format="csr", dtype=float)
+        labels = connected_components(graph, directed=False)[1][: len(cells)]
+        sizes = np.bincount(labels)
+        small = sizes < _CELLS_PER_TASK
+        batches = np.cumsum(sizes * small) // _CELLS_PER_TASK
+        tasks = np.where(small, batches, -1 - np.arange(len(sizes)))[labels]
+        return [self._piece(cells[tasks == task]) for task in np.unique(tasks)]
+
+    def _piece(self, cells: Ints) -> Piece:
+        whole = self.whole
+        relations = whole.relations[:, cells]
+        return Piece(
+            cells,
+            relations[np.flatnonzero(np.diff(relations.indptr))],
+            whole.falls[cells],
+            whole.needs[:, cells],
+            whole.owners[cells],
+            whole.leaders[cells],
+        )
+
+
+def _owners_and_leaders(contributions: sparse.csr_array) -> tuple[Ints, Ints]:
+    sizes = abs(contributions)
+    sizes.eliminate_zeros()
+    counts = np.diff(sizes.indptr)
+    largest = np.zeros(len(counts))
+    largest[counts > 0] = np.maximum.reduceat(sizes.data, sizes.indptr[:-1][counts > 0])
+    tops = np.flatnonzero(sizes.data == np.repeat(largest, counts))
+    cells = np.searchsorted(sizes.indptr, tops, side="right") - 1
+    leaders = np.full(len(counts), NOBODY)
+    leaders[cells] = sizes.indices[tops]
+    # Each of two companies that tie for largest has the other to learn about.
+    leaders[np.bincount(cells, minlength=len(counts)) > 1] = NOBODY
+    return np.where(counts == 1, leaders, NOBODY), leaders
+
+
+def _unavoidable(
+    cells: _Cells, concealable: Bools, shortfalls: list[Shortfall], mapper: Mapper
+) -> set[Shortfall]:
+    settled = [shortfall for shortfall in shortfalls if not np.isnan(shortfall.found)]
+    if not settled:
+        return set()
+    failing = [shortfall.cell for shortfall in settled]
+    tasks = [
+        (piece, [settled[index] for index in inside])
+        for piece in cells.pieces(concealable)
+        if len(inside := np.flatnonzero(np.isin(failing, piece.cells)))
+    ]
+    return {shortfall for lasting in mapper(persisting, tasks) for shortfall in lasting}
+
+
+def _sum_failures(system: CellSystem, unknown: Bools) -> list[_Failure]:
+    totals = system.relations.indices[system.relations.data < 0]
+    parts = (system.relations + abs(system.relations)) / 2
+
+    def protection_of_sums(relations: Ints, among: Bools) -> Floats:
+        summed = parts[relations] @ sparse.diags_array(among.astype(np.float64), format="csr")
+        return system.rule.protection(summed @ system.values, summed @ system.contributions)
+
+    given_away = system.public & (system.rule.protection(system.values, system.contributions) > 0)
+    exposed = np.flatnonzero(~unknown[totals] & ~given_away[totals])
+    needed = protection_of_sums(exposed, unknown)
+    failing, needed = exposed[needed > 0], needed[needed > 0]
+    lasting = system.public[totals[failing]] & (protection_of_sums(failing, ~system.public) > 0)
+    return [
+        (int(total), "sum", float(need), 0, bool(lasts))
+        for total, need, lasts in zip(totals[failing], needed, lasting, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""From the raw columns of any format to typed, checked rows."""

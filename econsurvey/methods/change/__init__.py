@@ -1,0 +1,1 @@
+"""Methods for change between years, and restatement."""

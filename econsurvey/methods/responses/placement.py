@@ -1,0 +1,80 @@
+"""The industry and state in which a reported amount counts."""
+
+import pandas as pd
+
+from econsurvey.methods.frame.companies import default_industry
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.naics import lineage, sector_of
+
+
+def place_rows(
+    rows: pd.DataFrame, sampled: pd.DataFrame, industries: IndustryMap, coded_payroll: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the `sector`, `industry`, `naics` and `state` of each response row.
+
+    `sampled` gives the same four for each row's company, as the frame has them. A row's own
+    `industry` comes first, then its `naics`; with neither, it takes the company's. A code too
+    short to fix an industry takes the company's if that lies beneath it, and otherwise the
+    frame's rule for partial codes. A code that is the start of the company's own becomes that.
+    Both tables hold text, and share their index.
+    """
+    given = rows["naics"].dropna().unique()
+    industries.require_codes(given)
+    code = rows["naics"].map({raw: industries.usable(raw) for raw in given}).astype("str")
+    keys = pd.DataFrame(
+        {
+            "code": code,
+            "reported": rows["industry"],
+            "home": sampled["industry"],
+            "home_sector": sampled["sector"],
+            "home_code": sampled["naics"],
+        }
+    ).fillna("")
+    groups = keys.groupby(list(keys.columns), sort=False)
+    cases = [
+        _settle(*case, industries=industries, coded_payroll=coded_payroll)
+        for case in keys.drop_duplicates().itertuples(index=False)
+    ]
+    placed = pd.DataFrame(cases, columns=["sector", "industry", "naics"], dtype="str")
+    placed = placed.take(groups.ngroup().to_numpy()).set_axis(rows.index)
+
+    placed["state"] = rows["state"].fillna(sampled["state"])
+    return placed
+
+
+def reported_sectors(rows: pd.DataFrame, industries: IndustryMap) -> pd.Series:
+    """Return the sector that each row's own `industry` or `naics` fixes; missing if none."""
+    spans = {name: industries.sectors_of(name) for name in rows["industry"].dropna().unique()}
+    codes = {raw: industries.usable(raw) for raw in rows["naics"].dropna().unique()}
+    by_industry = rows["industry"].map({name: s[0] for name, s in spans.items() if len(s) == 1})
+    by_code = rows["naics"].map({raw: sector_of(code) for raw, code in codes.items() if code})
+    return by_industry.astype("str").fillna(by_code.astype("str"))
+
+
+def _settle(
+    code: str,
+    reported: str,
+    home: str,
+    home_sector: str,
+    home_code: str,
+    *,
+    industries: IndustryMap,
+    coded_payroll: pd.DataFrame,
+) -> tuple[str, str, str | None]:
+    candidates = industries.beneath(code) if code else ()
+    if reported:
+        industry = reported
+    elif not code or home in candidates:
+        industry = home
+    elif len(candidates) == 1:
+        industry = candidates[0]
+    else:
+        industry = default_industry(code, coded_payroll, industries)
+
+    if industry == home and home_code and (not code or code in lineage(home_code)):
+        return home_sector, industry, home_code
+    if industry in candidates:
+        return sector_of(code), industry, code
+    # Only a user's own industry can span sectors.
+    sectors = industries.sectors_of(industry)
+    return home_sector if home_sector in sectors else sectors[0], industry, None

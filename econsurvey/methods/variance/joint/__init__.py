@@ -1,0 +1,1 @@
+"""Joint probabilities under Chromy's method."""

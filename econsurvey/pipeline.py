@@ -1,0 +1,26 @@
+"""The stages of a survey year, in order, and the one function that computes each."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+
+# By name, so that a command can list the stages without importing them.
+PIPELINE = {
+    "frame": "econsurvey.stages.frame.classification.stage:build_frame",
+    "strata": "econsurvey.stages.sampling.stage:build_strata",
+    "sample": "econsurvey.stages.sampling.stage:draw_sample",
+    "responses": "econsurvey.stages.responses.amounts.stage:classify_responses",
+    "weights": "econsurvey.stages.weighting.stage:adjust_weights",
+    "outliers": "econsurvey.stages.weighting.stage:treat_outliers",
+    "estimates": "econsurvey.stages.estimation.stage:compute_estimates",
+    "variance": "econsurvey.stages.variance.errors.stage:compute_variance",
+    "changes": "econsurvey.stages.change.stage:compute_changes",
+    "publish": "econsurvey.publish.draft:draft_release",
+}
+STAGES = tuple(PIPELINE)
+SELECTION_STAGES = STAGES[: STAGES.index("sample") + 1]
+ESTIMATION_STAGES = STAGES[len(SELECTION_STAGES) : STAGES.index("changes")]
+
+
+def stage_function(name: str) -> Callable[..., str]:
+    function: Callable[..., str] = resolve_name(PIPELINE[name])
+    return function

@@ -1,0 +1,112 @@
+"""The companies behind the largest significant changes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.geography import areas
+from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.matching import positions_in
+from econsurvey.vocabulary import ALL, NATION, NONEMPLOYER
+
+Reader = Callable[[str], pd.DataFrame]
+
+CHANGES_PER_LEVEL = 8
+COMPANIES_PER_CHANGE = 5
+
+
+@dataclass(frozen=True)
+class Year:
+    """A year's `amounts` and `weights`; `ratio` says that its cells are ratio estimates."""
+
+    amounts: pd.DataFrame
+    weights: pd.DataFrame
+    ratio: bool
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """`change` is a row of `changes`.
+
+    `companies` has company_id, the `prior` and `current` weighted contributions, their
+    `difference`, and each year's `_weight` and `_response`, blank if it was not sampled.
+    """
+
+    change: pd.Series
+    companies: pd.DataFrame
+
+
+def largest_changes(changes: pd.DataFrame, item: str) -> pd.DataFrame:
+    """Return the largest significant changes in `item` at each level, national ones first."""
+    moved = changes[changes["significant"] & (changes["item"] == item)]
+    if NONEMPLOYER not in set(changes["segment"]):
+        moved = moved[moved["segment"] != ALL]  # it repeats the employers' total
+    ranked = moved.assign(
+        subnational=moved["geography"] != NATION,
+        depth=pd.factorize(moved["level"])[0],
+        size=-moved["difference"].abs(),
+    ).sort_values(["subnational", "depth", "size"], kind="stable")
+    return ranked.groupby(["subnational", "depth"]).head(CHANGES_PER_LEVEL)[changes.columns]
+
+
+def find_drivers(
+    changes: pd.DataFrame, *, current: Year, prior: Year, item: str, direct_states: list[str]
+) -> list[Drivers]:
+    """Rank companies by their weighted contribution to each change, this year's less last's."""
+    levels = set(changes["level"])
+    years = {"prior": prior, "current": current}
+    records = {name: _records(year, item, levels, direct_states) for name, year in years.items()}
+    found = []
+    for _, change in changes.iterrows():
+        both = pd.concat(
+            {
+                name: _contributions(records[name], change, change[name] if year.ratio else None)
+                for name, year in years.items()
+            },
+            axis=1,
+        ).fillna(0)
+        both["difference"] = both["current"] - both["prior"]
+        sizes = both["difference"].abs()
+        largest = sizes[sizes > 0].nlargest(COMPANIES_PER_CHANGE, keep="all").sort_index()
+        ranked = largest.sort_values(ascending=False, kind="stable").head(COMPANIES_PER_CHANGE)
+        companies = both.loc[ranked.index].rename_axis("company_id").reset_index()
+        for name, year in years.items():
+            sampled = year.weights[year.weights["company_id"].isin(ranked.index)]
+            own = sampled.set_index("company_id").reindex(ranked.index)
+            companies[f"{name}_weight"] = own["final_weight"].to_numpy()
+            companies[f"{name}_response"] = own["response"].astype("str").array
+        found.append(Drivers(change, companies))
+    return found
+
+
+def _records(year: Year, item: str, levels: set[str], direct_states: list[str]) -> pd.DataFrame:
+    amounts = year.amounts
+    company = positions_in(amounts["company_id"], year.weights["company_id"])
+    weight = year.weights["final_weight"].to_numpy()[company]
+    return pd.DataFrame(
+        {
+            "company_id": amounts["company_id"],
+            "segment": amounts["segment"],
+            "geography": amounts["state"].astype("str").map(areas(direct_states)),
+            "weighted": np.nan_to_num(amounts[item].to_numpy(dtype=np.float64)) * weight,
+            "scaled": (year.weights["probability"].to_numpy() < 1)[company]
+            & amounts["sector"].notna(),
+            **{level: level_codes(amounts, level) for level in levels},
+        }
+    )
+
+
+def _contributions(records: pd.DataFrame, cell: pd.Series, ratio: float | None) -> pd.Series:
+    inside = records[cell["level"]] == cell["code"]
+    if cell["segment"] != ALL:
+        inside &= records["segment"] == cell["segment"]
+    if cell["geography"] != NATION:
+        inside &= records["geography"] == cell["geography"]
+    own = records.loc[inside, ["company_id", "weighted", "scaled"]]
+    weighted, scaled = own["weighted"], own["scaled"]
+    if ratio is not None and (sampled := weighted[scaled].sum()):
+        # A restated year stores no payroll factors, but the estimate implies the cell's own.
+        weighted = weighted.mask(scaled, weighted * (ratio - weighted[~scaled].sum()) / sampled)
+    return pd.Series(weighted.groupby(own["company_id"], sort=False).sum())

@@ -1,0 +1,235 @@
+"""The public report: one self-contained HTML file, made from the release alone."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import pandas as pd
+
+from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.publish.labels import geography_title
+from econsurvey.publish.layout import item_outline, prior_label, release_tables
+from econsurvey.publish.methodology import methodology
+from econsurvey.publish.pages.html import number, render
+from econsurvey.publish.pages.plots import Plot, Point, interval_plot
+from econsurvey.publish.printed import Cell, Column, Row, Table, flag_symbol
+from econsurvey.publish.release import (
+    FLAG_MEANINGS,
+    NOT_APPLICABLE,
+    ROUNDS_TO_ZERO,
+    UNRELIABLE,
+    ZERO,
+    Release,
+)
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
+
+_MOST_HEADLINES = 4
+_MOST_POINTS = 30
+_WIDEST_PERCENT_CHANGE = 150
+
+
+@dataclass(frozen=True)
+class Headline:
+    title: str
+    figure: str
+    unit: str
+    interval: str
+    change: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`bars` draws each value from zero. `left_out` counts the rows that are not plotted."""
+
+    title: str
+    unit: str
+    plot: Plot
+    bars: bool
+    decimals: int
+    left_out: int
+
+
+def report_page(release: Release) -> str:
+    cells = _with_changes(release)
+    key = cells[cells["item"] == release.key_item]
+    national = key[key["geography"] == NATION]
+    both = NONEMPLOYER in set(cells["segment"])
+    subject = release.items[release.key_item].title + ", companies with employees" * both
+    level = next(iter(national.loc[national["level"] != "total", "level"]), "")
+    noun = "sector" if level == "sector" else "industry"
+    industries = national[national["level"] == level]
+    local = key[(key["level"] == "total") & (key["geography"] != NATION)]
+    areas = local.assign(title=local["geography"].map(geography_title))
+    figures = [
+        _sizes(industries, f"{subject}, by {noun}: {release.year}", release),
+        _sizes(areas, f"{subject}, by area: {release.year}", release),
+        _types(cells, release),
+    ]
+    span = f"{prior_label(release)} to {release.year}"
+    return render(
+        "report.html",
+        release=release,
+        headlines=_headlines(cells, release),
+        figures=[figure for figure in figures if figure],
+        change_figure=_percent_changes(industries, f"{subject}, by {noun}: {span}"),
+        significant=_significant(national, f"{subject}: significant changes, {span}", release),
+        tables=release_tables(release),
+        flags={
+            flag if flag == UNRELIABLE else flag_symbol(flag): meaning
+            for flag, meaning in FLAG_MEANINGS.items()
+        },
+        sections=methodology(release),
+        column_groups=_column_groups,
+    )
+
+
+def _with_changes(release: Release) -> pd.DataFrame:
+    """Return this year's cells in printed units, each with its change if there is one."""
+    cells = release.cells
+    if release.changes is None:
+        cells = cells.assign(
+            percent_change=math.nan, significant=False, tested=False, change_flag=""
+        )
+    else:
+        changes = release.changes.rename(columns={"flag": "change_flag"})
+        cells = cells.merge(changes, how="left", on=CELL_KEYS)
+        verdicts = ["significant", "tested"]
+        cells[verdicts] = cells[verdicts].astype("boolean").fillna(False).astype(bool)
+    scale = cells["item"].map({name: item.scale for name, item in release.items.items()})
+    amounts = [name for name in ("estimate", "lower", "upper", "difference") if name in cells]
+    return cells.assign(**{name: cells[name] / scale for name in amounts})
+
+
+def _printed(value: float, flag: str) -> str:
+    hidden = math.isnan(value) or flag in (ZERO, ROUNDS_TO_ZERO)
+    return Cell(None if hidden else value, flag).text()
+
+
+def _national_totals(cells: pd.DataFrame) -> pd.DataFrame:
+    totals = cells[(cells["level"] == "total") & (cells["geography"] == NATION)]
+    return totals[totals["segment"] == (ALL if ALL in set(totals["segment"]) else EMPLOYER)]
+
+
+def _headlines(cells: pd.DataFrame, release: Release) -> list[Headline]:
+    """The key item, then the other broadest items."""
+    totals = _national_totals(cells).set_index("item")
+    outline = sorted(item_outline(release), key=lambda e: (e[0] != release.key_item, e[1]))
+    names = [
+        name
+        for name, depth in outline
+        if name in totals.index and (depth <= 1 or name == release.key_item)
+    ]
+    headlines = []
+    for name in names[:_MOST_HEADLINES]:
+        cell, item = totals.loc[name].to_dict(), release.items[name]
+        interval = change = ""
+        if not math.isnan(cell["lower"]):
+            limits = f"{number(cell['lower'])} to {number(cell['upper'])}"
+            interval = f"{release.confidence} interval: {limits}"
+        if not math.isnan(percent := cell["percent_change"]):
+            verdict = "significant" if cell["significant"] else "not significant"
+            verdict = verdict if cell["tested"] else "not tested"
+            verdict += ", unreliable" * (cell["change_flag"] == UNRELIABLE)
+            change = f"{number(percent, 1, signed=True)}% from {release.year - 1} ({verdict})"
+        figure = _printed(cell["estimate"], cell["flag"])
+        headlines.append(Headline(item.title, figure, item.unit, interval, change))
+    return headlines
+
+
+def _sizes(cells: pd.DataFrame, title: str, release: Release, item: str = "") -> Figure | None:
+    """Only published figures are ranked, so the order says nothing of a withheld one."""
+    shown = cells.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
+    columns = shown.head(_MOST_POINTS)[["title", "flag", "estimate", "lower", "upper"]]
+    points = [
+        Point(label, _printed(value, flag), value, lower, upper)
+        for label, flag, value, lower, upper in columns.itertuples(index=False)
+    ]
+    if len(points) < 2:
+        return None
+    title += f", the {_MOST_POINTS} largest published" * (len(shown) > _MOST_POINTS)
+    unit = release.items[item or release.key_item].unit
+    return Figure(title, unit, interval_plot(points), True, 0, len(cells) - len(shown))
+
+
+def _types(cells: pd.DataFrame, release: Release) -> Figure | None:
+    """The reported items that add up to the key item."""
+
+    def leaves(name: str) -> list[str]:
+        return [leaf for part in release.items[name].parts for leaf in leaves(part)] or [name]
+
+    names = leaves(release.key_item)
+    if len({release.items[name].unit for name in names}) > 1:
+        return None
+    totals = _national_totals(cells)
+    totals = totals[totals["item"].isin(names)]
+    totals = totals.assign(title=[release.items[name].title for name in totals["item"]])
+    title = f"{release.items[release.key_item].title}, by type: {release.year}"
+    return _sizes(totals, title, release, names[0])
+
+
+def _percent_changes(cells: pd.DataFrame, title: str) -> Figure | None:
+    shown = cells.dropna(subset="percent_change")
+    if len(shown) < 2:
+        return None
+    largest = shown.nlargest(_MOST_POINTS, "estimate")
+    points = [
+        Point(
+            cell["title"],
+            f"{number(cell['percent_change'], 1, signed=True)} "
+            + Cell(0, cell["change_flag"], cell["significant"], not cell["tested"]).marks,
+            cell["percent_change"],
+            cell["percent_change_lower"],
+            cell["percent_change_upper"],
+            muted=not cell["significant"],
+        )
+        for cell in largest.sort_values("percent_change", ascending=False).to_dict("records")
+    ]
+    title += f", the {_MOST_POINTS} largest published" * (len(shown) > _MOST_POINTS)
+    plot = interval_plot(points, reach=_WIDEST_PERCENT_CHANGE)
+    return Figure(title, "percent change", plot, False, 1, len(cells) - len(shown))
+
+
+def _significant(national: pd.DataFrame, title: str, release: Release) -> Table | None:
+    moved = national[national["significant"] & (national["segment"] == EMPLOYER)]
+    if moved.empty:
+        return None
+    columns = {
+        "estimate": Column(str(release.year)),
+        "difference": Column("Change"),
+        "percent_change": Column("Percent change", 1),
+        "percent_change_lower": Column("Lower limit", 1, f"{release.confidence} interval"),
+        "percent_change_upper": Column("Upper limit", 1, f"{release.confidence} interval"),
+    }
+
+    def figure(cell: dict[Hashable, Any], name: str) -> Cell:
+        flag = cell["flag" if name == "estimate" else "change_flag"]
+        if flag in (ZERO, ROUNDS_TO_ZERO):
+            return Cell(None, flag)
+        if math.isnan(cell[name]):
+            return Cell(None, NOT_APPLICABLE)
+        if name == "difference" and cell[name] == 0:
+            return Cell(None, ROUNDS_TO_ZERO)
+        return Cell(cell[name], flag)
+
+    ranked = moved.sort_values("difference", key=abs, ascending=False, kind="stable")
+    rows = tuple(
+        Row(
+            "" if cell["code"] in (ALL, UNCLASSIFIED) else cell["code"],
+            cell["title"],
+            0,
+            tuple(figure(cell, name) for name in columns),
+            strong=cell["level"] in ("total", "sector"),
+        )
+        for cell in ranked.to_dict("records")
+    )
+    unit = f"Estimates and changes in {release.items[release.key_item].unit}; limits in percent"
+    notes = ("The largest changes come first. The total and the sectors are in bold.",)
+    return Table("", title, unit, "Industry", tuple(columns.values()), rows, notes)
+
+
+def _column_groups(table: Table) -> list[tuple[str, list[tuple[int, Column]]]]:
+    """Return the runs of columns that share a header, each column with its place in a row."""
+    placed = enumerate(table.columns, start=1 + table.has_codes)
+    return [(group, list(run)) for group, run in groupby(placed, key=lambda pair: pair[1].group)]

@@ -1,0 +1,272 @@
+"""The analyst's review page. It names companies, so it is never part of a release."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.errors import StoreError
+from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS
+from econsurvey.publish.pages.drivers import (
+    CHANGES_PER_LEVEL,
+    Drivers,
+    Reader,
+    Year,
+    find_drivers,
+    largest_changes,
+)
+from econsurvey.publish.pages.html import number, render
+from econsurvey.settings import Settings
+from econsurvey.store.manifest import Manifest
+from econsurvey.vocabulary import (
+    ALL,
+    EMPLOYER,
+    NATION,
+    NONRESPONDENT,
+    RESPONDENT,
+    RESPONSE_CLASSES,
+)
+
+MOST_ROWS = 4000
+_REASONS = ("primary", "complementary", "earlier")
+
+
+@dataclass(frozen=True)
+class Column:
+    """`decimals` is None for text."""
+
+    name: str
+    heading: str
+    decimals: int | None = None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """`rows` are the first of `length`; the stored tables named in `source` have them all."""
+
+    title: str
+    columns: list[Column]
+    rows: list[tuple[str, ...]]
+    length: int
+    source: str
+
+
+def review_page(
+    manifest: Manifest,
+    read: Callable[[str], pd.DataFrame],
+    *,
+    read_prior: Callable[[str], pd.DataFrame] | None,
+    key_item: str,
+) -> str:
+    """Return the page as one self-contained HTML file.
+
+    `read` gives a stored table of this revision by name, and `read_prior` one of the revision of
+    last year that it was compared with.
+    """
+    estimates, weights = read("estimates"), read("weights")
+    key = estimates[estimates["item"] == key_item]
+    industries = read("industry_map") if manifest.stage_with("industry_map") else None
+    titles = {} if industries is None else dict(industries[["industry", "title"]].to_numpy())
+    quality, suppression = read("quality"), _if_stored(read, "suppression")
+    drivers, significant = None, 0
+    if read_prior is not None and manifest.stage_with("changes"):
+        changes = read("changes")
+        significant = int((changes["significant"] & (changes["item"] == key_item)).sum())
+        drivers = _drivers(
+            manifest,
+            largest_changes(changes, key_item),
+            Year(read("amounts"), weights, ratio=_is_ratio(read)),
+            read=read,
+            read_prior=read_prior,
+            item=key_item,
+        )
+    return render(
+        "review.html",
+        manifest=manifest,
+        key_item=key_item,
+        totals=key[(key["level"] == "total") & (key["geography"] == NATION)].to_dict("records"),
+        rates=quality[quality["code"] == ALL].to_dict("records"),
+        notes=[note for stage in manifest.stages.values() for note in stage.notes],
+        gates=[gate for gate in manifest.gates if not gate["passed"]],
+        precision=_precision(manifest, read, key, titles),
+        response=_response(weights),
+        collapsed=_collapsed(read("cells"), read("merges")),
+        outliers=_outliers(read("outliers")),
+        drivers=drivers,
+        significant=significant,
+        per_level=CHANGES_PER_LEVEL,
+        titles=titles,
+        withheld=None if suppression is None else _withheld(suppression),
+    )
+
+
+def _if_stored(read: Reader, name: str) -> pd.DataFrame | None:
+    """Ask the reader, which may have tables that this manifest does not list."""
+    try:
+        return read(name)
+    except (KeyError, StoreError):
+        return None
+
+
+def _is_ratio(read: Reader) -> bool:
+    return _if_stored(read, "domain_payrolls") is not None
+
+
+def _drivers(
+    manifest: Manifest,
+    changes: pd.DataFrame,
+    current: Year,
+    *,
+    read: Reader,
+    read_prior: Reader,
+    item: str,
+) -> list[Drivers]:
+    if changes.empty:
+        return []
+    restated = manifest.stage_with("restated_amounts")
+    amounts = read("restated_amounts") if restated else read_prior("amounts")
+    prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read_prior))
+    states = list(Settings.model_validate(manifest.settings).design.direct_states)
+    return find_drivers(changes, current=current, prior=prior, item=item, direct_states=states)
+
+
+def _listing(title: str, table: pd.DataFrame, source: str, *columns: Column) -> Listing:
+    shown = table.head(MOST_ROWS)
+    texts = [
+        shown[column.name].astype("str").fillna("").tolist()
+        if column.decimals is None
+        else [number(value, column.decimals) for value in shown[column.name].astype("float")]
+        for column in columns
+    ]
+    return Listing(title, list(columns), list(zip(*texts, strict=True)), len(table), source)
+
+
+def _precision(
+    manifest: Manifest, read: Reader, key: pd.DataFrame, titles: dict[str, str]
+) -> Listing | None:
+    if manifest.stage_with("targets"):
+        source, targets = "targets", read("targets").rename(columns={"expected_rse": "design_rse"})
+    else:
+        source, strata = "strata", read("strata")
+        if "target_rse" not in strata:
+            return None
+        targets = strata[strata["segment"] == EMPLOYER].drop_duplicates("industry")
+        targets = targets.assign(level="industry", code=targets["industry"], geography=NATION)
+    targets = targets.assign(segment=EMPLOYER).dropna(subset="target_rse")
+    if targets.empty:
+        return None
+    table = targets[[*DOMAIN_KEYS, "target_rse", "design_rse"]].merge(key, "left", DOMAIN_KEYS)
+    table["title"] = table["code"].map(titles)
+    table["times"] = table["rse"] / table["target_rse"]
+    return _listing(
+        "Domains, furthest above target first",
+        table.sort_values("times", ascending=False, kind="stable"),
+        f"{source} and estimates",
+        Column("code", "Code"),
+        Column("title", "Industry"),
+        Column("geography", "Area"),
+        Column("target_rse", "Target RSE, %", 1),
+        Column("design_rse", "Design RSE, %", 1),
+        Column("rse", "Achieved RSE, %", 1),
+        Column("times", "Achieved ÷ target", 1),
+        Column("respondents", "Respondents", 0),
+        Column("flag", "Flags"),
+    )
+
+
+def _response(weights: pd.DataFrame) -> Listing:
+    classes = pd.DataFrame({name: weights["response"] == name for name in RESPONSE_CLASSES})
+    table = classes.assign(sampled=1).groupby(weights["stratum"].astype("str")).sum()
+    eligible = table[RESPONDENT] + table[NONRESPONDENT]
+    table["rate"] = 100 * table[RESPONDENT] / eligible.where(eligible > 0)
+    return _listing(
+        "Strata, lowest response first",
+        table.reset_index().sort_values(["rate", NONRESPONDENT], ascending=[True, False]),
+        "weights",
+        Column("stratum", "Stratum"),
+        Column("sampled", "Sampled", 0),
+        Column(RESPONDENT, "Respondents", 0),
+        Column(NONRESPONDENT, "Nonrespondents", 0),
+        Column("not_in_business", "Not in business", 0),
+        Column("duplicate", "Duplicates", 0),
+        Column("rate", "Response rate, %", 1),
+    )
+
+
+def _collapsed(cells: pd.DataFrame, merges: pd.DataFrame) -> list[Listing]:
+    crossing = np.where(merges["crosses_industries"], "yes", "no")
+    return [
+        _listing(
+            "Cells of several strata, largest factor first",
+            cells[cells["strata"] > 1].sort_values("factor", ascending=False, kind="stable"),
+            "cells",
+            Column("cell", "Adjustment cell"),
+            Column("strata", "Strata", 0),
+            Column("respondents", "Respondents", 0),
+            Column("nonrespondents", "Nonrespondents", 0),
+            Column("factor", "Nonresponse factor", 2),
+            Column("flag", "Flags"),
+        ),
+        _listing(
+            "Merges, most payroll moved first",
+            merges.assign(crossing=crossing).sort_values("payroll_moved", ascending=False),
+            "merges",
+            Column("cell", "Cell"),
+            Column("merged_with", "Merged with"),
+            Column("reason", "Reason"),
+            Column("crossing", "Across industries"),
+            Column("payroll_moved", "Payroll moved", 0),
+        ),
+    ]
+
+
+def _outliers(outliers: pd.DataFrame) -> Listing:
+    return _listing(
+        "Companies, most removed first",
+        outliers.sort_values("removed", key=abs, ascending=False, kind="stable"),
+        "outliers",
+        Column("company_id", "Company"),
+        Column("stratum", "Stratum"),
+        Column("value", "Reported", 0),
+        Column("cutoff", "Cutoff", 0),
+        Column("adjusted_weight", "Weight before", 2),
+        Column("final_weight", "Weight after", 2),
+        Column("removed", "Removed from the total", 0),
+    )
+
+
+def _withheld(suppression: pd.DataFrame) -> list[Listing]:
+    withheld = suppression["withheld"]
+    reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in _REASONS})
+    places = np.where(suppression["geography"] == NATION, "national", "by area")
+    counts = pd.concat([suppression[["year", "level"]], reasons], axis=1)
+    counts = counts.assign(places=places, cells=1, withheld=withheld)
+    summary = counts.groupby(["year", "level", "places"], sort=False).sum().reset_index()
+    summary["share"] = 100 * summary["withheld"] / summary["cells"]
+    ranked = suppression.assign(
+        subnational=suppression["geography"] != NATION, depth=pd.factorize(suppression["level"])[0]
+    )
+    return [
+        _listing(
+            "Cells withheld, by level",
+            summary,
+            "suppression",
+            Column("year", "Year"),
+            Column("level", "Level"),
+            Column("places", "Geography"),
+            Column("cells", "Cells", 0),
+            *(Column(why, why.capitalize(), 0) for why in _REASONS),
+            Column("withheld", "Withheld", 0),
+            Column("share", "Withheld, %", 1),
+        ),
+        _listing(
+            "Withheld cells, broadest first",
+            ranked[withheld].sort_values(["subnational", "depth"], kind="stable"),
+            "suppression",
+            *(Column(name, name.capitalize()) for name in ("year", *CELL_KEYS, "reason")),
+            Column("protection", "Protection needed", 0),
+            Column("audit_lower", "Audit: at least", 0),
+            Column("audit_upper", "Audit: at most", 0),
+        ),
+    ]

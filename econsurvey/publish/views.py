@@ -1,0 +1,98 @@
+"""The tables that a revision shows, of its own year and of the year before."""
+
+import json
+from dataclasses import dataclass
+
+from econsurvey.disclosure.cells import View
+from econsurvey.disclosure.earlier import Released
+from econsurvey.settings import Settings
+from econsurvey.stages.change.restatement import on_this_basis
+from econsurvey.store.files import sha256
+from econsurvey.store.manifest import Manifest
+from econsurvey.store.releases import released_beside
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput, StoredTable
+
+
+@dataclass(frozen=True)
+class Shown:
+    """One `year` as the revision `manifest` shows it."""
+
+    store: Store
+    manifest: Manifest
+    year: int
+
+    @property
+    def origin(self) -> Manifest:
+        """The revision whose responses and weights the figures come from."""
+        if self.year == self.manifest.year:
+            return self.manifest
+        return self.store.revision(self.year, self._comparison["revision"])
+
+    @property
+    def restated(self) -> bool:
+        return self.year != self.manifest.year and bool(self._comparison["restated"])
+
+    @property
+    def settings(self) -> Settings:
+        own = Settings.model_validate(self.origin.settings)
+        if not self.restated:
+            return own
+        return on_this_basis(own, Settings.model_validate(self.manifest.settings))
+
+    @property
+    def basis(self) -> str:
+        """A hash that is equal for two tables only if their cells mean the same."""
+        settings = self.settings
+        shape = settings.estimation.model_dump(
+            include={"items", "totals", "item_sectors", "levels", "geography_levels"}
+        )
+        classified_by = self.manifest if self.restated else self.origin
+        industries = self._table(classified_by, "industry_map").read(["naics", "industry"])
+        # Two restatements can place a company differently, so each is a basis of its own.
+        moved = self._table(self.manifest, "restated_amounts").files if self.restated else ()
+        parts = [
+            shape,
+            sorted(settings.design.direct_states),
+            industries.to_numpy().tolist(),
+            [file.sha256 for file in moved],
+        ]
+        return sha256(json.dumps(parts, sort_keys=True).encode())
+
+    def view(self) -> View:
+        origin = self.origin
+        estimates = "estimates" if self.year == self.manifest.year else "prior_estimates"
+        amounts = (self.manifest, "restated_amounts") if self.restated else (origin, "amounts")
+        return View(
+            estimates=self._table(self.manifest, estimates).read(),
+            amounts=self._table(*amounts).read(),
+            weights=self._table(origin, "weights").read(["company_id", "segment", "final_weight"]),
+            settings=self.settings,
+        )
+
+    def as_released(self, *, beside: "Shown") -> Released:
+        cells = self._table(self.manifest, "suppression").read()
+        view = None if self.basis == beside.basis else self.view()
+        return Released(cells[cells["year"] == self.year], view)
+
+    @property
+    def _comparison(self) -> dict[str, int]:
+        comparison: dict[str, int] = self.manifest.stages["changes"].facts["prior"]
+        return comparison
+
+    def _table(self, manifest: Manifest, name: str) -> StoredTable:
+        record = manifest.stage_with(name)
+        if record is None:
+            raise KeyError(name)
+        return StageOutput(self.store.root, record)[name]
+
+
+def audited_beside(store: Store, manifest: Manifest) -> list[Manifest]:
+    """Return what has been released, and last year's draft, which may yet be."""
+    beside = released_beside(store, manifest)
+    if "changes" in manifest.stages:
+        prior = Shown(store, manifest, manifest.year - 1).origin
+        same_rule = prior.settings.get("disclosure") == manifest.settings["disclosure"]
+        if "publish" in prior.stages and same_rule and not prior.released:
+            beside.append(prior)
+    return beside

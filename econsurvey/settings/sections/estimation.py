@@ -1,0 +1,133 @@
+"""The settings behind the figures: `[responses]`, `[estimation]`, `[variance]` and `[changes]`."""
+
+# ruff: noqa: RUF012 (pydantic copies each default)
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from econsurvey.settings.names import RESERVED_COLUMNS, require_known
+from econsurvey.settings.sections.base import Count, Positive, Section, Text
+from econsurvey.vocabulary import ADOPTED, SECTORS
+
+Level = Literal["total", "sector", "industry", "naics3", "naics4", "naics6"]
+ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
+
+
+class ResponseSettings(Section):
+    statuses: dict[str, ResponseClass] = {}
+    sufficient: list[Text] = []
+    blank_item: Literal["zero", "nonrespondent", "error"] = "zero"
+    blank_is_zero: list[Text] = []
+    allow_negative: list[Text] = []
+    link: Literal["company", "establishment"] = "company"
+    absent: Literal["nonrespondent", "zero"] = "nonrespondent"
+    new_establishments: Literal["count", "set_aside"] | None = None
+
+    @property
+    def counts_new_establishments(self) -> bool:
+        """Unless told otherwise, a survey in which absence means zero follows a fixed list."""
+        if self.new_establishments:
+            return self.new_establishments == "count"
+        return self.absent != "zero"
+
+
+class EstimationSettings(Section):
+    items: Annotated[list[Text], Field(min_length=1)]
+    money: list[Text] | None = None
+    totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    key_item: Text | None = None
+    item_sectors: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    estimator: Literal["ht", "ratio"] = "ht"
+    levels: list[Level] = ["sector", "industry"]
+    geography_levels: list[Level] = []
+    outliers: Literal["mse", "none"] = "mse"
+    outlier_years: list[int] = []
+    min_respondents: Count = 2
+
+    @model_validator(mode="after")
+    def _names_fit(self) -> Self:
+        names = self.published_items
+        if repeated := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"{repeated[0]!r} is named twice among the items and totals")
+        if reserved := sorted(RESERVED_COLUMNS.intersection(names)):
+            raise ValueError(
+                f"an item cannot be called {reserved[0]!r}; choose another name, and map it to "
+                "the file's column under [columns.responses]"
+            )
+        defined = list(self.items)
+        for total, parts in self.totals.items():
+            require_known(parts, defined, f"part of {total}")
+            if len(set(parts)) < len(parts):
+                raise ValueError(f"the total {total!r} lists a part twice")
+            defined.append(total)
+        require_known([self.key], names, "key_item")
+        require_known(self.money or (), self.items, "item in money")
+        require_known(self.item_sectors, self.items, "item in item_sectors")
+        for sectors in self.item_sectors.values():
+            require_known(sectors, SECTORS, "sector")
+        general = {self.key, *(part for parts in self.totals.values() for part in parts)}
+        if limited := sorted(general.intersection(self.item_sectors)):
+            raise ValueError(
+                f"only some sectors report {limited[0]!r}, so it cannot be the key item or part "
+                "of a total"
+            )
+        return self
+
+    @property
+    def key(self) -> str:
+        """The item that outliers and the coverage rate are judged on."""
+        return self.key_item or self.items[0]
+
+    @property
+    def published_items(self) -> list[str]:
+        return [*self.items, *self.totals]
+
+    @property
+    def parts(self) -> dict[str, list[str]]:
+        """The reported items that each published item adds up."""
+        parts = {item: [item] for item in self.items}
+        for total, terms in self.totals.items():
+            parts[total] = [item for term in terms for item in parts[term]]
+        return parts
+
+
+class VarianceSettings(Section):
+    method: Literal["jackknife", "doubled_half", "antal_tille", "syg"] = "jackknife"
+    approximation: Literal["simple", "hajek", "joint"] = "simple"
+    exact_joint_up_to: Annotated[int, Field(ge=2)] = 3000
+    replicates: Annotated[int, Field(ge=2, le=5000)] = 50
+    nonresponse: bool = True
+    multiplier: Positive = 1.6
+
+    @property
+    def confidence(self) -> str:
+        """The intervals' level in words. The Census Bureau rounds the 1.645 of 90% to 1.6."""
+        level = 100 * math.erf(self.multiplier / math.sqrt(2))
+        return "90%" if self.multiplier == 1.6 else f"{level:.3g}%"
+
+
+class ChangeSettings(Section):
+    compare: bool = True
+
+
+def unsuitable(variance: str, design: str, approximation: str = "simple") -> str | None:
+    """Return why a variance method does not suit a design method, or None if it does."""
+    if variance == "jackknife" and design == "chromy":
+        return (
+            "the delete-a-group jackknife is built for simple random samples within strata, and "
+            "a Chromy sample has unequal probabilities; use doubled_half, antal_tille or syg"
+        )
+    needs_pairs = variance == "syg" or (variance, approximation) == ("antal_tille", "joint")
+    if needs_pairs and design == ADOPTED:
+        return (
+            f"{variance} here rests on joint probabilities, which a sample drawn elsewhere does "
+            "not give; use jackknife or doubled_half"
+        )
+    if needs_pairs and design != "chromy":
+        return (
+            f"{variance} here rests on the joint probabilities of Chromy's method, which this "
+            "design does not use; use jackknife or doubled_half"
+        )
+    return None

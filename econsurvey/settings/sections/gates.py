@@ -1,0 +1,95 @@
+"""The `[gates]` settings: each check's severity, its threshold, and an office's own suites."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from econsurvey.settings.names import require_known
+from econsurvey.settings.sections.base import Count, Percent, Positive, Section, Text
+
+Severity = Literal["warn", "stop"]
+Multiple = Annotated[float, Field(gt=1)]
+
+# What fails one of these is no estimate at all, so nobody can accept it or turn it off.
+FIXED_CHECKS = (
+    "has_rows",
+    "estimate_finite",
+    "se_possible",
+    "interval_around_estimate",
+    "national_respondents",
+    "key_total_present",
+)
+DEFAULT_SEVERITY: dict[str, Severity] = {
+    "register_size": "warn",
+    "register_expected_size": "warn",
+    "states_gone": "warn",
+    "industries_gone": "warn",
+    "payroll_change": "warn",
+    "sector_payroll_change": "warn",
+    "unit_response_rate": "warn",
+    "coverage_rate": "warn",
+    "money_items": "warn",
+    "company_units": "warn",
+    "file_units": "warn",
+    "parts_sum": "stop",
+    "parts_blank": "warn",
+    "se_present": "warn",
+    "key_rse": "warn",
+    "industry_rse": "warn",
+    "key_total_nonzero": "warn",
+    "estimate_change": "warn",
+    **dict.fromkeys(FIXED_CHECKS, "stop"),
+}
+SUITE_TABLES = ("register", "responses", "estimates", "quality")
+
+
+class GateSettings(Section):
+    max_register_drop: Percent = 10
+    expected_establishments: Count | None = None
+    min_gone_establishments: Count = 5
+    max_payroll_change: Positive = 25
+    max_sector_payroll_multiple: Multiple = 3
+    min_sector_establishments: Count = 1000
+    min_response_rate: Percent = 50
+    min_coverage_rate: Percent = 50
+    max_company_multiple: Multiple = 30
+    max_unit_effect: Percent = 10
+    min_payroll_multiple: Annotated[float, Field(ge=0)] = 0.001
+    max_payroll_multiple: Positive = 50
+    payroll_multiples: dict[str, list[float]] = Field(default_factory=dict)
+    parts_tolerance: Percent = 1
+    max_rse: Positive = 15
+    max_target_multiple: Multiple = 20
+    max_industries_over_target: Percent = 25
+    max_estimate_multiple: Multiple = 3
+    max_sector_estimate_multiple: Multiple = 100
+    checks: dict[str, Literal["warn", "stop", "off"]] = Field(default_factory=dict)
+    suites: dict[str, Text | list[Text]] = Field(default_factory=dict)
+
+    @field_validator("checks")
+    @classmethod
+    def _checks_can_be_set(cls, checks: dict[str, str]) -> dict[str, str]:
+        require_known(checks, DEFAULT_SEVERITY, "check")
+        for name in FIXED_CHECKS:
+            if checks.get(name, "stop") != "stop":
+                raise ValueError(f"{name} always stops a run; remove it")
+        return checks
+
+    @field_validator("payroll_multiples")
+    @classmethod
+    def _are_ranges(cls, ranges: dict[str, list[float]]) -> dict[str, list[float]]:
+        for item, bounds in ranges.items():
+            if len(bounds) != 2 or not 0 <= bounds[0] < bounds[1]:
+                raise ValueError(f"give {item} a lowest and a highest, such as [0.01, 10]")
+        return ranges
+
+    @field_validator("suites")
+    @classmethod
+    def _tables_exist(cls, suites: dict[str, str | list[str]]) -> dict[str, str | list[str]]:
+        require_known(suites, SUITE_TABLES, "table")
+        return suites
+
+    def severity(self, check: str) -> Severity | None:
+        """Return what a failure of `check` does, or None if the check is off."""
+        chosen = self.checks.get(check, DEFAULT_SEVERITY[check])
+        return None if chosen == "off" else chosen

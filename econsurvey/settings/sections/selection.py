@@ -1,0 +1,85 @@
+"""The settings that shape the sample: `[frame]`, `[design]` and `[nonemployers]`."""
+
+# ruff: noqa: RUF012 (pydantic copies each default)
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from econsurvey.geography import DIRECT_USE_STATES, STATES
+from econsurvey.settings.names import require_known
+from econsurvey.settings.sections.base import Count, Positive, Section, Text
+from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
+
+_POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
+
+
+class FrameSettings(Section):
+    exclude_unknown_state: bool = False
+    exclude_invalid_payroll: bool = False
+    government: list[str] | None = None
+    private: list[str] | None = None
+
+
+class Certainty(Section):
+    """A company at or above either threshold is always selected."""
+
+    employment: Positive | None = None
+    payroll: Positive | None = None
+
+
+class DesignSettings(Section):
+    method: Literal["stratified", "chromy"] = "stratified"
+    industries: Text
+    certainty: Certainty = Certainty()
+    target_rse: Positive | dict[str, Positive]
+    strata: Annotated[int, Field(ge=1, le=8)] = 4
+    collapse: bool = False
+    max_weight: Annotated[float, Field(ge=1)] | None = None
+    kappa: Annotated[float, Field(ge=0)] = 0
+    direct_states: list[str] = list(DIRECT_USE_STATES)
+    subnational_rse: Positive = 15
+    complex_certainty: bool = True
+    take_all: Annotated[int, Field(ge=0)] = 15
+    min_sample: Annotated[int, Field(ge=2)] = 3
+    naics_edition: dict[str, Annotated[int, Field(ge=1997, le=2999)]] = {}
+
+    @model_validator(mode="after")
+    def _fits_method(self) -> Self:
+        require_known(self.direct_states, STATES, "state in direct_states")
+        if not all(year.isdecimal() for year in self.naics_edition):
+            raise ValueError("naics_edition is by survey year, as in { 2008 = 2002, 2009 = 2007 }")
+        if self.method == "chromy" and not self.kappa:
+            raise ValueError("the chromy method needs a kappa above 0, such as 1")
+        return self
+
+    def edition(self, year: int) -> int | None:
+        """Return a survey year's edition of NAICS. One that is listed holds until the next."""
+        listed = [key for key in self.naics_edition if int(key) <= year]
+        return self.naics_edition[max(listed, key=int)] if listed else None
+
+    def target_for(self, industry: str) -> float:
+        if isinstance(self.target_rse, dict):
+            return self.target_rse.get(industry, self.target_rse["default"])
+        return self.target_rse
+
+
+class NonemployerSettings(Section):
+    sample_size: Count | dict[str, Annotated[int, Field(ge=2)]] = 15000
+    receipts_floor: Annotated[float, Field(ge=0)] = 1000
+    poststrata: Literal[7, 8] | dict[str, Count] = 8
+    poststratum_counts: Literal["auto", "frame", "sample"] = "auto"
+    closed_pass_weight: bool = False
+
+    @field_validator("sample_size", "poststrata")
+    @classmethod
+    def _keys_are_categories(cls, value: int | dict[str, int]) -> int | dict[str, int]:
+        if isinstance(value, dict):
+            require_known(value, NONEMPLOYER_CATEGORIES, "category")
+        return value
+
+    @property
+    def poststratum_limits(self) -> dict[str, int]:
+        if isinstance(self.poststrata, dict):
+            return dict.fromkeys(NONEMPLOYER_CATEGORIES, 1) | self.poststrata
+        return dict(zip(NONEMPLOYER_CATEGORIES, _POSTSTRATA[self.poststrata], strict=True))

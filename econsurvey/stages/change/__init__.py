@@ -1,0 +1,1 @@
+"""The stages for change between years, and restatement. Start at `stage.py`."""

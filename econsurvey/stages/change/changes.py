@@ -1,0 +1,88 @@
+"""Each cell's change since last year."""
+
+import pandas as pd
+
+from econsurvey.errors import SettingsError
+from econsurvey.methods.change.inference import compare
+from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.flags import UNMEASURED, add_flag, has_flag
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.settings import Settings
+from econsurvey.vocabulary import ALL, NONEMPLOYER
+
+
+def editions_differ(settings: Settings, prior_settings: Settings, *, year: int) -> bool:
+    """Say whether `year` and the year before it are on different editions of NAICS."""
+    now = settings.design.edition(year)
+    before = settings.design.edition(year - 1) or prior_settings.design.edition(year - 1)
+    if (now is None) != (before is None):
+        raise SettingsError(
+            f"design.naics_edition gives the edition of only one of {year - 1} and {year}, so "
+            "they may not be comparable. Give both."
+        )
+    return now != before
+
+
+def regrouped(
+    industries: IndustryMap, prior: IndustryMap, settings: Settings, prior_settings: Settings
+) -> bool:
+    """Say whether one label could mean different things in the two years."""
+    areas_moved = set(settings.design.direct_states) != set(prior_settings.design.direct_states)
+    by_area = bool(settings.estimation.geography_levels)
+    return industries.prefixes != prior.prefixes or (areas_moved and by_area)
+
+
+def compare_years(
+    current: pd.DataFrame, prior: pd.DataFrame, settings: Settings, prior_settings: Settings
+) -> pd.DataFrame:
+    """Return the `changes` table from two `estimates` tables on one basis.
+
+    The years' samples are independent. A change that cannot be measured is blank and flagged.
+    """
+    sides = [
+        table[[*CELL_KEYS, "estimate", "se", "flag"]].rename(
+            columns={"estimate": name, "se": f"{name}_se", "flag": f"{name}_flag"}
+        )
+        for name, table in (("current", current), ("prior", prior))
+    ]
+    keys = pd.concat([current[CELL_KEYS], prior[CELL_KEYS]]).drop_duplicates()
+    cells = keys.merge(sides[0], how="left", on=CELL_KEYS).merge(sides[1], how="left", on=CELL_KEYS)
+
+    redefined = cells["item"].isin(_redefined_items(settings, prior_settings))
+    if (current["segment"] == NONEMPLOYER).any() != (prior["segment"] == NONEMPLOYER).any():
+        redefined |= cells["segment"] == ALL
+    change = compare(
+        cells["current"].to_numpy(),
+        cells["current_se"].to_numpy(),
+        cells["prior"].mask(redefined).to_numpy(),
+        cells["prior_se"].mask(redefined).to_numpy(),
+        multiplier=settings.variance.multiplier,
+    )
+    both = cells["current"].notna() & cells["prior"].notna()
+    flags = cells["current_flag"].fillna("") + ";" + cells["prior_flag"].fillna("")
+    no_error = both & (cells["current_se"].isna() | cells["prior_se"].isna())
+    unmeasured = both & has_flag(flags, *UNMEASURED)
+    reasons = {
+        "current_only": cells["prior"].isna(),
+        "prior_only": cells["current"].isna(),
+        "redefined": both & redefined,
+        "prior_zero": both & (cells["prior"] == 0),
+        "prior_negative": both & (cells["prior"] < 0),
+        "no_standard_error": no_error,
+        "not_tested": unmeasured,
+        "equal_shares": flags.str.contains("equal_shares"),
+    }
+    flag = pd.Series("", index=cells.index, dtype="str")
+    for word, where in reasons.items():
+        flag = add_flag(flag, word, where)
+    table = cells[[*CELL_KEYS, "prior", "current", "prior_se", "current_se"]].assign(**vars(change))
+    return table.assign(
+        significant=table["significant"] & ~unmeasured,
+        percent_change_significant=change.percent_change_significant & ~unmeasured,
+        flag=flag,
+    )
+
+
+def _redefined_items(settings: Settings, prior_settings: Settings) -> list[str]:
+    now, before = settings.estimation.parts, prior_settings.estimation.parts
+    return [item for item in now if item in before and sorted(now[item]) != sorted(before[item])]

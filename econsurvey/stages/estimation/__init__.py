@@ -1,0 +1,1 @@
+"""The stages for estimates. Start at `stage.py`."""

@@ -1,0 +1,152 @@
+"""How well the respondents stand for each cell, measured on the frame's payroll."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Bools, Floats
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.estimation.totals import DOMAIN_KEYS
+from econsurvey.methods.flags import add_flag
+from econsurvey.methods.matching import positions_in
+from econsurvey.stages.estimation.domains import Estimator, Payrolls
+from econsurvey.vocabulary import NATION, NONEMPLOYER, RESPONDENT
+
+SIZE = "stands for"
+_KEYS = ["company_id", "segment", *PLACE]
+_WHOLE = 1 - 1e-9
+
+
+def gap_sizes(
+    amounts: pd.DataFrame, gaps: pd.DataFrame | None, weights: pd.DataFrame, payrolls: Payrolls
+) -> pd.DataFrame | None:
+    """Return for each row of `amounts` the payroll that it stands for, and that of its `gaps`.
+
+    The columns after the keys are SIZE and one for each kind of gap and item, as `blank sales`.
+    """
+    if gaps is None or gaps.empty:
+        return None
+    rows = amounts[_KEYS].reset_index(drop=True)
+    company = positions_in(rows["company_id"], weights["company_id"])
+    # Births and nonemployers have no payroll, and count one each.
+    whole = weights["adjustment_size"].to_numpy()[company]
+    whole = np.where(whole > 0, whole, 1.0)
+    known = rows.merge(payrolls.sample, how="left", on=["company_id", *PLACE])["payroll"]
+    part = known.fillna(pd.Series(whole / np.bincount(company)[company])).to_numpy()
+    size = whole * part / np.bincount(company, part)[company]
+    found = gaps.merge(rows.assign(position=rows.index), on=_KEYS)
+    columns = {
+        f"{kind} {item}": size * np.bincount(own["position"], own["share"], len(rows))
+        for (kind, item), own in found.groupby(["kind", "item"])
+    }
+    return rows.assign(**{SIZE: size}, **columns)
+
+
+def with_coverage(
+    totals: pd.DataFrame,
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    *,
+    amounts: pd.DataFrame,
+    payrolls: Payrolls,
+    sizes: pd.DataFrame | None = None,
+    homes: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Return `totals` with the measures that `methods.reliability` judges, in percent.
+
+    `sizes` is the table of `gap_sizes`. `homes` has the PLACE of each sampled company, for those
+    that have no payroll to be placed by. `respondents` becomes a count by item.
+    """
+    payroll = estimator.by_company(payrolls.sample, payrolls.sample["payroll"], weights)
+    noncertainty = estimator.by_domain(payrolls.noncertainty, payrolls.noncertainty["payroll"])
+    domains = _payroll_measures(estimator, weights, payroll, noncertainty)
+    domains["census"] = (noncertainty == 0) & _whole(estimator, weights, amounts, payrolls, homes)
+    if not payrolls.of_frame:
+        domains["payroll_imbalance"] = np.nan
+    cells = pd.concat([totals, domains.take(estimator.domain).set_axis(totals.index)], axis=1)
+    cells = cells.assign(blank_share=0.0, filled_share=0.0)
+    if sizes is not None:
+        cells = _with_gaps(cells, estimator, weights, sizes)
+    unanswered = (cells["respondents"] == 0) & (totals["respondents"] > 0)
+    return cells.assign(flag=add_flag(cells["flag"], "no_respondents", unanswered))
+
+
+def _payroll_measures(
+    estimator: Estimator, weights: pd.DataFrame, payroll: sparse.csr_array, noncertainty: Floats
+) -> pd.DataFrame:
+    """Put payroll through the estimator, and set the result beside what it should be."""
+    design, adjusted = (weights[name].to_numpy() for name in ("base_weight", "adjusted_weight"))
+    certain = weights["probability"].to_numpy() == 1
+    owed = design * weights["represented"].to_numpy()
+    responded = (weights["response"] == RESPONDENT).to_numpy()
+    eligible = payroll @ owed
+    responding = _percent(payroll @ (design * responded), eligible)
+    moved, lone = payroll @ (adjusted - owed), np.zeros(len(eligible), dtype=bool)
+    on_frame = noncertainty + payroll @ certain.astype(np.float64)
+    off = moved + payroll @ design - on_frame
+    if ratio := estimator.ratio:
+        # The ratio restores the noncertainty companies' payroll, if any of them answered.
+        reached = payroll @ (adjusted * ~certain) > 0
+        restored = np.where(reached, ratio.frame_payroll - noncertainty, 0)
+        moved = payroll @ ((adjusted - owed) * (certain | ~weights["represented"].to_numpy()))
+        moved, eligible = moved + restored, noncertainty + payroll @ (owed * certain)
+        off = moved
+        lone = ratio.payroll.astype(bool) @ responded.astype(np.int64) == 1
+    return pd.DataFrame(
+        {
+            "payroll_shift": _percent(moved, eligible),
+            "payroll_imbalance": _percent(off, on_frame),
+            "responding_share": responding,
+            "lone_sampled": lone,
+        }
+    )
+
+
+def _whole(
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    payrolls: Payrolls,
+    homes: pd.DataFrame | None,
+) -> Bools:
+    """Say in which domains every company of the sample stands for itself alone, and answered."""
+    sampled = weights["probability"] < 1
+    inexact = sampled | (weights["represented"] & (weights["final_weight"] != 1))
+    unpaid = positions_in(weights["company_id"], payrolls.sample["company_id"]) < 0
+    # The frame does not say in which areas the companies are that these stand for.
+    roaming = sampled & (unpaid | (not payrolls.of_frame))
+    nonemployers = weights.loc[weights["segment"] == NONEMPLOYER, ["company_id"]]
+    tables = [amounts, payrolls.sample, nonemployers.reindex(columns=["company_id", *PLACE])]
+    if homes is not None:
+        tables.append(homes[unpaid])
+    rows = pd.concat([table[["company_id", *PLACE]].astype("str") for table in tables])
+    present = estimator.by_company(rows, np.ones(len(rows)), weights)
+
+    domains = estimator.domains[DOMAIN_KEYS]
+    anywhere = domains[(present @ roaming.to_numpy(np.float64) > 0)].assign(geography=NATION)
+    national = pd.MultiIndex.from_frame(domains.assign(geography=NATION))
+    reached = national.isin(pd.MultiIndex.from_frame(anywhere))
+    return np.asarray((present @ inexact.to_numpy(np.float64) == 0) & ~reached)
+
+
+def _with_gaps(
+    cells: pd.DataFrame, estimator: Estimator, weights: pd.DataFrame, sizes: pd.DataFrame
+) -> pd.DataFrame:
+    final = weights["final_weight"].to_numpy()
+    size = estimator.by_company(sizes, sizes[SIZE], weights)
+    for column in sizes.columns.drop([*_KEYS, SIZE]):
+        kind, item = column.split(" ", 1)
+        own = (cells["item"] == item).to_numpy()
+        domain = estimator.domain[own]
+        gap = estimator.by_company(sizes, sizes[column], weights)
+        share = np.nan_to_num(_percent(gap @ final, size @ final))[domain]
+        cells.loc[own, f"{kind}_share"] = share
+        cells.loc[own, "census"] &= share == 0
+        if kind == "blank":
+            silent = (gap.multiply(size.power(-1)) >= _WHOLE).sum(axis=1)
+            cells.loc[own, "respondents"] -= silent[domain]
+    return cells
+
+
+def _percent(part: Floats, whole: Floats) -> Floats:
+    return np.divide(100 * part, whole, out=np.full(len(whole), np.nan), where=whole > 0)

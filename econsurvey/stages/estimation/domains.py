@@ -1,0 +1,238 @@
+"""The domains that a survey publishes, and what each company gives to each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.geography import areas
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
+from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
+from econsurvey.methods.matching import positions_in
+from econsurvey.methods.weighting.collapsing import decode, encode
+from econsurvey.settings import Settings
+from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, NONRESPONDENT
+
+DOMAIN_SETTINGS = (
+    "design.direct_states",
+    "estimation.estimator",
+    "estimation.geography_levels",
+    "estimation.item_sectors",
+    "estimation.levels",
+    "estimation.order",
+)
+
+
+@dataclass(frozen=True)
+class Payrolls:
+    """The tables `sample_payroll` and `noncertainty_payroll`.
+
+    The second is `of_frame` unless the sample was drawn elsewhere, and only estimates it.
+    """
+
+    sample: pd.DataFrame
+    noncertainty: pd.DataFrame
+    of_frame: bool = True
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The cells, and the ratio estimator if the survey uses one."""
+
+    tabulation: Tabulation
+    ratio: RatioEstimator | None
+    domains: pd.DataFrame
+    settings: Settings | None = None
+
+    @cached_property
+    def domain(self) -> Ints:
+        """Each cell's row in `domains`."""
+        return self._rows_of(self.tabulation.cells)
+
+    def by_domain(self, table: pd.DataFrame, values: ArrayLike) -> Floats:
+        """Sum the `values` of a table that has the PLACE."""
+        return self.by_column(table, values, np.zeros(len(table), np.int64), 1).toarray()[:, 0]
+
+    def by_company(
+        self, table: pd.DataFrame, values: ArrayLike, companies: pd.DataFrame
+    ) -> sparse.csr_array:
+        """Sum the `values` of a table with `company_id` and the PLACE, as domains × companies."""
+        company = positions_in(table["company_id"], companies["company_id"])
+        return self.by_column(table, values, company, len(companies))
+
+    def by_column(
+        self, table: pd.DataFrame, values: ArrayLike, column: Ints, width: int
+    ) -> sparse.csr_array:
+        """Sum the `values` by domain and by each row's `column`. Other domains are left out."""
+        if self.settings is None:
+            raise TypeError("Only an estimator from `build_estimator` can place other tables.")
+        place, places = _distinct_places(table[PLACE].astype("str"))
+        parts = breakdowns(places, self.settings, nonemployers=True)
+        rows = self._rows_of(pd.concat([part.domains for part in parts]))
+        ends = np.cumsum([len(part.domains) for part in parts])
+        domain = np.concatenate(
+            [
+                np.append(own, -1)[part.of_record]
+                for own, part in zip(np.split(rows, ends[:-1]), parts, strict=True)
+            ]
+        )
+        member = np.tile(np.arange(len(places)), len(parts))[domain >= 0]
+        within = (np.ones(len(member)), (domain[domain >= 0], member))
+        amounts = (np.asarray(values, dtype=np.float64), (place, column))
+        return sparse.csr_array(
+            sparse.csr_array(within, (len(self.domains), len(places)))
+            @ sparse.csr_array(amounts, (len(places), width))
+        )
+
+    def _rows_of(self, table: pd.DataFrame) -> Ints:
+        rows = {key: row for row, key in enumerate(_keys(self.domains))}
+        return np.array([rows.get(key, -1) for key in _keys(table)], dtype=np.int64)
+
+
+def breakdowns(places: pd.DataFrame, settings: Settings, *, nonemployers: bool) -> list[Breakdown]:
+    """Return each published breakdown of `places`, in which a row with no sector is a nonemployer.
+
+    There is a domain for every code, and every pair of code and area, that occurs.
+    """
+    employer = places["sector"].notna().to_numpy()
+    found = [_total(ALL, np.ones_like(employer)), _total(EMPLOYER, employer)]
+    if nonemployers:
+        found.append(_total(NONEMPLOYER, ~employer))
+    chosen = settings.estimation
+    codes = {
+        level: level_codes(places, level).where(employer)
+        for level in {*chosen.levels, *chosen.geography_levels}
+    }
+    national = [level for level in dict.fromkeys(chosen.levels) if level != "total"]
+    found += [_by_code(level, codes[level]) for level in national]
+    if chosen.geography_levels:
+        area = places["state"].astype("str").map(areas(settings.design.direct_states))
+        found += [
+            _by_code(level, codes[level], area) for level in dict.fromkeys(chosen.geography_levels)
+        ]
+    return found
+
+
+def build_estimator(
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    codes: pd.DataFrame,
+    settings: Settings,
+    *,
+    payrolls: Payrolls | None = None,
+) -> Estimator:
+    """Lay out `amounts` by cell. Each of the frame's `codes` has its cells, reported in or not."""
+    tables = [amounts, codes, *((payrolls.sample, payrolls.noncertainty) if payrolls else ())]
+    stacked = pd.concat([table[PLACE].astype("str") for table in tables], ignore_index=True)
+    place, places = _distinct_places(stacked)
+    reported, _, *paid = np.split(place, np.cumsum([len(table) for table in tables])[:-1])
+    nonemployers = bool((weights["segment"] == NONEMPLOYER).any())
+    parts = breakdowns(places, settings, nonemployers=nonemployers)
+
+    def lay_out(records: pd.DataFrame, place: Ints, items: list[str]) -> Tabulation:
+        return tabulate(
+            records,
+            positions_in(records["company_id"], weights["company_id"]),
+            companies=len(weights),
+            items=items,
+            breakdowns=[replace(part, of_record=part.of_record[place]) for part in parts],
+        )
+
+    items = settings.estimation.published_items
+    every = lay_out(within_their_sectors(amounts, settings), reported, items)
+    kept = np.flatnonzero(_applicable(places, parts, settings))
+    tabulation = Tabulation(every.cells.take(kept).reset_index(drop=True), every.values[kept])
+    domains = pd.concat([part.domains for part in parts], ignore_index=True)
+    if payrolls is None:
+        return Estimator(tabulation, None, domains, settings)
+    payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
+    on_frame = _by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts)
+    ratio = ratio_estimator(
+        tabulation.values,
+        payroll,
+        frame_payroll=on_frame + np.where(on_frame > 0, payroll @ _inherited(weights), 0),
+        domain=kept // len(items),
+        sampled=((weights["probability"] < 1) & (weights["segment"] == EMPLOYER)).to_numpy(),
+    )
+    return Estimator(tabulation, ratio, domains, settings)
+
+
+def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return `amounts` with each sector's item set to zero in the other sectors."""
+    limited = settings.estimation.item_sectors.items()
+    return amounts.assign(
+        **{item: amounts[item].where(amounts["sector"].isin(own), 0) for item, own in limited}
+    )
+
+
+def _inherited(weights: pd.DataFrame) -> Floats:
+    """Return the share of each certainty nonrespondent that sampled companies stand for.
+
+    A ratio to the noncertainty payroll alone would take that weight away from them again.
+    """
+    if "cell_number" not in weights:
+        return np.zeros(len(weights))
+    certain, cell = weights["probability"] == 1, weights["cell_number"]
+    carried = weights["adjusted_weight"] * weights["adjustment_size"]
+    share = (carried * ~certain).groupby(cell).transform("sum") / carried.groupby(cell).transform(
+        "sum"
+    )
+    return share.where(certain & (weights["response"] == NONRESPONDENT), 0).to_numpy()
+
+
+def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Domains are worked out for the distinct places, of which there are few."""
+    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy()
+    return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+
+
+def _keys(table: pd.DataFrame) -> Iterator[tuple[str, ...]]:
+    return zip(*(table[name].tolist() for name in DOMAIN_KEYS), strict=True)
+
+
+def _applicable(places: pd.DataFrame, parts: list[Breakdown], settings: Settings) -> Bools:
+    """Say which cells exist: a sector's item has them within its sectors, and has no total."""
+    items = settings.estimation.published_items
+    levels = np.concatenate([part.domains["level"].to_numpy() for part in parts])
+    exists = np.ones((len(levels), len(items)), dtype=bool)
+    for item, sectors in settings.estimation.item_sectors.items():
+        inside = places["sector"].isin(sectors).to_numpy().astype(np.float64)
+        reached = _by_domain(inside, np.arange(len(places)), parts) > 0
+        exists[:, items.index(item)] = reached & (levels != "total")
+    return exists.ravel()
+
+
+def _by_domain(values: Floats, place: Ints, parts: list[Breakdown]) -> Floats:
+    sums = [
+        np.bincount(part.of_record[place] + 1, values, minlength=len(part.domains) + 1)[1:]
+        for part in parts
+    ]
+    return np.concatenate(sums, dtype=np.float64)
+
+
+def _total(segment: str, members: Bools) -> Breakdown:
+    domain = {"segment": [segment], "level": "total", "code": ALL, "geography": NATION}
+    return Breakdown(pd.DataFrame(domain), np.where(members, 0, -1))
+
+
+def _by_code(level: str, codes: pd.Series, area: pd.Series | None = None) -> Breakdown:
+    code, code_names = encode(codes)
+    where, area_names = (np.zeros_like(code), [NATION]) if area is None else encode(area)
+    inside = (code >= 0) & (where >= 0)
+    pairs, domain = np.unique((code * len(area_names) + where)[inside], return_inverse=True)
+    of_record = np.full(len(code), -1, dtype=np.int64)
+    of_record[inside] = domain
+    domains = {
+        "segment": EMPLOYER,
+        "level": level,
+        "code": decode(pairs // len(area_names), code_names),
+        "geography": decode(pairs % len(area_names), area_names),
+    }
+    return Breakdown(pd.DataFrame(domains), of_record)

@@ -1,0 +1,78 @@
+"""Each cell's estimate, and what outlier treatment took from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Floats
+from econsurvey.methods.estimation.ratio import RatioEstimator
+from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.flags import add_flag
+from econsurvey.stages.estimation.domains import Estimator
+
+# With fewer sampled companies than this, a ratio estimate's variance is apt to be too low.
+FEW_SAMPLED = 10
+
+
+@dataclass(frozen=True)
+class PointEstimates:
+    """totals: the cells, with estimate, ht_estimate, outlier_effect and flag.
+    outlier_effects: company_id, the cell's keys and effect, for each cell a treatment moved.
+    domain_payrolls: for ratio estimates, each domain's frame_payroll, factor and sampled count.
+    """
+
+    totals: pd.DataFrame
+    outlier_effects: pd.DataFrame
+    domain_payrolls: pd.DataFrame | None
+
+
+def closed_weights(weights: pd.DataFrame) -> Floats:
+    """Return the design weights of closed and duplicate records, which are known zeros."""
+    return np.where(weights["represented"], 0.0, weights["base_weight"].to_numpy())
+
+
+def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimates:
+    tabulation, ratio = estimator.tabulation, estimator.ratio
+    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    change = (weights["final_weight"] - weights["adjusted_weight"]).to_numpy()
+    plain = tabulation.totals(final)
+    totals = tabulation.cells.assign(
+        estimate=plain, ht_estimate=plain, outlier_effect=tabulation.totals(change), flag=""
+    )
+    totals["flag"] = add_flag(totals["flag"], "no_respondents", totals["respondents"] == 0)
+    if ratio is None:
+        return PointEstimates(totals, _effects(tabulation.values, change, totals, weights), None)
+
+    totals["estimate"] = ratio.estimate(final)
+    totals["outlier_effect"] = totals["estimate"] - ratio.estimate(final - change)
+    payrolls = _domain_payrolls(estimator.domains, ratio, final)
+    has_frame = ratio.frame_payroll[ratio.domain] > 0
+    sampled = payrolls["sampled"].to_numpy()[ratio.domain]
+    totals["flag"] = add_flag(totals["flag"], "no_sample", has_frame & (sampled == 0))
+    totals["flag"] = add_flag(
+        totals["flag"], "few_sampled", (sampled > 0) & (sampled < FEW_SAMPLED)
+    )
+    return PointEstimates(
+        totals, _effects(ratio.linearised(final), change, totals, weights), payrolls
+    )
+
+
+def _domain_payrolls(domains: pd.DataFrame, ratio: RatioEstimator, final: Floats) -> pd.DataFrame:
+    return domains.assign(
+        frame_payroll=ratio.frame_payroll,
+        factor=ratio.factors(final),
+        sampled=ratio.payroll.astype(bool) @ (final > 0).astype(np.int64),
+    )
+
+
+def _effects(
+    values: sparse.csr_array, change: Floats, totals: pd.DataFrame, weights: pd.DataFrame
+) -> pd.DataFrame:
+    treated = np.flatnonzero(change)
+    moved = values[:, treated].tocsc().tocoo()
+    company = treated[moved.col]
+    effects = totals[CELL_KEYS].take(moved.row).reset_index(drop=True)
+    effects.insert(0, "company_id", weights["company_id"].array.take(company))
+    return effects.assign(effect=moved.data * change[company])

@@ -1,0 +1,1 @@
+"""The stages for the frame. Start at `stage.py`."""

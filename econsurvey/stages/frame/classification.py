@@ -1,0 +1,61 @@
+"""What the frame stage adds to `methods.frame`: nonemployers, and the codes in use."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.naics import sector_of
+from econsurvey.settings import Settings
+
+BELOW_FLOOR = "below_receipts_floor"
+
+
+@dataclass(frozen=True)
+class Classification:
+    """How the frame was classified. Responses are placed by it, whatever the settings say later.
+
+    `coded_payroll` is the table of that name in `methods.frame`. `codes` lists each `sector`,
+    `industry`, `naics` and `state` that occurs on the frame.
+    """
+
+    industries: IndustryMap
+    coded_payroll: pd.DataFrame
+    codes: pd.DataFrame
+
+
+def split_nonemployers(
+    nonemployers: pd.DataFrame, settings: Settings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the businesses in scope, and the sole proprietors known to be under the floor."""
+    below = (nonemployers["category"] == "sole_proprietor") & (
+        nonemployers["receipts"] < settings.nonemployers.receipts_floor
+    )
+    return nonemployers[~below].reset_index(drop=True), nonemployers[below].reset_index(drop=True)
+
+
+def company_codes(companies: pd.DataFrame) -> pd.DataFrame:
+    return _distinct(companies, ["sector", "industry", "naics", "state"])
+
+
+def establishment_codes(establishments: pd.DataFrame, industries: IndustryMap) -> pd.DataFrame:
+    places = _distinct(establishments, ["naics", "state"]).dropna(subset="naics")
+    codes = places["naics"].unique()
+    places["sector"] = places["naics"].map({code: sector_of(code) for code in codes})
+    places["industry"] = places["naics"].map({code: industries.industry_of(code) for code in codes})
+    return places.dropna(subset="industry")
+
+
+def merge_codes(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    columns = ["sector", "industry", "naics", "state"]
+    codes = pd.concat([part[columns].astype("str") for part in parts]).drop_duplicates()
+    return codes.sort_values(columns, ignore_index=True)
+
+
+def _distinct(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    combined = np.zeros(len(table), dtype=np.int64)
+    for column in columns:
+        codes = table[column].astype("category").cat
+        combined = combined * (len(codes.categories) + 1) + codes.codes.to_numpy() + 1
+    return table.loc[~pd.Series(combined).duplicated().to_numpy(), columns].astype("str")

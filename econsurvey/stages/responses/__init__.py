@@ -1,0 +1,1 @@
+"""The stages for responses. Start at `stage.py`."""

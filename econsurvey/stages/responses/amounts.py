@@ -1,0 +1,293 @@
+"""From the rows of a response file to each sampled company's class and amounts."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.frame.scope import exclusion_reasons
+from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.responses.placement import place_rows
+from econsurvey.methods.responses.silent import estimate_silent
+from econsurvey.settings import Settings
+from econsurvey.stages.frame.classification import Classification
+from econsurvey.stages.gate_tables import reported_totals
+from econsurvey.stages.overrides import require_sampled, trail
+from econsurvey.stages.responses import checks
+from econsurvey.stages.responses import overrides as overriding
+from econsurvey.stages.responses.classes import Classified, classify_rows
+from econsurvey.stages.responses.gaps import AMOUNT_KEYS, gap_shares, gap_sizes, no_gaps, row_sizes
+from econsurvey.stages.responses.links import (
+    FRAME_PAYROLL,
+    link_rows,
+    names_no_establishment,
+)
+from econsurvey.stages.responses.notes import response_notes
+from econsurvey.stages.responses.totals import (
+    COMPANY_TOTAL,
+    company_totals,
+    refuse_unbalanced,
+    total_notes,
+    without_totals,
+)
+from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT
+
+ACTIONS = (STATUS, VALUE, MOVE)
+_TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Every row of the response file is summed into `amounts` or listed in `set_aside`.
+
+    classes: company_id, response and basis, in the sample's order.
+    amounts: company_id, segment, the PLACE, and each item and derived total. Every respondent
+        has a row, and nobody else.
+    set_aside: file, row, company_id, establishment_id and reason.
+    counted: the items of the other rows, as they were reported, corrected or estimated.
+    overrides: the audit trail. rows_added: the rows made by an override or an estimate.
+    reported_totals: each derived total that a counted row gives, unless its company was corrected.
+    gaps: the keys of a row of `amounts`, item, kind (`blank` or `filled`) and the share of that
+        row that was not reported. What is fully reported has no row.
+    """
+
+    classes: pd.DataFrame
+    amounts: pd.DataFrame
+    set_aside: pd.DataFrame
+    counted: pd.DataFrame
+    notes: list[str]
+    overrides: pd.DataFrame
+    rows_added: int
+    reported_totals: pd.DataFrame
+    gaps: pd.DataFrame = field(default_factory=no_gaps)
+
+
+def process_responses(
+    sample: pd.DataFrame,
+    rows: pd.DataFrame,
+    settings: Settings,
+    *,
+    classification: Classification,
+    establishments: pd.DataFrame | None = None,
+    overrides: pd.DataFrame | None = None,
+    registered: pd.Series | None = None,
+    parts_only: bool = False,
+) -> Responses:
+    """Classify the `sample` by the response `rows`, and place what its respondents reported.
+
+    `establishments`, those of the sampled companies, is needed when rows are linked by them.
+    `registered` then has the ids of the register's others, so that they do not pass for new.
+    Rows known to be `parts_only`, such as a register's, are not searched for company totals.
+    """
+    rules, items = settings.responses, settings.estimation.items
+    linked = rules.link == "establishment"
+    reported, strangers, notes = _of_sample(rows, sample, settings, establishments, registered)
+    set_aside = [strangers]
+    require_sampled(of_actions(overrides, *ACTIONS), sample)
+    rows, corrections = overriding.correct_values(
+        reported,
+        of_actions(overrides, VALUE),
+        settings,
+        establishments=establishments if linked else None,
+    )
+    added = len(rows) - len(reported)
+    uncorrected = reported if len(corrections) else None
+    found = company_totals(rows, settings, reported=uncorrected, parts_only=parts_only)
+    if linked:
+        beside_others = rows["company_id"].duplicated(keep=False) & ~found.total & ~found.rest
+        nameless = (names_no_establishment(rows) & beside_others)[: len(reported)]
+        checks.refuse_nameless(reported[nameless], settings)
+    notes += total_notes(rows, found)
+    set_aside.append(_listed(rows[found.total], COMPANY_TOTAL))
+    unbalanced, corrections = rows[found.unbalanced], overriding.of_parts(corrections, found.total)
+    rows = without_totals(rows, found, settings)[~found.total].reset_index(drop=True)
+
+    classified = partial(
+        classify_rows,
+        sample,
+        settings=settings,
+        classification=classification,
+        establishments=establishments,
+    )
+    statuses, applied = of_actions(overrides, STATUS), []
+    judged = classified(
+        overriding.with_statuses(rows, statuses, items=items), accepted=statuses["company_id"]
+    )
+    classes = judged.classes
+    if len(statuses):
+        was = company_totals(reported, settings, parts_only=parts_only)
+        parts = without_totals(reported, was, settings)[~was.total].reset_index(drop=True)
+        before = classified(parts, accepted=statuses["company_id"][:0])
+        classes, reclassified = overriding.reclassify(classes, statuses, before=before.classes)
+        applied.append(reclassified)
+    respondents = classes.loc[classes["response"] == RESPONDENT, "company_id"]
+    refuse_unbalanced(unbalanced[is_among(unbalanced["company_id"], respondents)])
+
+    in_file = np.arange(len(judged.rows)) < len(rows)
+    rows, company, unasked = judged.rows, judged.company, judged.unasked
+    response = pd.Series(classes["response"].array.take(company))
+    reason = _reasons(judged, response, classification)
+    used = reason.isna().to_numpy()
+    answered, filled = used & ~judged.silent, used & judged.silent
+    # What a row says under the status of a nonrespondent gives way to its estimate.
+    unused = reason.mask(filled, NONRESPONDENT)[in_file & ~answered]
+    set_aside.append(_listed(rows[in_file & ~answered], unused))
+    applied.append(overriding.audit_values(corrections, used=answered, unasked=unasked))
+    employer = (sample["segment"] == EMPLOYER).to_numpy()[company]
+    checks.check_rows(rows[answered], employer[answered], settings, classification)
+    if settings.estimation.geography_levels:
+        checks.require_states(rows[answered], sample.take(company[answered]), settings)
+
+    whole, blank = _with_estimates(judged, answered=answered, filled=filled)
+    records = _placed(sample, classes, whole[used], company[used], settings, classification)
+    placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
+    amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
+    sizes = gap_sizes(
+        records[: used.sum()],
+        size=row_sizes(rows[used], settings),
+        blank=blank[used],
+        filled=filled[used],
+    )
+    gaps = gap_shares(overriding.move_alike(sizes, moves, classification.industries), settings)
+
+    notes += response_notes(judged, classes, reason, settings, classification)
+    if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
+        notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
+    corrected = rows["company_id"].isin(corrections["company_id"])
+    return Responses(
+        classes=classes,
+        amounts=amounts,
+        set_aside=pd.concat(set_aside, ignore_index=True),
+        counted=whole.loc[used, items],
+        notes=notes,
+        overrides=trail([*applied, moved]),
+        rows_added=added + int(filled.sum()),
+        reported_totals=reported_totals(rows[answered & ~corrected].astype({"row": int}), settings),
+        gaps=gaps,
+    )
+
+
+def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
+    """Return each sampled company's key item, summed over all that it reported."""
+    company = positions_in(amounts["company_id"], sample["company_id"])
+    values = amounts[settings.estimation.key].fillna(0).to_numpy()
+    return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
+
+
+def _of_sample(
+    rows: pd.DataFrame,
+    sample: pd.DataFrame,
+    settings: Settings,
+    establishments: pd.DataFrame | None,
+    registered: pd.Series | None,
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return the rows of sampled companies, the list of the others, and notes."""
+    rules, items = settings.responses, settings.estimation.items
+    checks.require_table(rows, [f"{rules.link}_id", *items])
+    rows = _complete(rows, [*items, *(t for t in settings.estimation.totals if t in rows)])
+    linked = rules.link == "establishment" and establishments is not None
+    checks.refuse_lost_zeros(
+        rows, establishments if linked else sample, settings, other="the sample"
+    )
+    links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
+    rows, ours = links.rows, links.reason.isna()
+    checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
+    reported = rows[ours].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
+    checks.refuse_unknown_statuses(reported, settings)
+    checks.refuse_mixed_statuses(reported, settings)
+    return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
+
+
+def _reasons(
+    judged: Classified, response: "pd.Series[str]", classification: Classification
+) -> "pd.Series[str]":
+    """Return why each row does not count: its own status, its company's class, or its scope."""
+    reason = response.where(response != RESPONDENT, _scope_reasons(judged.rows, classification))
+    return reason.mask(judged.gone, judged.rows["status"])
+
+
+def _with_estimates(
+    judged: Classified, *, answered: Bools, filled: Bools
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows with the `filled` ones estimated, and which of their items are blank."""
+    if not filled.any():
+        return judged.rows, judged.blank
+    rows, blank = judged.rows.copy(), judged.blank.copy()
+    items = list(blank.columns)
+    rows = rows.astype(dict.fromkeys(items, "float64"))
+    values = rows[items].fillna(0).mask(blank)
+    for item, outside in judged.unasked.items():
+        values.loc[outside, item] = np.nan
+    payroll = rows[FRAME_PAYROLL].to_numpy()
+    estimates = estimate_silent(values, judged.company, payroll, answering=answered, silent=filled)
+    rows.loc[filled, items], blank.loc[filled] = estimates, estimates.isna()
+    for item, outside in judged.unasked.items():
+        rows.loc[filled & outside, item] = 0
+    return rows, blank
+
+
+def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:
+    limited = settings.estimation.item_sectors.items()
+    return sum(amounts.loc[~amounts["sector"].isin(own), i].abs().sum() for i, own in limited)
+
+
+def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
+    """Give a table from a notebook the optional columns that the reader always supplies."""
+    rows = rows.reset_index(drop=True)
+    blank = pd.Series(index=rows.index, dtype="str")
+    defaults: dict[str, Any] = dict.fromkeys(_TEXT, blank)
+    defaults |= {"file": "responses", "row": rows.index + 2}
+    filled = rows.assign(**{name: value for name, value in defaults.items() if name not in rows})
+    return filled[[*_TEXT, "file", "row", *items]]
+
+
+def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
+    listed = rows[["file", "row", "company_id", "establishment_id"]].assign(reason=reason)
+    text = dict.fromkeys(["file", "company_id", "establishment_id", "reason"], "str")
+    return listed.astype(text | {"row": "int64"})
+
+
+def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Series[str]":
+    # An industry that the map lacks may be a NAICS code out of scope, such as 92.
+    unknown = [
+        c for c in rows["industry"].dropna().unique() if not classification.industries.knows(c)
+    ]
+    code = rows["naics"].fillna(rows["industry"].where(rows["industry"].isin(unknown)))
+    places = pd.DataFrame({"naics": code, "state": rows["state"]})
+    return exclusion_reasons(places, require_state=False).astype("str")
+
+
+def _placed(
+    sample: pd.DataFrame,
+    classes: pd.DataFrame,
+    rows: pd.DataFrame,
+    company: Ints,
+    settings: Settings,
+    classification: Classification,
+) -> pd.DataFrame:
+    items = settings.estimation.items
+    # A respondent with nothing in scope to report is a zero in its own industry.
+    silent = np.setdiff1d(np.flatnonzero(classes["response"] == RESPONDENT), company)
+    company = np.concatenate([company, silent])
+    rows = rows.reset_index(drop=True).reindex(range(len(company)))
+    sampled = sample[["company_id", "segment", *PLACE]].take(company).reset_index(drop=True)
+
+    employer = sampled["segment"] == EMPLOYER
+    placed = place_rows(
+        rows[employer], sampled[employer], classification.industries, classification.coded_payroll
+    )
+    return pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
+
+
+def _amounts(records: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    # Sorting on the amounts too fixes the order of every sum, whatever the order of the file.
+    records = records.sort_values([*AMOUNT_KEYS, *settings.estimation.items])
+    amounts = records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
+    for total, parts in settings.estimation.totals.items():
+        amounts[total] = amounts[parts].sum(axis=1)
+    return amounts.astype(dict.fromkeys(AMOUNT_KEYS, "str"))

@@ -1,0 +1,76 @@
+"""Response by item: how much of each row of `amounts` was not reported."""
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools, Floats
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.matching import is_among
+from econsurvey.settings import Settings
+from econsurvey.stages.responses.links import FRAME_PAYROLL
+
+BLANK = "blank"
+FILLED = "filled"
+AMOUNT_KEYS = ["company_id", "segment", *PLACE]
+
+
+def no_gaps() -> pd.DataFrame:
+    return pd.DataFrame(columns=[*AMOUNT_KEYS, "item", "kind"], dtype="str").assign(share=0.0)
+
+
+def open_blanks(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Say, for each row and item, whether it is blank with nothing to show that it is zero."""
+    estimation, factors = settings.estimation, settings.unit_factors("responses")
+    blank = rows[estimation.items].isna()
+    blank[settings.responses.blank_is_zero] = False
+    for total in (name for name in estimation.totals if name in rows):
+        parts = rows[estimation.parts[total]]
+        # Rounding explains a unit or so, but only among parts that are there.
+        rounding = factors.get(total, 1) * parts.fillna(0).ne(0).sum(axis=1) / 2
+        blank.loc[(rows[total] - parts.sum(axis=1)).abs() <= rounding, parts.columns] = False
+    return blank
+
+
+def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
+    """Return each row's size within its company: its payroll, or else its key item, or else 1.
+
+    A row that lacks the measure that its company's other rows have takes their mean.
+    """
+    owner, size = pd.factorize(rows["company_id"])[0], pd.Series(np.nan, rows.index)
+    key = rows[settings.estimation.parts[settings.estimation.key]].sum(axis=1)
+    for measure in (rows[FRAME_PAYROLL], key.abs()):
+        known = measure.where(measure > 0)
+        size = size.fillna(known.fillna(known.groupby(owner).transform("mean")))
+    return np.asarray(size.fillna(1), dtype=np.float64)
+
+
+def gap_sizes(
+    places: pd.DataFrame, *, size: Floats, blank: pd.DataFrame, filled: Bools
+) -> pd.DataFrame:
+    """Return the `size` of each place of the companies with a gap, and that of each gap in it.
+
+    Sizes, unlike shares, can be added when a move joins two places. `places` has the AMOUNT_KEYS
+    of each row.
+    """
+    columns = {"size": size}
+    for item in blank:
+        columns[f"{BLANK} {item}"] = size * blank[item].to_numpy()
+        columns[f"{FILLED} {item}"] = size * (filled & ~blank[item].to_numpy())
+    ids = places["company_id"]
+    kept = is_among(ids, ids[filled | blank.any(axis=1).to_numpy()])
+    records = places[AMOUNT_KEYS].assign(**columns)[kept].sort_values([*AMOUNT_KEYS, *columns])
+    return records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
+
+
+def gap_shares(sizes: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return the table `gaps` from the `gap_sizes`."""
+    estimation, tables = settings.estimation, [no_gaps()]
+    for item, parts in estimation.parts.items():
+        sectors = estimation.item_sectors.get(item)
+        asked = sizes[sizes["sector"].isin(sectors)] if sectors else sizes
+        for kind in (BLANK, FILLED):
+            share = asked[[f"{kind} {part}" for part in parts]].mean(axis=1) / asked["size"]
+            found = asked[AMOUNT_KEYS].assign(item=item, kind=kind, share=share.clip(upper=1))
+            tables.append(found[share > 0])
+    gaps = pd.concat(tables, ignore_index=True)
+    return gaps.astype(dict.fromkeys([*AMOUNT_KEYS, "item", "kind"], "str"))

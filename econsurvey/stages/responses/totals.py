@@ -1,0 +1,107 @@
+"""A company's total rows, which must not be added to its parts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools
+from econsurvey.errors import InputError
+from econsurvey.inputs.findings import SHOWN_ROWS, problem_at
+from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.responses.company_totals import (
+    BREAKDOWNS,
+    CompanyTotals,
+    find_totals,
+    total_labels,
+)
+from econsurvey.settings import Settings
+from econsurvey.stages.responses.links import on_frame
+from econsurvey.vocabulary import NONRESPONDENT, RESPONDENT
+
+COMPANY_TOTAL = "company_total"
+
+
+def company_totals(
+    rows: pd.DataFrame,
+    settings: Settings,
+    *,
+    reported: pd.DataFrame | None = None,
+    parts_only: bool = False,
+) -> CompanyTotals:
+    """Find the total rows. One that added up as `reported` stays one when a part is corrected."""
+    if parts_only:
+        none = np.zeros(len(rows), dtype=bool)
+        return CompanyTotals(none, none, none, none, rows[settings.estimation.items])
+    found = _find(rows, settings)
+    if reported is None:
+        return found
+    before = _find(reported, settings)
+    was = np.pad(before.total, (0, len(rows) - len(reported))) & ~found.rest
+    return replace(
+        found,
+        total=found.total | was,
+        unbalanced=found.unbalanced & ~was,
+        doubtful=found.doubtful & ~was,
+    )
+
+
+def refuse_unbalanced(rows: pd.DataFrame) -> None:
+    fault = "it reads as a total of the company's other rows, but is not their sum"
+    remedy = "Correct the amounts or remove the row. If it is a part, give its own code and state."
+    if len(rows):
+        raise InputError(problem_at(rows, column=None, fault=fault, remedy=remedy))
+
+
+def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings) -> pd.DataFrame:
+    """Return the rows with their labels blanked, and with each amount on one row only.
+
+    Rows that are a `total` stay, to be listed. Their status passes to parts that have none.
+    """
+    items = settings.estimation.items
+    # A silent part needs no estimate where its company's total holds its amounts.
+    held = is_among(rows["company_id"], rows.loc[found.rest, "company_id"])
+    held &= (rows["status"] == NONRESPONDENT) & rows[items].isna().all(axis=1)
+    rows = rows.assign(status=rows["status"].mask(held), **{i: found.values[i] for i in items})
+    for derived in (name for name in settings.estimation.totals if name in rows):
+        rows[derived] = rows[derived].mask(found.rest)
+    counts, real = ~found.total, _real(rows, settings)
+    for name in BREAKDOWNS:
+        rows[name] = rows[name].mask(total_labels(rows[name]) & counts & ~real)
+    whole = found.total & (rows["status"].fillna(RESPONDENT) != RESPONDENT).to_numpy()
+    for name in BREAKDOWNS:
+        whole[whole] &= rows.loc[whole, name].isna() | total_labels(rows.loc[whole, name])
+    stated = rows[whole]
+    position = positions_in(rows["company_id"], stated["company_id"])
+    status = pd.Series(stated["status"].array.take(position, allow_fill=True), rows.index)
+    return rows.assign(status=rows["status"].fillna(status))
+
+
+def total_notes(rows: pd.DataFrame, found: CompanyTotals) -> list[str]:
+    kinds = {
+        "Rows set aside as the total of their company's other rows": found.total,
+        "Company totals counted only for what their parts leave blank": found.rest,
+        "Rows counted although they equal their company's one other amount, and may be its "
+        "total": found.doubtful,
+    }
+    return [
+        f"{what}: {where.sum():,} ({_first_rows(rows[where])})."
+        for what, where in kinds.items()
+        if where.any()
+    ]
+
+
+def _find(rows: pd.DataFrame, settings: Settings) -> CompanyTotals:
+    values, units = rows[settings.estimation.items], settings.unit_factors("responses")
+    return find_totals(rows, values, units=units, real=_real(rows, settings))
+
+
+def _real(rows: pd.DataFrame, settings: Settings) -> Bools:
+    return on_frame(rows) & (settings.responses.link == "establishment")
+
+
+def _first_rows(rows: pd.DataFrame) -> str:
+    file = rows["file"].iloc[0]
+    shown = rows.loc[rows["file"] == file, "row"].head(SHOWN_ROWS).tolist()
+    more = ", ..." * (len(rows) > len(shown))
+    return f"{file}, row{'s' * (len(shown) > 1)} {', '.join(map(str, shown))}{more}"

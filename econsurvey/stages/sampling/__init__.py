@@ -1,0 +1,1 @@
+"""The stages for strata and the sample. Start at `stage.py`."""

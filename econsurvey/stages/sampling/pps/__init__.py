@@ -1,0 +1,1 @@
+"""The design for Chromy's method, and its draw."""

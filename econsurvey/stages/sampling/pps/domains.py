@@ -1,0 +1,169 @@
+"""Under Chromy's method: what the domains' targets need of each company, and can then expect.
+
+A domain draws on every company with payroll in it, whatever industry the company is sampled in.
+So payroll is regrouped into batches of whole domains.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from econsurvey import geography
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, distinct_rows
+from econsurvey.methods.estimation.levels import NAICS_DIGITS, level_codes
+from econsurvey.methods.sampling.pps_allocation import anticipated_rse, required_probabilities
+from econsurvey.settings.sections.selection import DesignSettings
+from econsurvey.stages.sampling.regrouping import Piece, Shelf, by_key, gather, shelve_by
+from econsurvey.vocabulary import NATION
+
+ROWS_PER_BATCH = 1_000_000
+# Rounding the probabilities can move a CV that sits on its target by about this share.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Holdings:
+    """One partition's payroll by company and place, in one NAICS3 and industry."""
+
+    payroll: Piece
+    places: Piece
+    rows: int
+
+
+Batch = Sequence[Holdings]
+
+
+def shelve_holdings(
+    placed: Placed, *, first_row: int, home: Ints, set_aside: Bools, shelf: Shelf
+) -> dict[tuple[str, str], Holdings]:
+    """Shelve a partition that starts at `first_row` of the frame. `home` numbers its industries."""
+    summed = placed.by_place(len(home)).tocoo()
+    company, place = summed.row, summed.col
+    places = placed.places
+    group, groups = distinct_rows(places[["industry"]].assign(code=level_codes(places, "naics3")))
+    keys = list(zip(groups["industry"], groups["code"], strict=True))
+    columns = {
+        "row": first_row + company.astype(np.int64),
+        "home": home[company].astype(np.int32),
+        "set_aside": set_aside[company],
+        "place": place.astype(np.int32),
+        "payroll": summed.data,
+    }
+    payroll = shelve_by(columns, group[place], keys, shelf)
+    named = {name: pa.array(places[name], pa.large_string()) for name in PLACE}
+    described = shelve_by(named | {"place": np.arange(len(places))}, group, keys, shelf)
+    rows = np.bincount(group[place], minlength=len(keys)).tolist()
+    return {
+        key: Holdings(payroll[key], described[key], n) for key, n in zip(keys, rows, strict=True)
+    }
+
+
+def in_batches(shelved: Sequence[Mapping[tuple[str, str], Holdings]]) -> list[Batch]:
+    """Return batches, largest first, that split neither a NAICS3 nor an industry."""
+    found = by_key(shelved)
+    industry, code = (
+        np.unique(names, return_inverse=True)[1] for names in zip(*found, strict=True)
+    )
+    linked = sparse.csr_array((industry[:, None] == industry) | (code[:, None] == code))
+    family = connected_components(linked, directed=False)[1]
+    families: dict[int, list[Holdings]] = defaultdict(list)
+    for number, holdings in zip(family.tolist(), found.values(), strict=True):
+        families[number] += holdings
+    batches: list[list[Holdings]] = [[]]
+    for members in sorted(families.values(), key=_rows, reverse=True):
+        if batches[-1] and _rows(batches[-1]) + _rows(members) > ROWS_PER_BATCH:
+            batches.append([])
+        batches[-1] += members
+    return list(batches)
+
+
+def find_needs(
+    batch: Batch, *, industries: Sequence[str], design: DesignSettings, shelf: Shelf
+) -> dict[str, Piece]:
+    """Shelve, by industry, each company's `row` and the probability that is `needed` of it."""
+    companies, placed = _read(batch)
+    payroll, targets = _by_domain(placed, len(companies), design)
+    needed = required_probabilities(
+        payroll,
+        targets["target_rse"].to_numpy(),
+        set_aside=companies["set_aside"].to_numpy(),
+        kappa=design.kappa,
+    )
+    columns = {"row": companies["row"], "needed": needed}
+    return shelve_by(columns, companies["home"].to_numpy(), industries, shelf)
+
+
+def expect(
+    work: tuple[Batch, Sequence[Piece]], *, design: DesignSettings
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a batch's targets and its industries' RSEs, given each `row` and its `probability`."""
+    batch, settled = work
+    companies, placed = _read(batch)
+    probability: Floats = gather(settled).sort_by("row")["probability"].to_numpy()
+    payroll, targets = _by_domain(placed, len(companies), design)
+    targets["expected_rse"] = anticipated_rse(payroll, probability, kappa=design.kappa)
+    targets["missed"] = ~(targets["expected_rse"] <= targets["target_rse"] * (1 + _ROUNDING))
+    industry, industries = distinct_rows(placed.places[["industry"]])
+    payroll = placed.by_domain([industry], shape=(len(companies), len(industries)))
+    rse = anticipated_rse(payroll, probability, kappa=design.kappa)
+    return targets, pd.Series(rse, industries["industry"])
+
+
+def join_targets(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Return the national targets by level and code, then the subnational ones."""
+    targets = pd.concat(tables, ignore_index=True)
+    keys = targets[["level", "code", "geography"]].assign(local=targets["geography"] != NATION)
+    order = keys.sort_values(["local", "level", "code", "geography"]).index
+    return targets.loc[order].reset_index(drop=True)
+
+
+def _rows(batch: Batch) -> int:
+    return sum(held.rows for held in batch)
+
+
+def _read(batch: Batch) -> tuple[pa.Table, Placed]:
+    """Return the batch's companies in the frame's order, which fixes the order of every sum."""
+    tables, described = [held.payroll() for held in batch], [held.places() for held in batch]
+    number, places = distinct_rows(pa.concat_tables(described).select(PLACE).to_pandas())
+    numbers = np.split(number, np.cumsum([len(table) for table in described]))[:-1]
+    place = [
+        known[np.searchsorted(listed["place"].to_numpy(), table["place"].to_numpy())]
+        for table, listed, known in zip(tables, described, numbers, strict=True)
+    ]
+    held = pa.concat_tables(tables).combine_chunks()
+    _, first, company = np.unique(held["row"].to_numpy(), return_index=True, return_inverse=True)
+    placed = Placed(company, np.concatenate(place), held["payroll"].to_numpy(), places)
+    return held.select(["row", "home", "set_aside"]).take(first), placed
+
+
+def _by_domain(
+    placed: Placed, companies: int, design: DesignSettings
+) -> tuple[sparse.csc_array, pd.DataFrame]:
+    domains, targets = _domains(placed.places, design)
+    return placed.by_domain(domains, shape=(companies, len(targets))), targets
+
+
+def _domains(places: pd.DataFrame, design: DesignSettings) -> tuple[list[Ints], pd.DataFrame]:
+    """Return the targets, and for each kind of domain every place's row among them."""
+    national = places["industry"].map(design.target_for).astype(float)
+    area = places["state"].map(geography.areas(design.direct_states))
+    codes = {level: level_codes(places, level) for level in NAICS_DIGITS}
+    kinds: list[tuple[str, str | pd.Series, pd.Series]]
+    kinds = [(level, NATION, national) for level in NAICS_DIGITS]
+    kinds.append(("naics3", area, pd.Series(float(design.subnational_rse), places.index)))
+    domains: list[Ints] = []
+    tables: list[pd.DataFrame] = []
+    for level, where, target in kinds:
+        keys = pd.DataFrame({"level": level, "code": codes[level], "geography": where})
+        domain, table = distinct_rows(keys)
+        domains.append(domain + sum(map(len, tables)))
+        # A domain that spans industries takes the strictest of their targets.
+        tables.append(table.assign(target_rse=target.groupby(domain).min().to_numpy()))
+    return domains, pd.concat(tables, ignore_index=True)

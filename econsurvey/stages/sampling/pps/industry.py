@@ -1,0 +1,137 @@
+"""Under Chromy's method: each company's stratum, and one industry's final probabilities."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from econsurvey import geography
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.errors import MethodError
+from econsurvey.methods.frame.naics import distinct_codes
+from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities
+from econsurvey.methods.sampling.pps_allocation import CERTAIN, stratum_probabilities
+from econsurvey.settings import Settings
+from econsurvey.settings.sections.selection import DesignSettings
+from econsurvey.stages.sampling.strata import CERTAINTY_REASONS, is_certain
+from econsurvey.vocabulary import EMPLOYER
+
+MULTI_STATE = "multi_state"
+BY_CHANCE = -1
+_COMPLEXITY, ALLOCATION, _PROBABILITY, _SIZE, _OVERRIDE = range(len(CERTAINTY_REASONS))
+
+
+@dataclass(frozen=True)
+class Industry:
+    """One industry's companies. `area` indexes the areas, with the certainty stratum after them."""
+
+    name: str
+    ids: pd.Series
+    area: Ints
+    code_and_state: Ints
+    payroll: Floats
+    needed: Floats
+    reason: Ints
+
+
+def ordered_areas(design: DesignSettings) -> list[str]:
+    """Return the strata's areas: by region, each balance after its states, multi-state last."""
+    area_of = geography.areas(design.direct_states)
+    regions = ({area_of[state] for state in states} for states in geography.REGIONS.values())
+    return [*(area for region in regions for area in sorted(region)), MULTI_STATE]
+
+
+def stratify(
+    frame: pd.DataFrame, settings: Settings, forced: pd.Series | None
+) -> tuple[Ints, Ints]:
+    """Return each company's area, and the reason if it is certain whatever its stratum holds."""
+    design, areas = settings.design, ordered_areas(settings.design)
+    area_of = geography.areas(design.direct_states)
+    state, states = distinct_codes(frame["state"])
+    area_of_state = pd.Index(areas).get_indexer(pd.Index([area_of.get(name) for name in states]))
+    area = np.asarray(area_of_state[state], dtype=np.int64)
+    if (area < 0).any():
+        raise MethodError("Some companies lie in no known state; give `state` as a postal code.")
+    area[frame["states"].to_numpy() > 1] = areas.index(MULTI_STATE)
+
+    reason = np.full(len(frame), BY_CHANCE, dtype=np.int64)
+    reason[is_certain(frame, settings, forced)] = _OVERRIDE
+    reason[is_certain(frame, settings)] = _SIZE
+    if design.complex_certainty:
+        reason[(frame["sectors"] > 1) | (frame["naics4_groups"] > 1)] = _COMPLEXITY
+    area[reason != BY_CHANCE] = len(areas)
+    return area, reason
+
+
+def settle_industry(
+    industry: Industry, design: DesignSettings
+) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
+    """Return the industry's strata and probabilities, and the company in each row of the latter."""
+    areas = ordered_areas(design)
+    keys = {
+        "cell": industry.area * (industry.code_and_state.max() + 1) + industry.code_and_state,
+        "needed": industry.needed,
+        "id": pa.array(industry.ids),
+    }
+    ascending = [(key, "ascending") for key in keys]
+    order = pc.sort_indices(pa.table(keys).combine_chunks(), ascending).to_numpy().astype(np.int64)
+    present, first = np.unique(industry.area[order], return_index=True)
+    bounds = np.append(first, len(order))
+
+    probability, reason = np.ones(len(order)), np.empty(len(order), dtype=np.int64)
+    position = np.full(len(order), -1)
+    for start, end in pairwise(bounds):
+        rows = order[start:end]
+        pi, why = _settle_stratum(industry.needed[rows], industry.reason[rows], design.min_sample)
+        listed: Bools = why == BY_CHANCE
+        certain_first = np.argsort(listed, kind="stable")
+        order[start:end] = rows[certain_first]
+        probability[start:end], reason[start:end] = pi[certain_first], why[certain_first]
+        position[end - listed.sum() : end] = np.arange(listed.sum())
+
+    area = pd.array([*areas, None], dtype="str").take(present)
+    labels = pd.array([f"{industry.name}-{name}" for name in (*areas, "C")], dtype="str")
+    population, payroll = np.diff(bounds), industry.payroll[order]
+    sample_size = np.rint(np.add.reduceat(probability, first)).astype(np.int64)
+    strata = {
+        "stratum": labels.take(present),
+        "segment": EMPLOYER,
+        "industry": industry.name,
+        "geography": area,
+        "size_class": np.where(present < len(areas), np.arange(1, len(present) + 1), 0),
+        "population": population,
+        "sample_size": sample_size,
+        "certainty": sample_size == population,
+        "lower_bound": np.minimum.reduceat(payroll, first),
+        "upper_bound": np.maximum.reduceat(payroll, first),
+        "payroll": np.add.reduceat(payroll, first),
+        "target_rse": float(design.target_for(industry.name)),
+    }
+    probabilities = {
+        "company_id": industry.ids.array.take(order),
+        "stratum": labels.take(industry.area[order]),
+        "probability": probability,
+        "certainty_reason": pd.array(CERTAINTY_REASONS, dtype="str").take(reason, allow_fill=True),
+        "list_position": position,
+    }
+    return pd.DataFrame(strata), pd.DataFrame(probabilities), order
+
+
+def _settle_stratum(needed: Floats, reason: Ints, min_sample: int) -> tuple[Floats, Ints]:
+    """Return the probabilities and certainty reasons of a stratum's companies, in list order."""
+    reason = np.where((reason == BY_CHANCE) & (needed >= CERTAIN), _PROBABILITY, reason)
+    rows = np.flatnonzero(reason == BY_CHANCE)
+    probability = np.ones(len(needed))
+    raised = stratum_probabilities(needed[rows], min_sample=min_sample)
+    if raised is None:
+        reason[rows] = ALLOCATION
+    else:
+        reason[rows[raised == 1]] = _PROBABILITY
+        listed = raised[raised < 1]
+        probability[rows[raised < 1]] = (
+            integer_probabilities(listed, round(listed.sum())) / DENOMINATOR
+        )
+    return probability, reason

@@ -1,0 +1,112 @@
+"""The strata of both segments, with their sample sizes."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools
+from econsurvey.errors import MethodError, SettingsError
+from econsurvey.methods.frame.naics import distinct_codes
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.sampling.allocation import allocate_by_root
+from econsurvey.methods.sampling.strata import design_industry
+from econsurvey.settings import Settings
+from econsurvey.settings.sections.selection import DesignSettings
+from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.stages.sampling.regrouping import (
+    Piece,
+    Reader,
+    Shelf,
+    by_key,
+    gather,
+    in_memory,
+    shelve_by,
+)
+from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES, OVERRIDE
+
+CERTAINTY_REASONS = ("complexity", "allocation", "probability", "size", OVERRIDE)
+
+
+def require_companies(count: int) -> None:
+    if not count:
+        raise MethodError("No company is in scope, so there is nothing to sample.")
+
+
+def is_certain(frame: pd.DataFrame, settings: Settings, forced: pd.Series | None = None) -> Bools:
+    """Return which companies are `forced` or reach a threshold. Unknown employment reaches none."""
+    certain = np.zeros(len(frame), dtype=bool)
+    if forced is not None and len(forced):
+        certain |= is_among(frame["company_id"], forced)
+    for column, threshold in settings.design.certainty:
+        if threshold is not None:
+            certain |= frame[column].to_numpy() >= threshold
+    return certain
+
+
+def design_strata(
+    parts: Sequence[Reader],
+    settings: Settings,
+    *,
+    nonemployers: Mapping[str, int] | None = None,
+    forced: pd.Series | None = None,
+    mapper: Mapper = in_turn,
+    shelf: Shelf = in_memory,
+) -> pd.DataFrame:
+    """Return one row per stratum. `nonemployers` is that frame's count in each category."""
+    members = by_key(
+        mapper(partial(_regroup, settings=settings, forced=forced, shelf=shelf), parts)
+    )
+    require_companies(len(members))
+    tables = mapper(partial(_design_one, design=settings.design), list(members.items()))
+    if nonemployers:
+        tables.append(_nonemployer_strata(nonemployers, settings))
+    return pd.concat(tables, ignore_index=True).astype({"industry": "str"})
+
+
+def _regroup(
+    part: Reader, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
+) -> dict[str, Piece]:
+    ids = ["company_id"] if forced is not None and len(forced) else []
+    companies = part([*ids, "industry", "payroll", "employment"])
+    industry, names = distinct_codes(companies["industry"])
+    columns = {"payroll": companies["payroll"], "certain": is_certain(companies, settings, forced)}
+    return shelve_by(columns, industry.astype(np.int64), names, shelf)
+
+
+def _design_one(industry: tuple[str, list[Piece]], *, design: DesignSettings) -> pd.DataFrame:
+    name, pieces = industry
+    companies = gather(pieces)
+    return design_industry(
+        companies["payroll"].to_numpy(),
+        companies["certain"].to_numpy(),
+        industry=name,
+        target_rse=design.target_for(name),
+        strata=design.strata,
+        collapse=design.collapse,
+        max_weight=design.max_weight,
+        kappa=design.kappa,
+    )
+
+
+def _nonemployer_strata(counts: Mapping[str, int], settings: Settings) -> pd.DataFrame:
+    categories = [category for category in NONEMPLOYER_CATEGORIES if counts.get(category)]
+    populations = np.array([counts[category] for category in categories], dtype=np.int64)
+    wanted = settings.nonemployers.sample_size
+    if isinstance(wanted, int):
+        sizes = allocate_by_root(populations, total=wanted)
+    elif lacking := [category for category in categories if category not in wanted]:
+        raise SettingsError(f"nonemployers.sample_size gives no size for {', '.join(lacking)}.")
+    else:
+        sizes = np.minimum([wanted[category] for category in categories], populations)
+    return pd.DataFrame(
+        {
+            "stratum": categories,
+            "segment": NONEMPLOYER,
+            "size_class": [NONEMPLOYER_CATEGORIES.index(name) + 1 for name in categories],
+            "population": populations,
+            "sample_size": sizes,
+            "certainty": False,
+        }
+    )

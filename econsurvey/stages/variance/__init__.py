@@ -1,0 +1,1 @@
+"""The stages for variances. Start at `stage.py`."""

@@ -1,0 +1,164 @@
+"""Each cell's variance, by the method that the settings choose, and its standard error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Floats
+from econsurvey.errors import SettingsError
+from econsurvey.methods.draws import year_seed
+from econsurvey.methods.estimation.reliability import reliability_flags, unmeasured
+from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.flags import add_flag
+from econsurvey.methods.variance.bootstrap.factors import (
+    bootstrap_factors,
+    bootstrap_scheme,
+    plan_bootstrap,
+)
+from econsurvey.methods.variance.jackknife import deal_groups, jackknife_factors
+from econsurvey.methods.variance.replicates import (
+    ReplicateScheme,
+    Reweighted,
+    jackknife_scheme,
+    reweight,
+)
+from econsurvey.methods.variance.syg import quadratic_variance
+from econsurvey.settings import Settings
+from econsurvey.settings.sections.estimation import VarianceSettings, unsuitable
+from econsurvey.stages.estimation.domains import Estimator
+from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.variance.pairs import Pairs
+
+# Fixed, so that the stored replicates do not depend on the number of workers.
+_BLOCK = 25
+
+
+@dataclass(frozen=True)
+class Replication:
+    """A way to make any block of replicates. `groups` is each company's place in the scheme."""
+
+    scheme: ReplicateScheme
+    groups: pd.DataFrame
+    settings: VarianceSettings
+    seed: int
+
+    @property
+    def blocks(self) -> list[range]:
+        count = self.scheme.replicates
+        return [range(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
+
+    def reweight(self, weights: pd.DataFrame, columns: range) -> Reweighted:
+        """Return some columns of replicate weights, with those of closed and duplicate records.
+
+        Such records report nothing, so their weights matter only to a ratio's estimated payroll.
+        """
+        method, nonresponse = self.settings.method, self.settings.nonresponse
+        if method == "doubled_half" or method == "antal_tille":
+            a, b = bootstrap_factors(
+                self.groups,
+                weights,
+                method=method,
+                seed=self.seed,
+                columns=columns,
+                nonresponse_variance=nonresponse,
+            )
+        else:
+            a, b = jackknife_factors(
+                self.groups,
+                weights,
+                groups=self.scheme.replicates,
+                columns=columns,
+                nonresponse_variance=nonresponse,
+            )
+        redone, closed = reweight(weights, a, b), closed_weights(weights)
+        rows = np.flatnonzero(closed)
+        redone.weights[rows] = closed[rows, None] * a[rows]
+        return redone
+
+
+def needs_pairs(sample: pd.DataFrame, settings: Settings) -> bool:
+    """Say whether the method rests on joint probabilities; refuse one that does not suit."""
+    method, approximation = settings.variance.method, settings.variance.approximation
+    # The sample may have been drawn under other settings than today's.
+    design = "chromy" if "list_position" in sample else "stratified"
+    if reason := unsuitable(method, design, approximation):
+        raise SettingsError(f"variance.method does not suit the sample that was drawn: {reason}.")
+    return method == "syg" or (method, approximation) == ("antal_tille", "joint")
+
+
+def plan_replicates(
+    sample: pd.DataFrame,
+    weights: pd.DataFrame,
+    settings: Settings,
+    *,
+    year: int,
+    pairs: Pairs | None = None,
+) -> Replication:
+    chosen, seed = settings.variance, year_seed(settings.seed, year)
+    if chosen.method == "doubled_half" or chosen.method == "antal_tille":
+        groups = plan_bootstrap(
+            sample,
+            method=chosen.method,
+            approximation=chosen.approximation,
+            diagonal=pairs.form.diagonal() if pairs else None,
+        )
+        return Replication(bootstrap_scheme(chosen.method, chosen.replicates), groups, chosen, seed)
+    groups = deal_groups(sample, weights, groups=chosen.replicates, seed=seed)
+    return Replication(jackknife_scheme(chosen.replicates), groups, chosen, seed)
+
+
+def deviations(estimator: Estimator, weights: pd.DataFrame, replicates: Floats) -> Floats:
+    """Return replicate less full-sample estimates, as estimators × cells × replicates.
+
+    The first estimator is Horvitz-Thompson's, and the last the one that the survey publishes.
+    """
+    final = _with_closed(weights)
+    plain = estimator.tabulation.deviations(final, replicates)
+    ratio = [estimator.ratio.deviations(final, replicates)] if estimator.ratio else []
+    return np.stack([plain, *ratio])
+
+
+def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> Floats:
+    """Return variances as estimators × cells, ordered as in `deviations`."""
+    final = _with_closed(weights)
+    ratio = [estimator.ratio.linearised(final)] if estimator.ratio else []
+    weighted = (y @ sparse.diags_array(final) for y in (estimator.tabulation.values, *ratio))
+    return np.stack([quadratic_variance(sparse.csr_array(z), pairs.form) for z in weighted])
+
+
+def with_standard_errors(
+    totals: pd.DataFrame, variance: Floats, settings: Settings
+) -> pd.DataFrame:
+    """Return the `estimates` table. A variance that is negative or falsely zero gives no error."""
+    errors = np.sqrt(np.where(variance < 0, np.nan, variance))
+    estimate, se = totals["estimate"], errors[-1]
+    flag = totals["flag"]
+    if "census" in totals:
+        unknown = unmeasured(totals, se)
+        flag = add_flag(
+            reliability_flags(totals, se), "no_variance", unknown & (totals["respondents"] > 0)
+        )
+        se = np.where(unknown, np.nan, se)
+    margin = settings.variance.multiplier * se
+    flag = add_flag(flag, "outlier_bias", totals["outlier_effect"].abs() > se / 2)
+    flag = add_flag(flag, "negative_variance", variance[-1] < 0)
+    flag = add_flag(flag, "negative_ht_variance", (variance[0] < 0) & (len(variance) > 1))
+    return totals[CELL_KEYS].assign(
+        estimate=estimate,
+        se=se,
+        rse=100 * se / estimate.abs().where(estimate != 0),
+        lower=estimate - margin,
+        upper=estimate + margin,
+        respondents=totals["respondents"],
+        flag=flag,
+        variance=variance[-1],
+        ht_estimate=totals["ht_estimate"],
+        ht_se=errors[0],
+        outlier_effect=totals["outlier_effect"],
+    )
+
+
+def _with_closed(weights: pd.DataFrame) -> Floats:
+    return weights["final_weight"].to_numpy(dtype=np.float64) + closed_weights(weights)

@@ -1,0 +1,1 @@
+"""The stages for weights and outliers. Start at `stage.py`."""

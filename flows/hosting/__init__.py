@@ -1,0 +1,1 @@
+"""The servers and clusters that the flows run on."""

@@ -1,0 +1,1 @@
+"""What every task needs: its run, reuse, Dask, retries and progress."""

@@ -1,0 +1,103 @@
+"""What a run tells the Prefect UI, and whom it tells when it fails.
+
+Nothing here may hold a company's id or values. Artifacts are tables, which the UI shows as plain
+text, so that no name from a user's files is read as Markdown.
+"""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+from uuid import UUID
+
+import httpx
+from prefect import artifacts, get_client, get_run_logger
+from prefect.runtime import deployment, flow_run
+
+from econsurvey.errors import EconsurveyError
+from econsurvey.settings import Survey
+from econsurvey.store import files, provenance
+from econsurvey.store.manifest import StageRecord
+from econsurvey.vocabulary import SELECTION_STAGES, STAGES
+from tasks.plumbing.progress import watcher
+
+WEBHOOK_SECONDS = 10
+
+
+class Monitor:
+    """One run's name, progress bar and artifacts."""
+
+    def __init__(self, survey: Survey, year: int, revision: int, *, command: str) -> None:
+        slug = re.sub("[^a-z0-9]+", "-", survey.folder.name.lower()).strip("-") or "survey"
+        self._key = f"{slug}-{year}"
+        self._stages = SELECTION_STAGES if command == "select" else STAGES
+        self._progress: Any = None
+        name = f"{survey.folder.name} {year} revision {revision}: {command}"
+        with _best_effort(), get_client(sync_client=True) as client:
+            client.update_flow_run(UUID(flow_run.id), name=name)
+            self._progress = artifacts.create_progress_artifact(
+                0, key=f"{self._key}-progress", description="Starting"
+            )
+
+    def stage_done(self, record: StageRecord, *, reused: bool) -> None:
+        origin = f"reused from revision {record.made_in}" if reused else f"{record.seconds:.1f} s"
+        lines = [f"{record.summary} ({origin})", *record.notes]
+        self.table(record.stage, [{record.stage: line} for line in lines])
+        done = self._stages.index(record.stage) + 1
+        self.advance(100 * done / (len(self._stages) + 1), f"Finished {record.stage}")
+
+    def advance(self, percent: float, description: str) -> None:
+        if self._progress:
+            with _best_effort():
+                artifacts.update_progress_artifact(self._progress, percent, description)
+
+    def table(self, name: str, rows: Sequence[dict[str, Any]]) -> None:
+        with _best_effort():
+            artifacts.create_table_artifact(list(rows), f"{self._key}-{name}", name.capitalize())
+
+
+@contextlib.contextmanager
+def _best_effort() -> Iterator[None]:
+    """The estimates matter more than the news of them."""
+    try:
+        yield
+    except httpx.HTTPError:
+        get_run_logger().warning("The Prefect server did not take a progress report.")
+
+
+def with_problem_file(survey: Survey, year: int, error: EconsurveyError) -> EconsurveyError:
+    """With nobody at a console, keep what may quote the data in the store, and point to it."""
+    # A deployment's runner sets the variable for the process that it starts.
+    deployed = "PREFECT__FLOW_RUN_ID" in os.environ or deployment.id
+    if not deployed or error.details() == str(error):
+        return error
+    stamp = re.sub("[^0-9T]", "", provenance.now()[:19])
+    url = f"{survey.store_url}/problems/{year}-{stamp}-{str(flow_run.id)[:8]}.txt"
+    try:
+        files.write(url, f"{error.details()}\n".encode())
+    except (OSError, EconsurveyError):
+        return error
+    return EconsurveyError(f"{error}\nThe confidential details are in {url}")
+
+
+def notify_failure(survey: Survey, year: int, error: BaseException) -> None:
+    """Post a failure to `notify.webhook`, if the survey has one."""
+    if not (url := survey.settings.notify.webhook):
+        return
+    # Only our own messages are known not to quote the data.
+    message = str(error) if isinstance(error, EconsurveyError) else type(error).__name__
+    report = {
+        "text": f"{survey.folder.name} {year} failed: {message}",
+        "survey": survey.folder.name,
+        "year": year,
+        "message": message,
+        "flow_run": flow_run.id,
+    }
+    try:
+        httpx.post(url, json=report, timeout=WEBHOOK_SECONDS).raise_for_status()
+    except (httpx.HTTPError, httpx.InvalidURL):
+        # The address may hold a token, so it is not repeated.
+        watcher().warned(failed := "notify.webhook did not accept the news of this failure.")
+        with contextlib.suppress(RuntimeError):
+            get_run_logger().warning(failed)

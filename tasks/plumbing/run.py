@@ -1,0 +1,115 @@
+"""One run on one survey year, from taking the lock to committing its revision."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from prefect import get_run_logger
+from prefect.runtime import flow_run
+from pydantic import SecretStr
+
+from econsurvey.inputs.survey_inputs import SurveyInputs
+from econsurvey.settings import Survey, load_survey
+from econsurvey.settings.own_suites import own_expectations, require_acceptable
+from econsurvey.store import provenance
+from econsurvey.store.draft import Draft, new_revision
+from econsurvey.store.manifest import Manifest, StageRecord, Status, StoredFile
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from schemas.gates import Validation
+from tasks.plumbing.faults import reporting_failure
+from tasks.plumbing.monitoring import Monitor
+from tasks.plumbing.progress import watcher
+
+
+class Run:
+    """What the tasks of a run share: its survey, its draft, and the stages done so far."""
+
+    def __init__(
+        self,
+        survey: Survey,
+        draft: Draft,
+        *,
+        command: str,
+        reason: str,
+        accept: Sequence[str] = (),
+        flags: Sequence[str] = (),
+    ) -> None:
+        self.survey, self.settings = survey, survey.settings
+        self.draft, self.store, self.year = draft, draft.store, draft.year
+        self.inputs = SurveyInputs(survey, self.year)
+        self.command, self.reason = command, reason
+        self.accept, self.flags = accept, flags
+        self.own_expectations = own_expectations(survey, self.year)
+        require_acceptable(accept, self.own_expectations, reason)
+        self.earlier = self.store.revisions(self.year)
+        self.frozen = self.store.latest_good(self.year)
+        self.prior = self.store.current(self.year - 1) if self.settings.changes.compare else None
+        self.monitor = Monitor(survey, self.year, draft.revision, command=command)
+        self.first_stage: str | None = None
+        self.records: dict[str, StageRecord] = {}
+        self.gates: list[dict[str, Any]] = []
+        self.validations: dict[str, Validation] = {}
+        self.data_docs: dict[str, StoredFile] = {}
+
+    def adopt(self, record: StageRecord) -> StageOutput:
+        """Make a stage's output, new or from an earlier revision, part of this one."""
+        self.records[record.stage] = record
+        reused = record.made_in != self.draft.revision
+        origin = f" (reused from revision {record.made_in})" * reused
+        get_run_logger().info("%s: %s%s", record.stage, record.summary, origin)
+        for note in record.notes:
+            get_run_logger().info(note)
+        self.monitor.stage_done(record, reused=reused)
+        watcher().finished(record, reused=reused)
+        return StageOutput(self.store.root, record)
+
+    def warn(self, message: str) -> None:
+        get_run_logger().warning(message)
+        watcher().warned(message)
+
+    def commit(self, status: Status, gates: list[dict[str, Any]] | None = None) -> int:
+        revision = self.draft.revision
+        self.draft.commit(
+            Manifest(
+                year=self.year,
+                revision=revision,
+                status=status,
+                command=self.command,
+                reason=self.reason,
+                who=provenance.who(),
+                when=provenance.now(),
+                seed=self.settings.seed,
+                settings=self.settings.model_dump(mode="json"),
+                software=provenance.software(),
+                flow_run=flow_run.id,
+                stages=self.records,
+                reused=[name for name, r in self.records.items() if r.made_in != revision],
+                gates=self.gates if gates is None else gates,
+                data_docs=self.data_docs,
+            )
+        )
+        return revision
+
+
+@contextlib.contextmanager
+def open_run(
+    survey: str,
+    year: int,
+    *,
+    command: str,
+    reason: str | SecretStr,
+    accept: Sequence[str] = (),
+    flags: Mapping[str, bool] | None = None,
+) -> Iterator[Run]:
+    """`flags` says which of the command's flags were given, so that a stop can repeat it."""
+    given = [flag for flag, on in (flags or {}).items() if on]
+    loaded = load_survey(survey)
+    reason = reason if isinstance(reason, str) else reason.get_secret_value()
+    with (
+        reporting_failure(loaded, year),
+        new_revision(Store(loaded.store_url), year, command=command) as draft,
+    ):
+        run = Run(loaded, draft, command=command, reason=reason, accept=accept, flags=given)
+        yield run
+        run.monitor.advance(100, f"Revision {draft.revision} is done")

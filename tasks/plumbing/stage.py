@@ -1,0 +1,227 @@
+"""What makes a function a stage: a Prefect task that is reused when nothing it reads changed."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, Protocol
+
+import pandas as pd
+from prefect import task
+
+from econsurvey.errors import InputError, Problem, StoreError
+from econsurvey.inputs.overrides import digest as overrides_digest
+from econsurvey.inputs.reader.reading import ReadReport
+from econsurvey.stages.mapping import Item, Result
+from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
+from econsurvey.store.provenance import code_fingerprint
+from econsurvey.store.tables import Folder, StageOutput
+from econsurvey.vocabulary import STAGES
+from tasks.plumbing.fanout import fan_out
+from tasks.plumbing.faults import TASK_OPTIONS, discreet_errors
+from tasks.plumbing.progress import watcher
+from tasks.plumbing.run import Run
+
+
+class Stage(Protocol):
+    def __call__(self, run: Run, **upstream: StageOutput) -> StageOutput: ...
+
+
+@dataclass
+class Work:
+    """A stage under way: where it writes, and what it has to record."""
+
+    stage: str
+    run: Run
+    folder: Folder
+    tables: dict[str, list[StoredFile]] = field(default_factory=dict)
+    documents: dict[str, StoredFile] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def save(self, **tables: pd.DataFrame) -> None:
+        for name, table in tables.items():
+            self.tables[name] = [self.folder.write(name, table)]
+
+    def report(self, name: str, report: ReadReport) -> None:
+        """Record what the reader understood of an input."""
+        self.facts.setdefault("inputs", {})[name] = asdict(report)
+        self.notes += [f"{name}: {note}" for note in report.notes]
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], *, step: str = ""
+    ) -> list[Result]:
+        """Apply `function` to the items as Dask tasks."""
+
+        def report(done: int, total: int) -> None:
+            watcher().advanced(self.stage, step, done, total)
+
+        report(0, len(items))
+        return fan_out(function, items, on_done=report)
+
+
+@dataclass(frozen=True)
+class Reads:
+    """All that a stage reads besides earlier stages: settings by dotted name, and inputs."""
+
+    settings: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    overrides: tuple[str, ...] = ()
+    """Actions. The stage depends on their rows alone, not on the rest of the file."""
+
+    def setting_values(self, run: Run) -> dict[str, Any]:
+        everything = run.settings.model_dump(mode="json")
+        # Tables compare equal in any order, yet the order of the totals is that of the cells.
+        estimation = run.settings.estimation
+        everything["estimation"] |= {
+            "key_item": estimation.key,
+            "order": estimation.published_items,
+        }
+        # Naming a later year's edition changes nothing in this year's design.
+        del everything["design"]["naics_edition"]
+        everything["units"] = {n: run.settings.unit_factors(n) or None for n in self.inputs}
+        everything["revision"] = run.draft.revision
+        everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
+        names = [
+            *self.settings,
+            *(f"{s}.{n}" for n in self.inputs for s in ("columns", "units", "rows", "formats")),
+        ]
+        values = {}
+        for name in names:
+            value: Any = everything
+            for key in name.split("."):
+                value = value.get(key)
+            if value is not None:
+                values[name] = value
+        return values
+
+    def input_files(self, run: Run) -> dict[str, list[InputFile]]:
+        files = {
+            name: [InputFile(name=file, sha256=digest) for file, digest in source.digests()]
+            for name in self.inputs
+            if (source := run.inputs.source(name))
+        }
+        if self.overrides and len(rows := run.inputs.read_overrides(*self.overrides)):
+            label = f"overrides ({', '.join(self.overrides)})"
+            files["overrides"] = [InputFile(name=label, sha256=overrides_digest(rows))]
+        return files
+
+    def changes(self, record: StageRecord, run: Run) -> list[str]:
+        """Name the settings and inputs that are not as they were when `record` was made."""
+        return _changes(record, self.setting_values(run), self.input_files(run))
+
+
+def stage(name: str, reads: Reads) -> Callable[[Callable[..., str]], Stage]:
+    """Make a task of `compute(work, **upstream)`, which saves its tables and returns a summary."""
+
+    def decorate(compute: Callable[..., str]) -> Stage:
+        def execute(run: Run, **upstream: StageOutput) -> StageOutput:
+            with discreet_errors():
+                watcher().started(name)
+                return run.adopt(_reuse_or_compute(name, reads, compute, run, upstream))
+
+        options: dict[str, Any] = {**TASK_OPTIONS, "description": compute.__doc__}
+        made: Stage = task(name=name, task_run_name=name, **options)(execute)
+        return made
+
+    return decorate
+
+
+def _reuse_or_compute(
+    name: str,
+    reads: Reads,
+    compute: Callable[..., str],
+    run: Run,
+    upstream: dict[str, StageOutput],
+) -> StageRecord:
+    started, stamps = time.perf_counter(), _stamps(reads, run)
+    settings, inputs = reads.setting_values(run), reads.input_files(run)
+    contents = {role: output.record.content for role, output in upstream.items()}
+    if run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage):
+        return _kept(name, run, settings, inputs, contents)
+
+    for manifest in reversed(run.earlier):
+        record = manifest.stages.get(name)
+        if (
+            record
+            and (record.code, record.upstream) == (code_fingerprint(), contents)
+            and not _changes(record, settings, inputs)
+            and StageOutput(run.store.root, record).is_intact()
+        ):
+            return record
+
+    work = Work(name, run, Folder(run.store.root, f"{run.draft.path}/{name}"))
+    summary = compute(work, **upstream)
+    if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
+        fault, remedy = "it changed while it was being read", "Run the command again."
+        raise InputError(Problem(file, fault, remedy) for file in moved)
+    _require_hashed_rows(reads, work, inputs)
+    return StageRecord(
+        stage=name,
+        made_in=run.draft.revision,
+        settings=settings,
+        inputs=inputs,
+        upstream=contents,
+        code=code_fingerprint(),
+        tables=work.tables,
+        documents=work.documents,
+        facts=work.facts,
+        summary=summary,
+        notes=work.notes,
+        seconds=round(time.perf_counter() - started, 3),
+    )
+
+
+def _kept(
+    name: str,
+    run: Run,
+    settings: dict[str, Any],
+    inputs: dict[str, list[InputFile]],
+    contents: dict[str, str],
+) -> StageRecord:
+    """Return a stage that comes before the start of a rerun, provided that it still holds."""
+    record = run.frozen.stages.get(name) if run.frozen else None
+    if record is None:
+        raise StoreError(f"{run.year} has no {name} to keep. Rerun from {name}.")
+    revised = [
+        role for role, content in contents.items() if content not in record.upstream.values()
+    ]
+    if changed := _changes(record, settings, inputs) or revised:
+        raise StoreError(
+            f"The stage {name} is out of date, as {', '.join(changed)} changed. Rerun from {name}."
+        )
+    if not StageOutput(run.store.root, record).is_intact():
+        raise StoreError(f"A stored file of {name} is damaged or missing. Rerun from {name}.")
+    return record
+
+
+def _changes(
+    record: StageRecord, settings: dict[str, Any], inputs: dict[str, list[InputFile]]
+) -> list[str]:
+    def digests(files: dict[str, list[InputFile]]) -> dict[str, list[str]]:
+        return {f"the input {name}": [f.sha256 for f in found] for name, found in files.items()}
+
+    before, now = record.settings | digests(record.inputs), settings | digests(inputs)
+    return [name for name in before | now if before.get(name) != now.get(name)]
+
+
+def _require_hashed_rows(reads: Reads, work: Work, inputs: dict[str, list[InputFile]]) -> None:
+    """A database has no time stamps, so the rows that were read must have the recorded hash."""
+    for name in reads.inputs:
+        if (source := work.run.inputs.source(name)) and source.url:
+            read = work.facts.get("inputs", {}).get(name, {}).get("digest")
+            found = [read] if read else [digest for _, digest in source.digests()]
+            if found != [file.sha256 for file in inputs[name]]:
+                raise source.changed()
+    if reads.overrides and (source := work.run.inputs.source("overrides")) and source.url:
+        again = Reads(overrides=reads.overrides).input_files(work.run)
+        if again.get("overrides") != inputs.get("overrides"):
+            raise source.changed()
+
+
+def _stamps(reads: Reads, run: Run) -> set[tuple[str, int, int]]:
+    return {
+        (source.label(path), (status := path.stat()).st_size, status.st_mtime_ns)
+        for name in (*reads.inputs, *["overrides"] * bool(reads.overrides))
+        if (source := run.inputs.source(name))
+        for path in source.parts()
+    }
