@@ -17,11 +17,16 @@ from econsurvey.methods.matching import is_among
 from econsurvey.settings.own_suites import own_expectations
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
-from econsurvey.stages.frame.classification import Classification, split_nonemployers
+from econsurvey.stages.frame.classification import (
+    Classification,
+    read_classification,
+    split_nonemployers,
+)
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
 from econsurvey.stages.responses.amounts import ACTIONS, key_values, process_responses
 from econsurvey.stages.responses.checks import refuse_lost_zeros
 from econsurvey.stages.responses.links import link_rows
+from econsurvey.stages.responses.stage import registered_among
 from econsurvey.stages.responses.totals import company_totals, refuse_unbalanced, total_notes
 from econsurvey.stages.weighting.outliers import reduce_outliers
 from econsurvey.stages.weighting.weights import (
@@ -29,10 +34,8 @@ from econsurvey.stages.weighting.weights import (
     refuse_lost_update_zeros,
     weight_sample,
 )
-from econsurvey.store.classification import read_classification
-from econsurvey.store.establishments import registered_among
 from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput, StoredTable
+from econsurvey.store.tables import StoredTable
 from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
 
 
@@ -117,7 +120,7 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
         partial(refuse_overrides, tables.get("overrides"), classification.industries),
     ]
     if frozen := store.latest_good(inputs.year):
-        if not StageOutput(store.root, frozen.stages["sample"])["sample"].read().equals(sample):
+        if not store.output(frozen.stages["sample"])["sample"].read().equals(sample):
             notes.append("It differs from the frozen sample, which stands until `rerun --redraw`.")
     elif settings.responses.link == "company":
         checks.append(partial(_check_responses, inputs, tables, sample, classification))
@@ -197,7 +200,7 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
     ):
         return
 
-    frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
+    frame, sample = (store.output(frozen.stages[name]) for name in ("frame", "sample"))
     linked = "responses" in tables and inputs.survey.settings.responses.link == "establishment"
     _check_responses(
         inputs,

@@ -4,52 +4,39 @@ These calls run the stages that the flows run and give the same tables, but stor
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.industry_maps import shipped_map
-from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
-from econsurvey.methods.frame.companies import build_frame, coded_payroll
+from econsurvey.held_year import HeldYear, held_store
+from econsurvey.inputs.overrides import CERTAINTY
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.weighting.rates import response_rates
+from econsurvey.pipeline import ESTIMATION_STAGES, SELECTION_STAGES, stage_function
 from econsurvey.settings import Settings
-from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
-from econsurvey.stages.estimation.domains import Estimator, Payrolls, build_estimator
-from econsurvey.stages.estimation.estimates import estimate_totals
 from econsurvey.stages.frame import adoption
-from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.classification import (
     Classification,
-    company_codes,
-    establishment_codes,
-    merge_codes,
-    split_nonemployers,
+    classification_tables,
+    read_classification,
 )
-from econsurvey.stages.overrides import count_notes, require_industry_codes, trail
-from econsurvey.stages.responses.amounts import Responses, key_values, process_responses
-from econsurvey.stages.responses.overrides import move_payrolls
-from econsurvey.stages.sampling import sample as sampling
-from econsurvey.stages.sampling.payroll import noncertainty_payroll, sample_payroll
-from econsurvey.stages.sampling.pps import sample as pps_sample
-from econsurvey.stages.sampling.pps.strata import design_pps
-from econsurvey.stages.sampling.regrouping import FramePart, reader
-from econsurvey.stages.sampling.strata import design_strata
-from econsurvey.stages.variance.errors import (
-    deviations,
-    needs_pairs,
-    plan_replicates,
-    syg_variance,
-    with_standard_errors,
-)
-from econsurvey.stages.variance.pairs import join_pairs, pairs_by_stratum
-from econsurvey.stages.weighting.outliers import reduce_outliers
-from econsurvey.stages.weighting.weights import count_labels, weight_sample
+from econsurvey.stages.frame.overrides import unapplied_notes
+from econsurvey.stages.frame.stage import read_adopted
+from econsurvey.stages.overrides import count_notes, read_trail, trail
+from econsurvey.stages.responses.amounts import Responses
+from econsurvey.stages.sampling import stage as sampling
+from econsurvey.stages.sampling.pps.sample import select_rows
+from econsurvey.stages.variance.errors import needs_pairs
+from econsurvey.stages.work import InMemory
+from econsurvey.store.reading import read_table
+from econsurvey.tables import HeldOutput, hold, read_if_any
+from econsurvey.vocabulary import EMPLOYER
+
+if TYPE_CHECKING:
+    from econsurvey.publish.draft import Draft
 
 
 @dataclass(frozen=True)
@@ -85,6 +72,13 @@ class Results:
     quality: pd.DataFrame
     notes: list[str]
     overrides: pd.DataFrame
+    changes: pd.DataFrame | None = None
+    year: HeldYear | None = field(default=None, repr=False, compare=False)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return any table that `econsurvey export` would give for this year."""
+        year = _held(self)
+        return read_table(held_store(year), year.year, name).data
 
 
 def design(
@@ -107,48 +101,23 @@ def design(
             "design.certainty needs employment, which the register lacks. Add the column, or set "
             "a payroll threshold."
         )
-    industries = industries or shipped_map(settings.design.industries)
-    recodings, certainties = (of_actions(overrides, action) for action in (INDUSTRY, CERTAINTY))
-    require_industry_codes(recodings, industries)
-    register, recoded = selection_overrides.recode_register(register, recodings)
-    built = build_frame(register, industries)
-    recoded = selection_overrides.on_frame(recoded, built.companies)
-    applied = [
-        selection_overrides.audit_recoding(recodings, recoded),
-        selection_overrides.audit_certainties(certainties, built.companies, settings),
-    ]
-    forced = certainties["company_id"]
-    counts = None
-    if nonemployers is not None:
-        nonemployers, _ = split_nonemployers(nonemployers, settings)
-        counts = {str(name): n for name, n in nonemployers["category"].value_counts().items()}
-    codes = merge_codes(
-        [company_codes(built.companies), establishment_codes(built.establishments, industries)]
-    )
-    classification = Classification(industries, coded_payroll(built.companies), codes)
-    part = FramePart(reader(built.companies), reader(built.establishments))
-    probabilities = targets = None
-    if settings.design.method == "chromy":
-        if nonemployers is not None:
-            raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
-        pps = design_pps(
-            [part], classification, settings, keep=lambda _, strata, table: table, forced=forced
-        )
-        strata, targets = pps.strata, pps.targets
-        probabilities = pd.concat(pps.probabilities, ignore_index=True)
-    else:
-        strata = design_strata([part.companies], settings, nonemployers=counts, forced=forced)
+    if settings.design.method == "chromy" and nonemployers is not None:
+        raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
+    year = HeldYear(0, settings, {"overrides": overrides}, industries)
+    others = [] if nonemployers is None else [nonemployers.copy]
+    frame = year.run("frame", register=[partial(register.copy, deep=False)], nonemployers=others)
+    strata = year.run("strata")
     return Design(
-        frame=built.companies,
-        establishments=built.establishments,
-        nonemployers=nonemployers,
-        exclusions=count_exclusions(built.excluded),
-        classification=classification,
-        strata=strata,
-        overrides=trail(applied),
-        probabilities=probabilities,
-        targets=targets,
-        excluded_ids=built.excluded["establishment_id"],
+        frame=frame["frame"].read().drop(columns="segment"),
+        establishments=frame["establishments"].read(),
+        nonemployers=read_if_any(frame, "nonemployer_frame"),
+        exclusions=frame["exclusions"].read(),
+        classification=read_classification(frame),
+        strata=strata["strata"].read(),
+        overrides=read_trail(frame, strata),
+        probabilities=read_if_any(strata, "probabilities"),
+        targets=read_if_any(strata, "targets"),
+        excluded_ids=frame["excluded"].read()["establishment_id"],
     )
 
 
@@ -156,41 +125,30 @@ def adopt(
     sample: pd.DataFrame, settings: Settings, *, industries: IndustryMap | None = None
 ) -> tuple[Design, pd.DataFrame]:
     """Return the design and the sample that `estimate` takes, for a sample drawn elsewhere."""
-    taken = adoption.adopt(sample, settings, industries or shipped_map(settings.design.industries))
+    year = HeldYear(0, settings, {"sample": sample}, industries)
+    frame = year.run("frame", read_adopted)
+    taken = frame["adopted_sample"].read()
     design = Design(
-        frame=taken.sample[:0],
-        establishments=adoption.no_establishments(),
+        frame=taken[:0],
+        establishments=frame["establishments"].read(),
         nonemployers=None,
         exclusions=pd.DataFrame(columns=["reason", "establishments", "payroll"]),
-        classification=taken.classification,
-        strata=adoption.strata_of(taken.sample),
+        classification=read_classification(frame),
+        strata=year.run("strata", sampling.adopt_strata)["strata"].read(),
         overrides=trail([]),
         adopted=True,
-        notes=tuple(taken.notes),
+        notes=tuple(frame.notes),
     )
-    return design, taken.sample
+    return design, taken
 
 
 def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
     """Draw the sample that `settings.seed` gives for `year`."""
-    strata = design.strata
     if design.adopted:
         raise SettingsError("An adopted design has no frame to draw from; use its own sample.")
     if (design.probabilities is not None) != (settings.design.method == "chromy"):
         raise SettingsError("The design was made under another design.method; make it again.")
-    if design.probabilities is not None:
-        selected, _ = pps_sample.select_rows(design.probabilities, seed=settings.seed, year=year)
-        companies = pps_sample.companies_of(selected, design.frame)
-        return pps_sample.assemble_sample(selected, companies, strata)
-    forced = design.overrides.loc[design.overrides["action"] == CERTAINTY, "company_id"]
-    candidates = [
-        sampling.employer_candidates(design.frame, strata, settings, year=year, forced=forced)
-    ]
-    if design.nonemployers is not None:
-        candidates.append(
-            sampling.nonemployer_candidates(design.nonemployers, strata, settings, year=year)
-        )
-    return sampling.select_sample(candidates, strata, settings, year=year)
+    return sampling.draw(InMemory("sample", year, settings), **_as_stages(design))
 
 
 def estimate(
@@ -203,123 +161,108 @@ def estimate(
     admin_updates: pd.DataFrame | None = None,
     earlier: Mapping[int, Results] | None = None,
     overrides: pd.DataFrame | None = None,
+    prior: Results | None = None,
+    concordance: pd.DataFrame | None = None,
 ) -> Results:
-    """Run every stage from response classes to standard errors.
+    """Run every stage from response classes to standard errors, and to changes since `prior`.
 
     `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
+    `concordance` restates `prior` if its edition of NAICS is another.
     """
     earlier = earlier or {}
-    if design.adopted:
-        adoption.require_suitable(sample, settings)
-        adoption.refuse_overrides(overrides, design.classification.industries)
     years = dict.fromkeys(y for y in settings.estimation.outlier_years if y < year)
     if lacking := [y for y in years if y not in earlier]:
         raise SettingsError(
             f"estimation.outlier_years names {lacking[0]}. Pass its results in `earlier`."
         )
-    reported = process_responses(
-        sample,
-        responses,
-        settings,
-        classification=design.classification,
-        establishments=design.establishments,
-        registered=design.excluded_ids,
-        overrides=overrides,
-    )
-    counts = None
-    if admin_updates is not None and design.nonemployers is not None:
-        counts = count_labels(design.nonemployers, admin_updates)
-    weighting = weight_sample(
-        sample, reported.classes, settings, updates=admin_updates, frame_counts=counts
-    )
-    values = key_values(sample, reported.amounts, settings)
-    excesses = [earlier[y].outlier_excesses for y in years]
-    outliers = reduce_outliers(
-        weighting.adjustment.weights, values, settings, earlier=excesses, overrides=overrides
-    )
-    weights = outliers.weights
-
-    amounts, payrolls = reported.amounts, _payrolls(design, sample, overrides)
-    ratio = payrolls if settings.estimation.estimator == "ratio" else None
-    estimator = build_estimator(
-        weights, amounts, design.classification.codes, settings, payrolls=ratio
-    )
-    totals = with_coverage(
-        estimate_totals(estimator, weights).totals,
-        estimator,
-        weights,
-        amounts=amounts,
-        payrolls=payrolls,
-        sizes=gap_sizes(amounts, reported.gaps, weights, payrolls),
-        homes=sample,
-    )
-    variance = _variance(design, sample, weights, estimator, settings, year)
-    applied = trail([design.overrides, reported.overrides, outliers.overrides])
-    late = selection_overrides.unapplied_notes(overrides, design.overrides)
-    return Results(
-        responses=reported,
-        weights=weights,
-        outliers=outliers.treated,
-        outlier_excesses=outliers.excesses,
-        estimates=with_standard_errors(totals, variance, settings),
-        quality=response_rates(weights, values),
-        notes=[*design.notes, *reported.notes, *weighting.notes, *count_notes(applied), *late],
-        overrides=applied,
-    )
-
-
-def _payrolls(design: Design, sample: pd.DataFrame, overrides: pd.DataFrame | None) -> Payrolls:
-    classification = design.classification
+    inputs = {"responses": responses, "admin_updates": admin_updates, "concordance": concordance}
+    held = HeldYear(year, settings, inputs | {"overrides": overrides}, stages=_as_stages(design))
     if design.adopted:
-        payrolls = adoption.payrolls_of(sample)
+        adoption.require_suitable(sample, settings)
+        adoption.refuse_overrides(overrides, design.classification.industries)
+        held.stages["frame"].tables.update(hold(adopted_sample=sample))
+        held.run("sample", sampling.adopt_sample)
     else:
-        payrolls = Payrolls(
-            sample_payroll(sample, design.establishments, classification),
-            noncertainty_payroll(design.frame, design.establishments, sample, classification),
-        )
-    return move_payrolls(payrolls, of_actions(overrides, MOVE), sample, classification.industries)
-
-
-def _variance(
-    design: Design,
-    sample: pd.DataFrame,
-    weights: pd.DataFrame,
-    estimator: Estimator,
-    settings: Settings,
-    year: int,
-) -> Floats:
-    pairs = None
+        held.run("sample", sampling.describe_sample, sample=sample)
     if needs_pairs(sample, settings):
-        if design.probabilities is None:
-            raise SettingsError("The sample was drawn from another design; pass that one.")
-        _require_own_seed(design.probabilities, sample, settings, year)
-        lists = pps_sample.lay_out(design.probabilities)
-        strata = pairs_by_stratum(
-            design.probabilities,
-            sample=sample,
-            starts=pps_sample.starts(lists, seed=settings.seed, year=year),
-            exact_up_to=settings.variance.exact_joint_up_to,
-        )
-        pairs = join_pairs(sample, strata)
-        if settings.variance.method == "syg":
-            return syg_variance(estimator, weights, pairs)
-    plan = plan_replicates(sample, weights, settings, year=year, pairs=pairs)
-    blocks = [
-        deviations(estimator, weights, plan.reweight(weights, columns).weights)
-        for columns in plan.blocks
-    ]
-    return plan.scheme.variance(np.concatenate(blocks, axis=-1))
+        held.stages["sample"].tables.update(hold(starts=_starts(design, sample, settings, year)))
+    cycles = {str(y): HeldOutput(hold(outlier_excesses=earlier[y].outlier_excesses)) for y in years}
+    for name in ESTIMATION_STAGES:
+        held.run(name, None, **(cycles if name == "outliers" else {}))
+    if prior is not None:
+        held.compare_with(_held(prior))
+
+    made = [output for name, output in held.stages.items() if name not in SELECTION_STAGES]
+    tables = {name: table for output in made for name, table in output.tables.items()}
+    applied = trail([design.overrides, read_trail(*made)])
+    # The overrides are counted once for the year, and not stage by stage.
+    counted = {note for output in made for note in count_notes(read_trail(output))}
+    notes = [note for output in made for note in output.notes if note not in counted]
+    late = unapplied_notes(overrides, design.overrides)
+    return Results(
+        responses=held.handoffs["classes"][0],
+        weights=tables["weights"].read(),
+        outliers=tables["outliers"].read(),
+        outlier_excesses=tables["outlier_excesses"].read(),
+        estimates=tables["estimates"].read(),
+        quality=tables["quality"].read(),
+        notes=[*design.notes, *notes, *count_notes(applied), *late],
+        overrides=applied,
+        changes=tables["changes"].read() if prior else None,
+        year=held,
+    )
 
 
-def _require_own_seed(
-    probabilities: pd.DataFrame, sample: pd.DataFrame, settings: Settings, year: int
-) -> None:
+def release(results: Results, *, naics: pd.DataFrame | None = None) -> "Draft":
+    """Suppress, audit and draft the release of a year. `naics` gives titles to its codes.
+
+    The audit sees this draft alone. Whatever follows an earlier release must come from the store.
+    """
+    year = _held(results)
+    store, work = held_store(year), InMemory("publish", year.year, year.settings)
+    draft: Draft = stage_function("publish")(work, store, store.revision(year.year, 1), naics=naics)
+    return draft
+
+
+def _held(results: Results) -> HeldYear:
+    if results.year is None:
+        raise SettingsError("Pass results that `estimate` returned.")
+    return results.year
+
+
+def _as_stages(design: Design) -> dict[str, HeldOutput]:
+    ids, applied = design.excluded_ids, design.overrides
+    frame = hold(
+        frame=design.frame.assign(
+            segment=pd.Series(EMPLOYER, design.frame.index, dtype="category")
+        ),
+        establishments=design.establishments,
+        nonemployer_frame=design.nonemployers,
+        exclusions=design.exclusions,
+        excluded=None if ids is None else ids.to_frame("establishment_id"),
+        frame_overrides=applied[applied["action"] != CERTAINTY],
+        **classification_tables(design.classification),
+    )
+    strata = hold(
+        strata=design.strata,
+        probabilities=design.probabilities,
+        targets=design.targets,
+        strata_overrides=applied[applied["action"] == CERTAINTY],
+    )
+    facts = {"classification": design.classification}
+    return {"frame": HeldOutput(frame, facts), "strata": HeldOutput(strata)}
+
+
+def _starts(design: Design, sample: pd.DataFrame, settings: Settings, year: int) -> pd.DataFrame:
     """Resampled joint probabilities start from the draw that selected the sample."""
+    if design.probabilities is None:
+        raise SettingsError("The sample was drawn from another design; pass that one.")
+    selected, starts = select_rows(design.probabilities, seed=settings.seed, year=year)
     sizes = sample.loc[sample["probability"] < 1, "stratum"].value_counts()
-    if (sizes > settings.variance.exact_joint_up_to).any():
-        selected, _ = pps_sample.select_rows(probabilities, seed=settings.seed, year=year)
-        if not is_among(selected["company_id"], sample["company_id"]).all():
-            raise SettingsError(
-                "Joint probabilities beyond variance.exact_joint_up_to need the seed and year "
-                "that drew the sample. Pass the same as to `select`."
-            )
+    resampled = (sizes > settings.variance.exact_joint_up_to).any()
+    if resampled and not is_among(selected["company_id"], sample["company_id"]).all():
+        raise SettingsError(
+            "Joint probabilities beyond variance.exact_joint_up_to need the seed and year "
+            "that drew the sample. Pass the same as to `select`."
+        )
+    return starts

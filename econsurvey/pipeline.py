@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pkgutil import resolve_name
+from typing import Any
 
 # By name, so that a command can list the stages without importing them.
 PIPELINE = {
@@ -21,6 +22,6 @@ SELECTION_STAGES = STAGES[: STAGES.index("sample") + 1]
 ESTIMATION_STAGES = STAGES[len(SELECTION_STAGES) : STAGES.index("changes")]
 
 
-def stage_function(name: str) -> Callable[..., str]:
-    function: Callable[..., str] = resolve_name(PIPELINE[name])
+def stage_function(name: str) -> Callable[..., Any]:
+    function: Callable[..., Any] = resolve_name(PIPELINE[name])
     return function

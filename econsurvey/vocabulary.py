@@ -1,18 +1,5 @@
 """The fixed words of the tables, shared by inputs, methods and schemas."""
 
-STAGES = (
-    "frame",
-    "strata",
-    "sample",
-    "responses",
-    "weights",
-    "outliers",
-    "estimates",
-    "variance",
-    "changes",
-    "publish",
-)
-SELECTION_STAGES = STAGES[:3]
 SELECTION_INPUTS = ("register", "nonemployers", "sample", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
 # A year needs these only if it has something to restate or to override.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from prefect import flow
 from pydantic import SecretStr
 
-from econsurvey.vocabulary import SELECTION_STAGES
+from econsurvey.pipeline import SELECTION_STAGES
 from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
@@ -43,8 +43,10 @@ def estimate(
         survey, year, command="estimate", reason=reason, accept=accept, flags=flags
     ) as run:
         if run.frozen is None and run.settings.adopts_sample:
-            return _estimate(run, _select(run), publish=publish)
-        return _estimate(run, frozen_selection(run), publish=publish)
+            _select(run)
+        else:
+            frozen_selection(run)
+        return _estimate(run, publish=publish)
 
 
 @flow(name="cycle", persist_result=False)
@@ -54,7 +56,8 @@ def cycle(
     """The whole year: select, then estimate."""
     flags = {"--no-publish": not publish}
     with open_run(survey, year, command="run", reason=reason, accept=accept, flags=flags) as run:
-        return _estimate(run, _select(run), publish=publish)
+        _select(run)
+        return _estimate(run, publish=publish)
 
 
 @flow(name="rerun", persist_result=False)
@@ -72,56 +75,35 @@ def rerun(
     with open_run(survey, year, command=command, reason=reason, accept=accept, flags=flags) as run:
         run.first_stage = from_stage
         if from_stage not in SELECTION_STAGES:
-            return _estimate(run, frozen_selection(run), publish=publish)
-        selection = _select(run, redraw=redraw)
+            frozen_selection(run)
+            return _estimate(run, publish=publish)
+        _select(run, redraw=redraw)
         if run.store.current(year) is None:
             return commit_selection(run)
-        return _estimate(run, selection, publish=publish)
+        return _estimate(run, publish=publish)
 
 
-def _select(run: Run, *, redraw: bool = False) -> Selection:
+def _select(run: Run, *, redraw: bool = False) -> None:
     if run.settings.adopts_sample:
-        return _adopt(run, redraw=redraw)
-    frame = build_frame(run)
-    pass_register_gate(run, frame=frame)
-    strata = build_strata(run, frame=frame)
-    sample = draw_sample(run, frame=frame, strata=strata)
-    selection = Selection(frame, strata, sample)
+        selection = Selection(read_adopted(run), adopt_strata(run), adopt_sample(run))
+    else:
+        frame = build_frame(run)
+        pass_register_gate(run, frame=frame)
+        selection = Selection(frame, build_strata(run), draw_sample(run))
     if not redraw:
         refuse_redraw(run, selection)
-    return selection
+    if run.settings.adopts_sample:
+        refuse_unsuited(run, selection)
 
 
-def _adopt(run: Run, *, redraw: bool) -> Selection:
-    frame = read_adopted(run)
-    selection = Selection(frame, adopt_strata(run, frame=frame), adopt_sample(run, frame=frame))
-    if not redraw:
-        refuse_redraw(run, selection)
-    refuse_unsuited(run, selection)
-    return selection
-
-
-def _estimate(run: Run, selection: Selection, *, publish: bool) -> int:
-    frame, sample = selection.frame, selection.sample
-    responses = classify_responses(run, frame=frame, sample=sample)
-    weights = adjust_weights(run, frame=frame, sample=sample, responses=responses)
-    outliers = treat_outliers(run, responses=responses, weights=weights, **earlier_cycles(run))
-    estimates = compute_estimates(
-        run, frame=frame, sample=sample, responses=responses, outliers=outliers
-    )
-    variance = compute_variance(
-        run,
-        frame=frame,
-        strata=selection.strata,
-        sample=sample,
-        responses=responses,
-        outliers=outliers,
-        estimates=estimates,
-    )
+def _estimate(run: Run, *, publish: bool) -> int:
+    responses = classify_responses(run)
+    adjust_weights(run)
+    treat_outliers(run, **earlier_cycles(run))
+    estimates = compute_estimates(run)
+    variance = compute_variance(run)
     if prior := prior_stages(run):
-        compute_changes(
-            run, frame=frame, sample=sample, responses=responses, variance=variance, **prior
-        )
+        compute_changes(run, **prior)
     revision = pass_gates(run, responses=responses, estimates=estimates, variance=variance)
     if publish:
         run.draft.commit_release(draft_release(run).record)

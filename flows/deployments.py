@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 from prefect import flow
 from pydantic import Field
 
+from econsurvey.pipeline import STAGES
 from econsurvey.study.options import StudyOptions
-from econsurvey.vocabulary import STAGES
 from flows.scheduled import run_deployed
 
 Stage = Literal[STAGES]  # type: ignore[valid-type]

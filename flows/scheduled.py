@@ -10,9 +10,10 @@ from prefect.context import FlowRunContext
 
 from econsurvey.errors import EconsurveyError, InputError, Problem
 from econsurvey.inputs.source import Source, folder_parts
+from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.settings import Survey, load_survey
 from econsurvey.settings.own_suites import own_expectations, require_acceptable
-from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES
+from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
 
 _NEEDS = {
     "select": SELECTION_INPUTS,

@@ -142,6 +142,14 @@ def check_consolidation(register: pd.DataFrame, frame: Consolidated) -> None:
     )
 
 
+def check_adoption(read: pd.DataFrame, sample: pd.DataFrame) -> None:
+    require_balance(
+        "every company and weight that was read is in the sample",
+        expected=[len(read), read["weight"].sum()],
+        found=[len(sample), sample["weight"].sum()],
+    )
+
+
 def check_strata(strata: pd.DataFrame, *, businesses: int, payroll: float) -> None:
     Strata.checked(strata)
     require_balance(

@@ -5,13 +5,13 @@ from prefect import task
 
 from econsurvey.disclosure.headline import safe_headline
 from econsurvey.settings import Settings
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.gate_tables import (
     add_totals,
     register_table,
     register_totals,
     responses_table,
 )
-from econsurvey.store.classification import read_classification
 from econsurvey.store.tables import StageOutput, StoredTable
 from schemas import gates
 from tasks.plumbing.fanout import fan_out
@@ -39,7 +39,7 @@ def pass_register_gate(run: Run, *, frame: StageOutput) -> None:
         now, prior = register(frame), None
         last_year = run.store.latest_good(run.year - 1)
         if last_year and "register" in last_year.stages["frame"].inputs:
-            prior = register(StageOutput(run.store.root, last_year.stages["frame"]))
+            prior = register(run.store.output(last_year.stages["frame"]))
         measures = gates.register_measures(now, prior, run.settings.gates)
         judge(run, "register-gate", [Subject("register", measures, {"register": now.table}, frame)])
 
@@ -53,13 +53,13 @@ def pass_gates(
         watcher().started("gates")
         cells, amounts = variance["estimates"].read(), responses["amounts"].read()
         quality, settings = estimates["quality"].read(), run.settings
-        sample = StageOutput(run.store.root, run.records["sample"])["sample"].read()
+        sample = run.store.output(run.records["sample"])["sample"].read()
         design = settings.design if "register" in run.records["frame"].inputs else None
         measures = gates.estimate_measures(
             cells, key_item=settings.estimation.key, limits=settings.gates, design=design
         )
         if "changes" in run.records:
-            changes = StageOutput(run.store.root, run.records["changes"])["changes"].read()
+            changes = run.store.output(run.records["changes"])["changes"].read()
             measures += gates.change_measures(changes, settings)
         subjects = [
             _responses(responses, sample, amounts, quality, settings),

@@ -11,11 +11,11 @@ import click
 import pytest
 from pydantic import BaseModel
 
+from econsurvey.pipeline import STAGES
 from econsurvey.settings import Settings, make_settings
 from econsurvey.settings.names import INPUT_COLUMNS
 from econsurvey.settings.sections.formats import FormatSettings
 from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
-from econsurvey.vocabulary import STAGES
 from econsurvey_cli.main import cli
 
 ROOT = Path(__file__).parents[1]

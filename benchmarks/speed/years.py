@@ -9,10 +9,10 @@ import pandas as pd
 from benchmarks.speed.inputs import YEAR, Workshop
 from benchmarks.speed.measuring import Measured, econsurvey, median, python, timed_inside
 from benchmarks.speed.report import Comparison, markdown, require
+from econsurvey.pipeline import STAGES
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
-from econsurvey.vocabulary import STAGES
 from flows.hosting.embedded_server import EmbeddedServer
 
 _SIZES = ("company_id", "payroll", "employment", "establishments")

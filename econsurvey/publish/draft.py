@@ -1,26 +1,81 @@
-"""From a stored revision to its release and the files of its draft."""
+"""The `publish` stage: from a revision to its release and the files of its draft."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
+from econsurvey.disclosure.control import control_disclosure
+from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
 from econsurvey.publish.tidy import tidy_files
-from econsurvey.publish.views import Shown
+from econsurvey.publish.views import Shown, audited_beside
 from econsurvey.publish.workbook import workbook
 from econsurvey.settings import Settings
+from econsurvey.stages.work import Work
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import (
     PUBLIC_FOLDER,
     REPORT,
     REVIEW,
+    name_of,
+    years_shown,
 )
 from econsurvey.store.revisions import Store
+
+
+@dataclass(frozen=True)
+class Draft:
+    """`files` are by their paths: the public ones in `release/`, and the confidential review."""
+
+    release: Release
+    suppression: pd.DataFrame
+    files: dict[str, bytes]
+    warnings: list[str]
+    summary: str
+
+
+def draft_release(
+    work: Work, store: Store, manifest: Manifest, *, naics: pd.DataFrame | None = None
+) -> Draft:
+    """Withhold what could reveal a company, audit that, and write the tables and the report."""
+    beside, years, warnings = audited_beside(store, manifest), [], []
+    for year in years_shown(manifest):
+        shown = Shown(store, manifest, year)
+        earlier = [
+            Shown(store, other, year).as_released(beside=shown)
+            for other in beside
+            if year in years_shown(other)
+        ]
+        control = control_disclosure(
+            shown.view(),
+            Rule(**work.settings.disclosure.model_dump()),
+            earlier=earlier,
+            mapper=partial(work.map, step=f"protecting {year}"),
+        )
+        years.append(control.cells.assign(year=year))
+        if control.given_away:
+            warnings.append(
+                f"Earlier tables of {year} give away {control.given_away:,} sensitive cells, "
+                "whatever this release withholds."
+            )
+    suppression = pd.concat(years, ignore_index=True)
+    titles = {} if naics is None else dict(naics[["code", "title"]].to_numpy().tolist())
+    release = release_of(store, manifest, work.settings, years, naics_titles=titles)
+    work.check("release", release, suppression)
+    files = documents_of(store, manifest, release, suppression)
+    work.save(published=release.cells, suppression=suppression)
+    work.facts["audited_beside"] = list(map(name_of, beside))
+    summary = (
+        f"{years[0]['withheld'].sum():,} of {len(years[0]):,} cells withheld; the audit passed"
+    )
+    return Draft(release, suppression, files, warnings, summary)
 
 
 def release_of(

@@ -11,7 +11,7 @@ from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.releases import released_beside
 from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput, StoredTable
+from econsurvey.store.tables import StoredTable
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Shown:
         classified_by = self.manifest if self.restated else self.origin
         industries = self._table(classified_by, "industry_map").read(["naics", "industry"])
         # Two restatements can place a company differently, so each is a basis of its own.
-        moved = self._table(self.manifest, "restated_amounts").files if self.restated else ()
+        moved = self.manifest.stages["changes"].tables["restated_amounts"] if self.restated else []
         parts = [
             shape,
             sorted(settings.design.direct_states),
@@ -84,7 +84,7 @@ class Shown:
         record = manifest.stage_with(name)
         if record is None:
             raise KeyError(name)
-        return StageOutput(self.store.root, record)[name]
+        return self.store.output(record)[name]
 
 
 def audited_beside(store: Store, manifest: Manifest) -> list[Manifest]:

@@ -11,7 +11,6 @@ from econsurvey.settings import Survey
 from econsurvey.simulate.blocks import write_blocks
 from econsurvey.simulate.responses import simulate_responses
 from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput
 
 
 def write_responses(
@@ -37,7 +36,7 @@ def _population(survey: Survey, year: int) -> tuple[pd.DataFrame, pd.DataFrame |
         inputs = SurveyInputs(survey, year)
         others = inputs.read("nonemployers").table if inputs.source("nonemployers") else None
         return inputs.read("register").table, others
-    frame, sample = (StageOutput(store.root, frozen.stages[name]) for name in ("frame", "sample"))
+    frame, sample = (store.output(frozen.stages[name]) for name in ("frame", "sample"))
     establishments = sample["sample_establishments"].read()
     if "nonemployer_frame" not in frame:
         return establishments, None

@@ -11,7 +11,10 @@ from econsurvey.inputs.overrides import PLACE_QUALIFIERS
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.methods.matching import is_among
-from econsurvey.vocabulary import AUDIT_COLUMNS
+from econsurvey.pipeline import STAGES
+from econsurvey.stages.work import Work
+from econsurvey.tables import Output
+from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX
 
 
 def refuse(overrides: pd.DataFrame, column: str | None, fault: str, remedy: str) -> None:
@@ -79,3 +82,14 @@ def count_notes(applied: pd.DataFrame) -> list[str]:
     counts = applied["action"].value_counts().sort_index()
     told = ", ".join(f"{count:,} {action}" for action, count in counts.items())
     return [f"Overrides applied: {told}."] if told else []
+
+
+def save_trail(work: Work, applied: pd.DataFrame) -> None:
+    if len(applied):
+        work.save(**{work.stage + AUDIT_SUFFIX: applied})
+        work.notes += count_notes(applied)
+
+
+def read_trail(*outputs: Output) -> pd.DataFrame:
+    names = [stage + AUDIT_SUFFIX for stage in STAGES]
+    return trail(output[name].read() for output in outputs for name in names if name in output)

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from econsurvey.errors import StoreError
+from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.settings.names import suggest
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput
-from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX, SELECTION_STAGES
+from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX
 
 # Stored in the order of their ids' hashes, which means nothing to a reader.
 _SORTED_BY_COMPANY = (
@@ -66,7 +66,7 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
             f"Its tables are {', '.join(known)}"
             + (f"; {hint}" if (hint := suggest(name, known)).endswith("?") else ".")
         )
-    output = StageOutput(store.root, record)
+    output = store.output(record)
     if name == "replicates":
         weights = read_table(store, year, "weights", revision=manifest.revision).data
         blocks = [part.read() for part in output[name].parts]
@@ -86,7 +86,7 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
 
 def _audit_trail(store: Store, manifest: Manifest) -> pd.DataFrame:
     parts = [
-        StageOutput(store.root, record)[stage + AUDIT_SUFFIX].read().assign(stage=stage)
+        store.output(record)[stage + AUDIT_SUFFIX].read().assign(stage=stage)
         for stage, record in manifest.stages.items()
         if stage + AUDIT_SUFFIX in record.tables
     ]

@@ -8,13 +8,16 @@ store.json                  the format version
 import json
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pydantic import TypeAdapter
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files
 from econsurvey.store.manifest import Manifest, StageRecord
+
+if TYPE_CHECKING:
+    from econsurvey.store.tables import StageOutput
 
 FORMAT = 2
 # A store begun in an earlier format may hold records without a checksum.
@@ -101,6 +104,11 @@ class Store:
     def latest_good(self, year: int) -> Manifest | None:
         """Return the newest revision that no gate stopped. Its sample is the frozen one."""
         return next((m for m in reversed(self.revisions(year)) if m.status != "stopped"), None)
+
+    def output(self, record: StageRecord) -> "StageOutput":
+        from econsurvey.store.tables import StageOutput  # `status` should not wait for pandas
+
+        return StageOutput(self.root, record)
 
     def is_unfinished(self, folder: str, names: Collection[str]) -> bool:
         """Say whether a revision's folder, which holds `names`, was never committed."""

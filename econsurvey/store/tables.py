@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -72,6 +73,10 @@ class StoredTable:
 class StageOutput:
     root: str
     record: StageRecord
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return self.record.facts
 
     def __contains__(self, table: str) -> bool:
         return table in self.record.tables

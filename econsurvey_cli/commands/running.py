@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES, STAGES
+from econsurvey.pipeline import SELECTION_STAGES, STAGES
+from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
 from econsurvey_cli import options
 
 _accept = click.option(

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from econsurvey.errors import StoreError
+from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.stages.frame.adoption import refuse_overrides, require_suitable
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.frame.overrides import unapplied_notes
-from econsurvey.store.classification import read_classification
+from econsurvey.stages.overrides import read_trail
 from econsurvey.store.tables import StageOutput
-from econsurvey.vocabulary import SELECTION_STAGES
 from tasks import adoption, frame, sample, strata
-from tasks.overrides import read_trail
 from tasks.plumbing.run import Run
 
 
@@ -46,7 +46,7 @@ def refuse_redraw(run: Run, selection: Selection) -> None:
     """Raise StoreError if the year has a frozen sample and `selection` is another."""
     if run.frozen is None or selection.sample.record == run.frozen.stages["sample"]:
         return
-    mailed = StageOutput(run.store.root, run.frozen.stages["sample"])
+    mailed = run.store.output(run.frozen.stages["sample"])
     # Equal hashes settle it without reading the old file, which a rerun may be replacing.
     digests = [
         [file.sha256 for file in side["sample"].files] for side in (mailed, selection.sample)

@@ -16,10 +16,10 @@ from prefect import artifacts, get_client, get_run_logger
 from prefect.runtime import deployment, flow_run
 
 from econsurvey.errors import EconsurveyError
+from econsurvey.pipeline import SELECTION_STAGES, STAGES
 from econsurvey.settings import Survey
 from econsurvey.store import files, provenance
 from econsurvey.store.manifest import StageRecord
-from econsurvey.vocabulary import SELECTION_STAGES, STAGES
 from tasks.plumbing.progress import watcher
 
 WEBHOOK_SECONDS = 10

@@ -62,7 +62,7 @@ class Run:
             get_run_logger().info(note)
         self.monitor.stage_done(record, reused=reused)
         watcher().finished(record, reused=reused)
-        return StageOutput(self.store.root, record)
+        return self.store.output(record)
 
     def warn(self, message: str) -> None:
         get_run_logger().warning(message)

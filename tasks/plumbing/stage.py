@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol
+from functools import partial
+from typing import Any, Protocol, cast
 
 import pandas as pd
 from prefect import task
@@ -11,15 +12,23 @@ from prefect import task
 from econsurvey.errors import InputError, Problem, StoreError
 from econsurvey.inputs.overrides import digest as overrides_digest
 from econsurvey.inputs.reader.reading import ReadReport
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.pipeline import STAGES, stage_function
 from econsurvey.stages.mapping import Item, Result
+from econsurvey.stages.sampling.regrouping import Shelf
+from econsurvey.stages.work import Check, Writer, upstream_of
+from econsurvey.store import files as stored_files
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint
-from econsurvey.store.tables import Folder, StageOutput
-from econsurvey.vocabulary import STAGES
+from econsurvey.store.scratch import shelve
+from econsurvey.store.tables import Folder, StageOutput, StoredTable
+from econsurvey.tables import Table
+from schemas.handoffs import check_balance, check_table
 from tasks.plumbing.fanout import fan_out
 from tasks.plumbing.faults import TASK_OPTIONS, discreet_errors
 from tasks.plumbing.progress import watcher
 from tasks.plumbing.run import Run
+from tasks.plumbing.writing import write_part
 
 
 class Stage(Protocol):
@@ -28,7 +37,7 @@ class Stage(Protocol):
 
 @dataclass
 class Work:
-    """A stage under way: where it writes, and what it has to record."""
+    """A stage under way in a run: the library's `Work`, on the store and Dask, with every check."""
 
     stage: str
     run: Run
@@ -38,9 +47,36 @@ class Work:
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        run = self.run
+        self.year, self.settings = run.year, run.settings
+        self.check: Check = check_balance
+        self.write: Writer = partial(write_part, self.folder)
+        self.scratch: Writer = partial(
+            write_part, Folder(run.store.root, f"{run.draft.path}/scratch")
+        )
+        self.shelf: Shelf = partial(shelve, run.draft.scratch)
+
+    def has(self, name: str) -> bool:
+        return self.run.inputs.source(name) is not None
+
+    def read(self, name: str) -> pd.DataFrame:
+        loaded = self.run.inputs.read(name)
+        self.report(name, loaded.report)
+        return loaded.table
+
+    def overrides(self, *actions: str) -> pd.DataFrame:
+        return self.run.inputs.read_overrides(*actions)
+
+    def industry_map(self) -> IndustryMap:
+        return self.run.inputs.industry_map()
+
     def save(self, **tables: pd.DataFrame) -> None:
         for name, table in tables.items():
-            self.tables[name] = [self.folder.write(name, table)]
+            self.tables[name] = [self.folder.write(name, check_table(name, table))]
+
+    def save_parts(self, name: str, parts: Sequence[Table]) -> None:
+        self.tables[name] = [file for part in parts for file in cast(StoredTable, part).files]
 
     def report(self, name: str, report: ReadReport) -> None:
         """Record what the reader understood of an input."""
@@ -111,12 +147,17 @@ class Reads:
 
 
 def stage(name: str, reads: Reads) -> Callable[[Callable[..., str]], Stage]:
-    """Make a task of `compute(work, **upstream)`, which saves its tables and returns a summary."""
+    """Make a task of `compute(work, **upstream)`, which saves its tables and returns a summary.
+
+    The task is given the run's earlier stages that `compute` names, unless it is passed others.
+    """
 
     def decorate(compute: Callable[..., str]) -> Stage:
         def execute(run: Run, **upstream: StageOutput) -> StageOutput:
             with discreet_errors():
                 watcher().started(name)
+                done = {stage: run.store.output(record) for stage, record in run.records.items()}
+                upstream = upstream_of(compute, done) | upstream
                 return run.adopt(_reuse_or_compute(name, reads, compute, run, upstream))
 
         options: dict[str, Any] = {**TASK_OPTIONS, "description": compute.__doc__}
@@ -124,6 +165,11 @@ def stage(name: str, reads: Reads) -> Callable[[Callable[..., str]], Stage]:
         return made
 
     return decorate
+
+
+def stage_task(name: str, reads: Reads) -> Stage:
+    """Make a task of the pipeline's function for a stage."""
+    return stage(name, reads)(stage_function(name))
 
 
 def _reuse_or_compute(
@@ -145,12 +191,13 @@ def _reuse_or_compute(
             record
             and (record.code, record.upstream) == (code_fingerprint(), contents)
             and not _changes(record, settings, inputs)
-            and StageOutput(run.store.root, record).is_intact()
+            and run.store.output(record).is_intact()
         ):
             return record
 
     work = Work(name, run, Folder(run.store.root, f"{run.draft.path}/{name}"))
     summary = compute(work, **upstream)
+    stored_files.remove(run.draft.scratch)
     if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
         fault, remedy = "it changed while it was being read", "Run the command again."
         raise InputError(Problem(file, fault, remedy) for file in moved)
@@ -189,7 +236,7 @@ def _kept(
         raise StoreError(
             f"The stage {name} is out of date, as {', '.join(changed)} changed. Rerun from {name}."
         )
-    if not StageOutput(run.store.root, record).is_intact():
+    if not run.store.output(record).is_intact():
         raise StoreError(f"A stored file of {name} is damaged or missing. Rerun from {name}.")
     return record
 

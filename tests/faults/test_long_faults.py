@@ -11,8 +11,8 @@ from functools import partial
 import psutil
 import pytest
 
+from econsurvey.pipeline import STAGES
 from econsurvey.simulate.demo import YEAR
-from econsurvey.vocabulary import STAGES
 from tests.faults.disturbing import assert_recovered, assert_sound, finish, start
 from tests.surveys import run_two_years
 

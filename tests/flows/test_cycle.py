@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from econsurvey.errors import GateError, InputError, SettingsError, StoreError
-from econsurvey.vocabulary import SELECTION_STAGES, STAGES
+from econsurvey.pipeline import SELECTION_STAGES, STAGES
 from tasks import frame, variance
 from tests.surveys import assert_same_tables
 

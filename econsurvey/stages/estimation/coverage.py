@@ -149,4 +149,4 @@ def _with_gaps(
 
 
 def _percent(part: Floats, whole: Floats) -> Floats:
-    return np.divide(100 * part, whole, out=np.full(len(whole), np.nan), where=whole > 0)
+    return 100 * part / np.where(whole > 0, whole, np.nan)

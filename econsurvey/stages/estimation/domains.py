@@ -18,6 +18,7 @@ from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulat
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
+from econsurvey.tables import Output
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, NONRESPONDENT
 
 DOMAIN_SETTINGS = (
@@ -189,7 +190,7 @@ def _inherited(weights: pd.DataFrame) -> Floats:
 
 def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """Domains are worked out for the distinct places, of which there are few."""
-    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy()
+    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy(dtype=np.int64)
     return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
 
 
@@ -236,3 +237,12 @@ def _by_code(level: str, codes: pd.Series, area: pd.Series | None = None) -> Bre
         "geography": decode(pairs % len(area_names), area_names),
     }
     return Breakdown(pd.DataFrame(domains), of_record)
+
+
+def read_payrolls(sample: Output, responses: Output | None = None) -> Payrolls:
+    """Return the frame's payrolls, as any `move` overrides in `responses` left them."""
+    holder, prefix = sample, ""
+    if responses and "moved_sample_payroll" in responses:
+        holder, prefix = responses, "moved_"
+    sampled, others = (holder[f"{prefix}{n}_payroll"].read() for n in ("sample", "noncertainty"))
+    return Payrolls(sampled, others, of_frame=sample["sample_establishments"].rows > 0)

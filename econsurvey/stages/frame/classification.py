@@ -8,6 +8,7 @@ import pandas as pd
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import sector_of
 from econsurvey.settings import Settings
+from econsurvey.tables import Output
 
 BELOW_FLOOR = "below_receipts_floor"
 
@@ -59,3 +60,35 @@ def _distinct(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         codes = table[column].astype("category").cat
         combined = combined * (len(codes.categories) + 1) + codes.codes.to_numpy() + 1
     return table.loc[~pd.Series(combined).duplicated().to_numpy(), columns].astype("str")
+
+
+def classification_tables(classification: Classification) -> dict[str, pd.DataFrame]:
+    industries = classification.industries
+    rows = [(code, name, industries.titles[name]) for code, name in industries.prefixes.items()]
+    tables = {
+        "industry_map": pd.DataFrame(rows, columns=["naics", "industry", "title"], dtype="str"),
+        "coded_payroll": classification.coded_payroll,
+        "codes": classification.codes,
+    }
+    if industries.valid is not None:
+        tables["valid_codes"] = pd.DataFrame({"code": sorted(industries.valid)}, dtype="str")
+    return tables
+
+
+def classification_facts(classification: Classification) -> dict[str, object]:
+    industries = classification.industries
+    labels = {"labels": list(industries.labels)} if industries.labels else {}
+    return {"industry_map": {"name": industries.name, "complete": industries.complete, **labels}}
+
+
+def read_classification(frame: Output) -> Classification:
+    if isinstance(held := frame.facts.get("classification"), Classification):
+        return held
+    table = frame["industry_map"].read()
+    industries = IndustryMap(
+        prefixes=dict(zip(table["naics"], table["industry"], strict=True)),
+        titles=dict(zip(table["industry"], table["title"], strict=True)),
+        valid=frozenset(frame["valid_codes"].read()["code"]) if "valid_codes" in frame else None,
+        **frame.facts["industry_map"],
+    )
+    return Classification(industries, frame["coded_payroll"].read(), frame["codes"].read())

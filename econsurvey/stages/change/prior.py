@@ -1,4 +1,4 @@
-"""Last year's estimates on this year's basis. Dask tasks search the frames' partitions."""
+"""Last year's estimates on this year's basis."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -24,20 +24,22 @@ from econsurvey.stages.change.restatement import (
     unchanged_codes,
 )
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
-from econsurvey.stages.estimation.domains import Payrolls, build_estimator, within_their_sectors
+from econsurvey.stages.estimation.domains import (
+    Payrolls,
+    build_estimator,
+    read_payrolls,
+    within_their_sectors,
+)
 from econsurvey.stages.estimation.estimates import estimate_totals
-from econsurvey.stages.frame.classification import Classification
-from econsurvey.stages.overrides import audit
+from econsurvey.stages.frame.classification import Classification, read_classification
+from econsurvey.stages.overrides import audit, read_trail, save_trail
+from econsurvey.stages.sampling.stage import frame_parts
 from econsurvey.stages.variance.errors import with_standard_errors
-from econsurvey.store.classification import read_classification
-from econsurvey.store.tables import StageOutput, StoredTable
-from schemas.estimation import Amounts, Estimates, check_totals
-from schemas.restatement import Restatement, check_conserved, check_national_totals
-from tasks.overrides import read_payrolls, read_trail, save_trail
-from tasks.plumbing.stage import Work
-from tasks.variance import stored_variance
+from econsurvey.stages.variance.stage import stored_variance
+from econsurvey.stages.work import Work, noted
+from econsurvey.tables import Output, Table, read_if_any
 
-Stages = Mapping[str, StageOutput]
+Stages = Mapping[str, Output]
 
 
 def restate_prior(
@@ -45,11 +47,9 @@ def restate_prior(
 ) -> pd.DataFrame:
     """Return last year's `estimates` table under this year's codes, map, levels and areas.
 
-    `recode` says that the NAICS editions differ. Of this year's run it reads the inputs
-    `concordance` and `overrides`, and the settings `design.direct_states`, `responses.link` and
-    `estimation.levels`, `geography_levels` and `key_item`.
+    `recode` says that the NAICS editions differ.
     """
-    settings = on_this_basis(prior_settings, work.run.settings)
+    settings = on_this_basis(prior_settings, work.settings)
     items, weights = settings.estimation.published_items, prior["outliers"]["weights"].read()
     amounts = within_their_sectors(prior["responses"]["amounts"].read(), settings)
     paid = read_payrolls(prior["sample"], prior["responses"])
@@ -62,11 +62,11 @@ def restate_prior(
         amounts,
         bridge,
         own_payroll=paid.sample,
-        reported=_reported(current["responses"], work.run.settings),
+        reported=_reported(current["responses"], work.settings),
         overrides=_overrides(work, bridge, recode=recode),
     )
-    restated = Amounts.checked(apply_moves(amounts, moves, items))
-    check_conserved(amounts, restated, by="company_id", values=items)
+    restated = apply_moves(amounts, moves, items)
+    work.check("conserved", amounts, restated, by="company_id", values=items)
     payrolls = _restate_payrolls(work, prior, paid, certain, bridge)
     ratio = payrolls if settings.estimation.estimator == "ratio" else None
     lay_out = partial(
@@ -77,10 +77,10 @@ def restate_prior(
         estimate_totals(estimator, weights).totals,
         within_their_sectors(restated, settings),
     )
-    check_totals(totals, counted, weights, items=items)
-    gaps = prior["responses"]["gaps"].read() if "gaps" in prior["responses"] else None
+    work.check("sums", totals, counted, weights, items=items)
+    gaps = read_if_any(prior["responses"], "gaps")
     if (sizes := gap_sizes(amounts, gaps, weights, paid)) is not None:
-        sizes = apply_moves(sizes, moves, list(sizes.select_dtypes("number")))
+        sizes = apply_moves(sizes, moves, list(sizes.select_dtypes("number").columns))
     totals = with_coverage(
         totals, estimator, weights, amounts=restated, payrolls=payrolls, sizes=sizes
     )
@@ -90,16 +90,16 @@ def restate_prior(
         flagged = (totals["level"] != "total") & reached
         totals["flag"] = add_flag(totals["flag"], EQUAL_SHARES, flagged)
     variance = stored_variance(work, estimator, weights, stages=prior, settings=settings)
-    table = Estimates.checked(with_standard_errors(totals, variance, settings))
+    table = with_standard_errors(totals, variance, settings)
 
     weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
     weighted = amounts[items].mul(weight, axis=0)
-    check_national_totals(prior["variance"]["estimates"].read(), table, size=weighted.abs().sum())
-    summary, unplaced = summarise(moves, weighted[settings.estimation.key])
-    work.save(
-        restated_amounts=restated, restatement=Restatement.checked(summary), unplaced_codes=unplaced
+    work.check(
+        "national totals", prior["variance"]["estimates"].read(), table, size=weighted.abs().sum()
     )
-    noted = {
+    summary, unplaced = summarise(moves, weighted[settings.estimation.key])
+    work.save(restated_amounts=restated, restatement=summary, unplaced_codes=unplaced)
+    counts = {
         "Old codes with amounts that could not be placed, kept as unclassified (unplaced_codes)": (
             unplaced.loc[unplaced["reason"] != "no_code", "from_code"].nunique()
         ),
@@ -110,7 +110,7 @@ def restate_prior(
             (counted[items] != restated[items]).to_numpy().sum()
         ),
     }
-    work.notes += [f"{what}: {count:,}." for what, count in noted.items() if count]
+    work.notes += noted(counts)
     return table
 
 
@@ -127,7 +127,7 @@ def _bridge(
     if not recode:
         used = pd.concat([table["naics"].astype("str") for table in (amounts, old_payroll)])
         return Bridge(old.industries, new, unchanged_codes(used, old.industries), old_payroll)
-    concordance = _read(work, "concordance")
+    concordance = work.read("concordance")
     split = splits(concordance)
 
     def coded(stages: Stages, side: str) -> pd.DataFrame:
@@ -140,20 +140,14 @@ def _bridge(
     return Bridge(old.industries, new, concordance, old_payroll, own, payroll_flows(before, after))
 
 
-def _read(work: Work, name: str) -> pd.DataFrame:
-    loaded = work.run.inputs.read(name)
-    work.report(name, loaded.report)
-    return loaded.table
-
-
-def _coded(stored: StoredTable, *, codes: list[str]) -> pd.DataFrame:
+def _coded(stored: Table, *, codes: list[str]) -> pd.DataFrame:
     rows = stored.read(["company_id", "establishment_id", "naics", "payroll"])
     return rows[rows["naics"].isin(codes)].astype({"naics": "str"})
 
 
-def _reported(responses: StageOutput, settings: Settings) -> pd.DataFrame | None:
+def _reported(responses: Output, settings: Settings) -> pd.DataFrame | None:
     """Without codes of its own, a response has its company's main one, which is no evidence."""
-    columns = responses.record.facts["inputs"]["responses"]["columns"]
+    columns = responses.facts["inputs"]["responses"]["columns"]
     if "naics" not in columns and settings.responses.link != "establishment":
         return None
     rows = responses["amounts"].read()
@@ -163,7 +157,7 @@ def _reported(responses: StageOutput, settings: Settings) -> pd.DataFrame | None
 
 
 def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | None:
-    overrides = work.run.inputs.read_overrides(RESTATE)
+    overrides = work.overrides(RESTATE)
     if overrides.empty:
         return None
     save_trail(work, audit(overrides, before=overrides["naics"], after=overrides["value"]))
@@ -186,17 +180,20 @@ def _restate_payrolls(
         classification=read_classification(frame),
         concordance=bridge.concordance,
     )
-    parts = list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
-    own = pd.concat(work.map(search, parts, step="restating payroll"), ignore_index=True)
+    own = pd.concat(
+        work.map(search, frame_parts(frame), step="restating payroll"), ignore_index=True
+    )
     moved = applied.loc[applied["action"] == MOVE, "company_id"]
     restated = restate_payrolls(paid, own, bridge, certain=certain, moved=moved)
-    check_conserved(paid.noncertainty, restated.noncertainty, by="state", values=["payroll"])
-    check_conserved(paid.sample, restated.sample, by="company_id", values=["payroll"])
+    work.check(
+        "conserved", paid.noncertainty, restated.noncertainty, by="state", values=["payroll"]
+    )
+    work.check("conserved", paid.sample, restated.sample, by="company_id", values=["payroll"])
     return restated
 
 
 def _open_cases(
-    part: tuple[StoredTable, StoredTable],
+    part: tuple[Table, Table],
     *,
     certain: pd.Series,
     classification: Classification,

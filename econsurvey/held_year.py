@@ -1,0 +1,88 @@
+"""A survey year whose stages run in memory, and a store that shows it as revision 1."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import pandas as pd
+
+from econsurvey.errors import SettingsError
+from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.pipeline import stage_function
+from econsurvey.settings import Settings
+from econsurvey.stages.change.stage import PriorYear
+from econsurvey.stages.work import InMemory, upstream_of
+from econsurvey.store import provenance
+from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
+from econsurvey.store.revisions import Store
+from econsurvey.store.tables import StageOutput
+from econsurvey.tables import HeldOutput
+
+
+@dataclass(repr=False)
+class HeldYear:
+    year: int
+    settings: Settings
+    inputs: Mapping[str, pd.DataFrame | None]
+    industries: IndustryMap | None = None
+    stages: dict[str, HeldOutput] = field(default_factory=dict)
+    handoffs: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    prior: "HeldYear | None" = None
+
+    def run(
+        self, name: str, function: Callable[..., Any] | None = None, **given: Any
+    ) -> HeldOutput:
+        """Run a stage of the pipeline, or the `function` that stands in for it."""
+        function = function or stage_function(name)
+        work = InMemory(name, self.year, self.settings, self.inputs, self.industries, self.handoffs)
+        function(work, **upstream_of(function, self.stages) | given)
+        self.stages[name] = work.output
+        return work.output
+
+    def compare_with(self, prior: "HeldYear") -> None:
+        if prior.year != self.year - 1:
+            raise SettingsError(f"`prior` holds {prior.year}. Pass the results of {self.year - 1}.")
+        self.prior = prior
+        self.run("changes", prior=PriorYear(prior.year, 1, prior.settings, prior.stages))
+
+
+@dataclass(frozen=True)
+class _HeldStore(Store):
+    held: Mapping[int, HeldYear] = field(default_factory=dict)
+
+    def revisions(self, year: int) -> list[Manifest]:
+        return [self.revision(year, 1)] if year in self.held else []
+
+    def revision(self, year: int, number: int) -> Manifest:
+        held = self.held[year]
+        return Manifest.model_construct(
+            year=year,
+            revision=number,
+            status="estimated",
+            command="notebook",
+            reason="",
+            who=provenance.who(),
+            when=provenance.now(),
+            seed=held.settings.seed,
+            settings=held.settings.model_dump(mode="json"),
+            stages={name: _record(year, name, output) for name, output in held.stages.items()},
+            gates=[],
+        )
+
+    def output(self, record: StageRecord) -> StageOutput:
+        return cast(StageOutput, self.held[record.made_in].stages[record.stage])
+
+
+def held_store(year: HeldYear) -> Store:
+    return _HeldStore("memory", {each.year: each for each in (year, year.prior) if each})
+
+
+def _record(year: int, name: str, output: HeldOutput) -> StageRecord:
+    """With one revision to a year, `made_in` is free to say which year it is."""
+    tables = {
+        table: [StoredFile(path=table, sha256="", rows=held.rows)]
+        for table, held in output.tables.items()
+    }
+    return StageRecord.model_construct(
+        stage=name, made_in=year, settings={}, tables=tables, facts=output.facts, notes=output.notes
+    )

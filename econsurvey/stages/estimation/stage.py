@@ -1,0 +1,60 @@
+"""The `estimates` stage."""
+
+import pandas as pd
+
+from econsurvey.methods.flags import has_flag
+from econsurvey.methods.weighting.rates import response_rates
+from econsurvey.settings import Settings
+from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
+from econsurvey.stages.estimation.domains import (
+    Estimator,
+    build_estimator,
+    read_payrolls,
+    within_their_sectors,
+)
+from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.responses.amounts import key_values
+from econsurvey.stages.work import Work, noted
+from econsurvey.tables import Output, read_if_any
+
+
+def compute_estimates(
+    work: Work, *, frame: Output, sample: Output, responses: Output, outliers: Output
+) -> str:
+    """Total every item in every domain, and work out the response and coverage rates."""
+    settings, payrolls = work.settings, read_payrolls(sample, responses)
+    weights, amounts = outliers["weights"].read(), responses["amounts"].read()
+    estimator = read_estimator(weights, amounts, frame, sample, responses, settings)
+    estimated = estimate_totals(estimator, weights)
+    counted, items = within_their_sectors(amounts, settings), settings.estimation.published_items
+    work.check("sums", estimated.totals, counted, weights, items=items)
+    totals = with_coverage(
+        estimated.totals,
+        estimator,
+        weights,
+        amounts=amounts,
+        payrolls=payrolls,
+        sizes=gap_sizes(amounts, read_if_any(responses, "gaps"), weights, payrolls),
+        homes=sample["sample"].read(),
+    )
+    quality = response_rates(weights, key_values(weights, amounts, settings))
+    work.save(totals=totals, outlier_effects=estimated.outlier_effects, quality=quality)
+    if estimated.domain_payrolls is not None:
+        work.save(domain_payrolls=estimated.domain_payrolls)
+    unsampled = has_flag(totals["flag"], "no_sample").sum()
+    work.notes += noted({"Cells whose smaller companies have no sample (no_sample)": unsampled})
+    return f"{len(totals):,} cells"
+
+
+def read_estimator(
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    frame: Output,
+    sample: Output,
+    responses: Output,
+    settings: Settings,
+) -> Estimator:
+    payrolls = None
+    if settings.estimation.estimator == "ratio":
+        payrolls = read_payrolls(sample, responses)
+    return build_estimator(weights, amounts, frame["codes"].read(), settings, payrolls=payrolls)

@@ -1,0 +1,183 @@
+"""The `variance` stage: its parallel parts are blocks of replicates, or industries' pairs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Floats, by_column
+from econsurvey.methods.flags import has_flag
+from econsurvey.methods.variance.replicates import ReplicateScheme
+from econsurvey.settings import Settings
+from econsurvey.stages.estimation.domains import Estimator
+from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.stage import read_estimator
+from econsurvey.stages.variance.errors import (
+    Replication,
+    deviations,
+    needs_pairs,
+    plan_replicates,
+    syg_variance,
+    with_standard_errors,
+)
+from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
+from econsurvey.stages.work import Check, Work, Writer, noted
+from econsurvey.tables import Output, Table
+
+_FLAG_NOTES = {
+    "outlier_bias": "Cells that outlier treatment moved by over half an SE",
+    "distorted": "Cells that nonresponse made gain or lose much of their payroll",
+    "many_blanks": "Cells in which blanks, taken as zero, stand for much of the payroll",
+    "negative_variance": "Cells with a negative variance, and so no standard error",
+}
+
+
+@dataclass(frozen=True)
+class _Block:
+    stored: Table
+    closed: Floats
+    deviations: Floats
+    empty_cells: int
+
+
+def compute_variance(
+    work: Work,
+    *,
+    frame: Output,
+    strata: Output,
+    sample: Output,
+    responses: Output,
+    outliers: Output,
+    estimates: Output,
+) -> str:
+    """Give every cell its standard error."""
+    settings, companies = work.settings, sample["sample"].read()
+    weights, totals = outliers["weights"].read(), estimates["totals"].read()
+    estimator = read_estimator(
+        weights, responses["amounts"].read(), frame, sample, responses, settings
+    )
+    work.check("same cells", totals, estimator.tabulation.cells)
+    pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
+
+    if pairs and settings.variance.method == "syg":
+        variance, groups = syg_variance(estimator, weights, pairs), pairs.groups
+        summary = "Sen-Yates-Grundy, which leaves out the variance due to nonresponse"
+    else:
+        plan = plan_replicates(companies, weights, settings, year=work.year, pairs=pairs)
+        variance, groups = _replicate(work, plan, estimator, weights), plan.groups
+        summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
+    table = with_standard_errors(totals, variance, settings)
+    work.save(estimates=table, variance_groups=groups)
+
+    counts = {
+        "Companies whose variance is approximate (variance_groups)": (groups["flag"] != "").sum()
+    }
+    for flag, what in _FLAG_NOTES.items():
+        counts[f"{what} ({flag})"] = has_flag(table["flag"], flag).sum()
+    work.notes += noted(counts)
+    return summary
+
+
+def stored_variance(
+    work: Work,
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    *,
+    stages: Mapping[str, Output],
+    settings: Settings,
+) -> Floats:
+    """Return the variances of other cells by a finished year's replicates, or its pair weights."""
+    if settings.variance.method == "syg":
+        pairs = _pairs(work, stages["strata"], stages["sample"], settings)
+        return syg_variance(estimator, weights, pairs)
+    stored = stages["variance"]
+    closed = stored["closed_replicates"] if estimator.ratio else None
+    spreads = work.map(
+        partial(_stored_block, closed=closed, weights=weights, estimator=estimator),
+        stored["replicates"].parts,
+        step="replicates",
+    )
+    scheme = ReplicateScheme(**stored.facts["replicates"])
+    return scheme.variance(np.concatenate(spreads, axis=-1))
+
+
+def _stored_block(
+    part: Table, *, closed: Table | None, weights: pd.DataFrame, estimator: Estimator
+) -> Floats:
+    block = part.read()
+    replicates = block.to_numpy(dtype=np.float64, copy=True)
+    if closed:
+        replicates[closed_weights(weights) > 0] = closed.read(list(block.columns)).to_numpy()
+    return deviations(estimator, weights, replicates)
+
+
+def _pairs(work: Work, strata: Output, sample: Output, settings: Settings) -> Pairs:
+    companies = sample["sample"].read()
+    pair = partial(
+        pairs_by_stratum,
+        sample=companies[["stratum", "list_position"]],
+        starts=sample["starts"].read(),
+        exact_up_to=settings.variance.exact_joint_up_to,
+    )
+    found = work.map(partial(_pair_part, pair=pair), strata["probabilities"].parts, step="pairs")
+    return join_pairs(companies, [stratum for industry in found for stratum in industry])
+
+
+def _pair_part(
+    part: Table, *, pair: Callable[[pd.DataFrame], list[StratumPairs]]
+) -> list[StratumPairs]:
+    return pair(part.read())
+
+
+def _replicate(
+    work: Work, plan: Replication, estimator: Estimator, weights: pd.DataFrame
+) -> Floats:
+    blocks = work.map(
+        partial(
+            _block,
+            plan=plan,
+            weights=weights,
+            estimator=estimator,
+            check=work.check,
+            write=work.write,
+        ),
+        plan.blocks,
+        step="replicates",
+    )
+    work.save_parts("replicates", [block.stored for block in blocks])
+    work.facts["replicates"] = asdict(plan.scheme)
+    if estimator.ratio:
+        closed = closed_weights(weights)
+        table = _named(np.hstack([block.closed for block in blocks]), range(plan.scheme.replicates))
+        table.insert(0, "company_id", weights["company_id"].array[closed > 0])
+        table.insert(1, "final_weight", closed[closed > 0])
+        work.save(closed_replicates=table)
+    empty = sum(block.empty_cells for block in blocks)
+    work.notes += noted({"Times that a cell was empty in a replicate and kept its weights": empty})
+    return plan.scheme.variance(np.concatenate([block.deviations for block in blocks], axis=-1))
+
+
+def _block(
+    columns: range,
+    *,
+    plan: Replication,
+    weights: pd.DataFrame,
+    estimator: Estimator,
+    check: Check,
+    write: Writer,
+) -> _Block:
+    block = plan.reweight(weights, columns)
+    spread = deviations(estimator, weights, block.weights)
+    rows = np.flatnonzero(closed_weights(weights))
+    closed = block.weights[rows]
+    block.weights[rows] = 0
+    check("replicates", block.weights, weights)
+    stored = write("replicates", _named(block.weights, columns), columns.start)
+    return _Block(stored, closed, spread, block.empty_cells)
+
+
+def _named(replicates: Floats, columns: range) -> pd.DataFrame:
+    names = [f"rep_{column + 1}" for column in columns]
+    return pd.DataFrame(by_column(replicates).T, columns=names, copy=False)

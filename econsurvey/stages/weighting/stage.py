@@ -1,0 +1,67 @@
+"""The `weights` and `outliers` stages."""
+
+from functools import partial
+
+import pandas as pd
+
+from econsurvey.inputs.overrides import OUTLIER_WEIGHT
+from econsurvey.stages.overrides import save_trail
+from econsurvey.stages.responses.amounts import key_values
+from econsurvey.stages.weighting.outliers import reduce_outliers
+from econsurvey.stages.weighting.weights import count_labels, weight_sample
+from econsurvey.stages.work import Work, noted
+from econsurvey.tables import Output, Table
+from econsurvey.vocabulary import NO_UPDATE
+
+
+def adjust_weights(work: Work, *, frame: Output, sample: Output, responses: Output) -> str:
+    """Post-stratify, and pass the weight of nonrespondents to respondents."""
+    companies = sample["sample"].read()
+    updates = counts = None
+    if work.has("admin_updates") and ("nonemployer_frame" in frame or "adopted_sample" in frame):
+        updates = work.read("admin_updates")
+        if "nonemployer_frame" in frame:
+            counts = _count_updates(work, updates, frame["nonemployer_frame"])
+    classes = responses["responses"].read()
+    weighting = weight_sample(
+        companies, classes, work.settings, updates=updates, frame_counts=counts
+    )
+    adjustment = weighting.adjustment
+    work.check("adjustment", adjustment.weights, companies)
+    work.save(adjusted_weights=adjustment.weights, cells=adjustment.cells, merges=adjustment.merges)
+    if weighting.poststrata:
+        work.save(poststrata=weighting.poststrata.log)
+    work.notes += weighting.notes
+    return f"{len(adjustment.cells):,} adjustment cells, after {len(adjustment.merges):,} merges"
+
+
+def treat_outliers(work: Work, *, responses: Output, weights: Output, **earlier: Output) -> str:
+    """Reduce the weights of extreme values, so as to minimise mean squared error."""
+    settings, adjusted = work.settings, weights["adjusted_weights"].read()
+    outliers = reduce_outliers(
+        adjusted,
+        key_values(adjusted, responses["amounts"].read(), settings),
+        settings,
+        earlier=[cycle["outlier_excesses"].read() for cycle in earlier.values()],
+        overrides=work.overrides(OUTLIER_WEIGHT),
+    )
+    work.save(
+        weights=outliers.weights, outliers=outliers.treated, outlier_excesses=outliers.excesses
+    )
+    save_trail(work, outliers.overrides)
+    if settings.estimation.outliers == "none" and outliers.treated.empty:
+        return "not treated, by setting"
+    count = len(outliers.treated)
+    return f"{count:,} weight{'s' * (count != 1)} reduced"
+
+
+def _count_updates(work: Work, updates: pd.DataFrame, frame: Table) -> pd.DataFrame:
+    counts = pd.concat(work.map(partial(_count, updates=updates), frame.parts, step="post-strata"))
+    labelled = (updates["poststratum"].notna() & (updates["poststratum"] != NO_UPDATE)).sum()
+    strays = labelled - counts.loc[counts["poststratum"] != NO_UPDATE, "population"].sum()
+    work.notes += noted({"Updates of businesses that are not on the frame, unused": strays})
+    return counts
+
+
+def _count(part: Table, *, updates: pd.DataFrame) -> pd.DataFrame:
+    return count_labels(part.read(["company_id", "category"]), updates)
