@@ -39,7 +39,7 @@ def unit_errors(
     """Return the doubtful `reports` of one item, each with its `multiple` of the usual ratio.
 
     `reports` has a positive `reported` and `payroll`, a `weight` and a `sector` for each company.
-    A report is far if its ratio lies `multiple` times beyond the upper or the lower decile. The far
+    A report is far if its ratio lies `multiple` times beyond the upper or the lower decile. Far
     reports on one side are returned if any of these holds, and `reason` says which:
 
         many     there are more than the tail before them explains
@@ -68,15 +68,19 @@ def unit_errors(
             continue
         shoulder = ~far & (beyond > limit - _SHOULDER)
         lumpy = shoulder.sum() > max(1, _LUMPY_SHARE * len(reports))
-        effect = 100 * weighted[far].max() * abs(1 - 10 ** (-sign * _ERROR)) / weighted.sum()
         if _are_many(far, shoulder):
-            reason[beyond > min(limit, _HALFWAY + _SHOULDER) if far.mean() > _WIDESPREAD else far] = "many"
-        elif effect > max_effect * (_LUMPY_ALLOWANCE if lumpy else 1):
-            reason[far] = "weighty"
-        elif not lumpy and (_apart(beyond, _comparable(large, sign)) & far & unmatched).any():
-            reason[far] = "apart"
-        elif not lumpy and sign > 0 and (10 ** ratio[far] > multiple * plausible[1]).any():
-            reason[far] = "extreme"
+            widespread = far.mean() > _WIDESPREAD
+            reason[far | (widespread & (beyond > _HALFWAY + _SHOULDER))] = "many"
+            continue
+        effect = 100 * weighted * abs(1 - 10 ** (-sign * _ERROR)) / weighted.sum()
+        signs = {"weighty": effect > max_effect * (_LUMPY_ALLOWANCE if lumpy else 1)}
+        if not lumpy:
+            signs["apart"] = _apart(beyond, _comparable(large, sign)) & unmatched
+            signs["extreme"] = (10**ratio > multiple * plausible[1]).to_numpy() & (sign > 0)
+        for name, shown in signs.items():
+            if (far & shown).any():
+                # One error makes others of its size likely.
+                reason[far & (shown | (beyond >= _ERROR - _SHOULDER)) & (reason == "")] = name
     judged = reports.assign(ratio=10**ratio, multiple=10**distance, reason=reason)
     return judged[judged["reason"] != ""]
 

@@ -9,6 +9,7 @@ from econsurvey.settings.section import Count, Percent, Positive, Section, Text
 
 Severity = Literal["warn", "stop"]
 Multiple = Annotated[float, Field(gt=1)]
+Ranges = dict[str, list[float]]
 
 # What fails one of these is no estimate at all, so nobody can accept it or turn it off.
 FIXED_CHECKS = (
@@ -54,9 +55,9 @@ class GateSettings(Section):
     min_coverage_rate: Percent = 50
     max_company_multiple: Multiple = 30
     max_unit_effect: Percent = 10
-    min_payroll_multiple: Annotated[float, Field(ge=0)] = 0.001
+    max_payroll_divisor: Multiple = 1000
     max_payroll_multiple: Positive = 50
-    payroll_multiples: dict[str, list[float]] = Field(default_factory=dict)
+    payroll_multiples: Ranges | None = None
     parts_tolerance: Percent = 1
     max_rse: Positive = 15
     max_target_multiple: Multiple = 20
@@ -77,8 +78,8 @@ class GateSettings(Section):
 
     @field_validator("payroll_multiples")
     @classmethod
-    def _are_ranges(cls, ranges: dict[str, list[float]]) -> dict[str, list[float]]:
-        for item, bounds in ranges.items():
+    def _are_ranges(cls, ranges: Ranges | None) -> Ranges | None:
+        for item, bounds in (ranges or {}).items():
             if len(bounds) != 2 or not 0 <= bounds[0] < bounds[1]:
                 raise ValueError(f"give {item} a lowest and a highest, such as [0.01, 10]")
         return ranges

@@ -74,7 +74,8 @@ class Settings(Section):
         require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
-        require_known(self.gates.payroll_multiples, published, "item in gates.payroll_multiples")
+        ranged = self.gates.payroll_multiples or ()
+        require_known(ranged, published, "item in gates.payroll_multiples")
         design = ADOPTED if self.adopts_sample else self.design.method
         if "admin_updates" in self.inputs and not {"nonemployers", "sample"} & set(self.inputs):
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")

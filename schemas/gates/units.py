@@ -39,7 +39,7 @@ def unit_measures(responses: pd.DataFrame, settings: Settings) -> Iterator[Measu
 def _plausible(item: str, settings: Settings) -> tuple[float, float]:
     """Return the bounds on an item's median ratio to payroll."""
     limits, known = settings.gates, known_items().get(item)
-    if own := limits.payroll_multiples.get(item):
+    if own := (limits.payroll_multiples or {}).get(item):
         return own[0], own[1]
     if item not in settings.money_items:
         return 0, float("inf")
@@ -50,7 +50,7 @@ def _plausible(item: str, settings: Settings) -> tuple[float, float]:
         return sum(_plausible(part, settings)[0] for part in parts), limits.max_payroll_multiple
     # A survey's main item is no trifle, and sales in thousands would clear the lower bound.
     stricter = _KEY_ITEM_FLOOR if item == settings.estimation.key else 1
-    return limits.min_payroll_multiple * stricter, limits.max_payroll_multiple
+    return stricter / limits.max_payroll_divisor, limits.max_payroll_multiple
 
 
 def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
