@@ -6,14 +6,14 @@ from typing import Any
 
 # By name, so that a command can list the stages without importing them.
 PIPELINE = {
-    "frame": "econsurvey.stages.frame.classification.stage:build_frame",
+    "frame": "econsurvey.stages.frame.stage:build_frame",
     "strata": "econsurvey.stages.sampling.stage:build_strata",
     "sample": "econsurvey.stages.sampling.stage:draw_sample",
-    "responses": "econsurvey.stages.responses.amounts.stage:classify_responses",
+    "responses": "econsurvey.stages.responses.stage:classify_responses",
     "weights": "econsurvey.stages.weighting.stage:adjust_weights",
     "outliers": "econsurvey.stages.weighting.stage:treat_outliers",
     "estimates": "econsurvey.stages.estimation.stage:compute_estimates",
-    "variance": "econsurvey.stages.variance.errors.stage:compute_variance",
+    "variance": "econsurvey.stages.variance.stage:compute_variance",
     "changes": "econsurvey.stages.change.stage:compute_changes",
     "publish": "econsurvey.publish.draft:draft_release",
 }

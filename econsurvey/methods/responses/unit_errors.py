@@ -23,6 +23,7 @@ _NATURAL_SHARE = 0.0005
 _FALSE_ALARM = 0.001
 _LUMPY_SHARE = 0.002
 _WIDESPREAD = 0.05
+_DOMINANT = 0.5
 _GAP = 0.7
 _SMALL_FILE = 60
 _LARGE_FILE = 1000
@@ -44,6 +45,7 @@ def unit_errors(
 
         many     there are more than the tail before them explains
         weighty  correcting one would move the weighted total by over `max_effect` percent
+        dominant one is a certainty company's, about a unit error high, and swamps its industry
         apart    one is cut off from all the rest, among companies whose reports have no long tail
         extreme  one is `multiple` times the highest `plausible` ratio, again with no long tail
 
@@ -57,6 +59,10 @@ def unit_errors(
     limit = np.log10(multiple) + _DECILE_IN_MADS * np.median(np.abs(folded))
     weighted = (reports["reported"].astype(float) * reports["weight"]).to_numpy()
     large = (reports["payroll"] >= reports["payroll"].quantile(2 / 3)).to_numpy()
+    # A sampled company that swamps its industry raises the RSE, but a certainty company lowers it.
+    industry = reports.get("industry", reports["sector"]).fillna("").to_numpy()
+    whole = pd.Series(weighted).groupby(industry).transform("sum").to_numpy()
+    dominant = (reports["weight"].to_numpy() == 1) & (weighted > _DOMINANT * whole)
     # A company may work in a second sector, where its ratio would be nothing unusual.
     unmatched = ~ratio.between(usual.min() - _GAP, usual.max() + _GAP).to_numpy()
 
@@ -74,6 +80,7 @@ def unit_errors(
             continue
         effect = 100 * weighted * abs(1 - 10 ** (-sign * _ERROR)) / weighted.sum()
         signs = {"weighty": effect > max_effect * (_LUMPY_ALLOWANCE if lumpy else 1)}
+        signs["dominant"] = dominant & (beyond >= _ERROR - _SHOULDER) & (sign > 0)
         if not lumpy:
             signs["apart"] = _apart(beyond, _comparable(large, sign)) & unmatched
             signs["extreme"] = (10**ratio > multiple * plausible[1]).to_numpy() & (sign > 0)
