@@ -8,12 +8,18 @@ import pandas as pd
 
 from econsurvey.errors import EconsurveyError
 from econsurvey.inputs.nonemployers import refuse_employers
-from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, OUTLIER_WEIGHT, of_actions
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.frame.companies import consolidate
 from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import (
+    CERTAINTY,
+    INDUSTRY,
+    MOVE,
+    OUTLIER_WEIGHT,
+    of_actions,
+)
 from econsurvey.settings.own_suites import own_expectations
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable

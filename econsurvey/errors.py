@@ -5,6 +5,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NoReturn
 
 
 class EconsurveyError(Exception):
@@ -101,3 +102,8 @@ class UnexpectedError(EconsurveyError):
 
     def details(self) -> str:
         return f"{self.trace}{self}"
+
+
+def refuse(file: str, fault: str, remedy: str, *, row: int | None = None) -> NoReturn:
+    rows = () if row is None else (row,)
+    raise InputError([Problem(file, fault, remedy, rows=rows, count=len(rows))]) from None

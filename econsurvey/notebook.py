@@ -11,12 +11,12 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.industry_maps import shipped_map
-from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
+from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame.companies import build_frame, coded_payroll
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import CERTAINTY, INDUSTRY, MOVE, of_actions
 from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage

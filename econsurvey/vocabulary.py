@@ -54,3 +54,8 @@ SECTORS = (
     *("11", "21", "22", "23", "31-33", "42", "44-45", "48-49", "51", "52"),
     *("53", "54", "55", "56", "61", "62", "71", "72", "81", "92"),
 )
+
+
+def word(text: str) -> str:
+    """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
+    return "_".join(text.casefold().replace("-", " ").split())

@@ -9,9 +9,9 @@ from prefect import get_run_logger
 from prefect.context import FlowRunContext
 
 from econsurvey.errors import EconsurveyError, InputError, Problem
-from econsurvey.inputs.source import Source, folder_parts
 from econsurvey.settings import Survey, load_survey
 from econsurvey.settings.own_suites import own_expectations, require_acceptable
+from econsurvey.sources.source import Source, folder_parts
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS, SELECTION_STAGES
 
 _NEEDS = {

@@ -1,7 +1,7 @@
 """The `changes` stage, which runs when the store holds the prior year."""
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.overrides import RESTATE
+from econsurvey.methods.override_actions import RESTATE
 from econsurvey.settings import Settings
 from econsurvey.stages.change.changes import compare_years, editions_differ, regrouped
 from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS

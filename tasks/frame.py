@@ -9,7 +9,6 @@ import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.nonemployers import refuse_employers
-from econsurvey.inputs.overrides import INDUSTRY
 from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, read_partition
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.survey_inputs import SurveyInputs
@@ -17,6 +16,7 @@ from econsurvey.methods.frame.companies import coded_payroll, consolidate, settl
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.settings import Settings
 from econsurvey.settings.units import in_dollars
 from econsurvey.stages.frame.classification import (

@@ -1,7 +1,7 @@
 """The `outliers` stage."""
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.overrides import OUTLIER_WEIGHT
+from econsurvey.methods.override_actions import OUTLIER_WEIGHT
 from econsurvey.stages.responses.amounts import key_values
 from econsurvey.stages.weighting.outliers import reduce_outliers
 from econsurvey.store.tables import StageOutput

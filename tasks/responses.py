@@ -1,6 +1,6 @@
 """The `responses` stage."""
 
-from econsurvey.inputs.overrides import MOVE, of_actions
+from econsurvey.methods.override_actions import MOVE, of_actions
 from econsurvey.stages.responses.amounts import ACTIONS, OUTSIDE_SAMPLE, process_responses
 from econsurvey.stages.responses.overrides import move_payrolls
 from econsurvey.store.classification import read_classification

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from econsurvey.inputs.overrides import MOVE, RESTATE, restate_shares
 from econsurvey.methods.change.restatement import EQUAL_SHARES, payroll_flows, splits
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import MOVE, RESTATE, restate_shares
 from econsurvey.settings import Settings
 from econsurvey.stages.change.restated_payroll import open_cases, restate_payrolls
 from econsurvey.stages.change.restatement import (

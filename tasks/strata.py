@@ -4,8 +4,8 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.inputs.overrides import CERTAINTY
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.stages.frame.overrides import audit_certainties
 from econsurvey.stages.sampling.pps.strata import design_pps
 from econsurvey.stages.sampling.regrouping import FramePart

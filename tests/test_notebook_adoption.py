@@ -6,7 +6,7 @@ import pytest
 
 from econsurvey import notebook
 from econsurvey.errors import InputError, SettingsError
-from econsurvey.inputs.industry_maps import custom_map, shipped_map
+from econsurvey.industry_maps import custom_map, shipped_map
 from tests.adopted import INDUSTRIES, draw, settings
 
 SAMPLE, RESPONSES = draw()

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from econsurvey.inputs.industry_maps import shipped_map
+from econsurvey.industry_maps import shipped_map
 from econsurvey.inputs.reader.partitions import read_partition
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.register import partition_register
-from econsurvey.inputs.source import Source
 from econsurvey.methods.frame.companies import coded_payroll, consolidate, settle_partial_codes
+from econsurvey.sources.source import Source
 from tasks.frame import partition_count
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.speed.measuring import Measured, econsurvey
-from econsurvey.inputs.industry_maps import shipped_map
+from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame.naics import lineage
 from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.simulate.nonemployers import admin_updates

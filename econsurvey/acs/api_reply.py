@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from econsurvey.inputs.findings import Findings
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.errors import refuse
+from econsurvey.findings import Findings
+from econsurvey.inputs.formats.table import Kind, RawBlock
 from econsurvey.inputs.formats.text import open_text
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 _START = re.compile(rb'\s*(\{|\[\s*([\[\]{"]|$))')
 _PIECE_BYTES = 16 << 20

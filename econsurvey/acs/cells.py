@@ -25,7 +25,7 @@ from econsurvey.inputs.reader.lone_file import (
     lone_source,
     read_grid,
 )
-from econsurvey.inputs.source import Source, cannot_open
+from econsurvey.sources.source import Source, cannot_open
 
 _HEADER_NAMES = ("GEO_ID", "GEO.id2", "GEO.display-label", "NAME", "Label (Grouping)", "moe")
 # The Bureau zips a table together with its notes and the labels of its columns.

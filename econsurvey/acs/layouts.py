@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from econsurvey.acs.cells import refusal
-from econsurvey.inputs.values import plain_code, word
+from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.vocabulary import word
 
 TABLE_VIEW = "data.census.gov table view"
 

@@ -6,12 +6,12 @@ from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Loaded, Reading
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, plain_code, recode
+from econsurvey.inputs.values import code_is, recode
+from econsurvey.methods.change.restatement import SHARE_TOLERANCE
 from econsurvey.methods.frame.naics import digit_prefixes
+from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.sources.source import Source
 
-# Shares are written to a few decimals, so they may miss 1 by this much.
-SHARE_TOLERANCE = 0.011
 _PAIR = ["from_code", "to_code"]
 _COLUMNS = (
     *(Column(name, Kind.CODE) for name in _PAIR),

@@ -8,16 +8,17 @@ import pyarrow as pa
 
 from econsurvey.arrays import Keys
 from econsurvey.errors import InputError
-from econsurvey.inputs.findings import problem_at
+from econsurvey.findings import problem_at
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import Partitioned, Spill, to_arrow, to_frame
 from econsurvey.inputs.reader.placeholders import NO_NUMBER
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.reader.unique import KeyList, keys_of, refuse_repeats, rows_with_keys
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, missing, plain_code, recode, word
-from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
+from econsurvey.inputs.values import code_is, missing, recode
+from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.sources.source import Source
+from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES, word
 
 _NONEMPLOYERS = (
     Column("company_id", Kind.ID),

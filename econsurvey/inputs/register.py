@@ -17,8 +17,10 @@ from econsurvey.inputs.reader.placeholders import may_mean_none
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.reader.totals import subtotal_labels
 from econsurvey.inputs.reader.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, is_naics, missing, plain_code, recode, word
+from econsurvey.inputs.values import code_is, missing, recode
+from econsurvey.methods.frame.written_codes import is_naics, plain_code
+from econsurvey.sources.source import Source
+from econsurvey.vocabulary import word
 
 GOVERNMENT = (
     "government",

@@ -13,10 +13,11 @@ from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading
 from econsurvey.inputs.reader.unique import repeated
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import missing, plain_code, recode, word
+from econsurvey.inputs.values import missing, recode
+from econsurvey.methods.frame.written_codes import plain_code
 from econsurvey.methods.responses.company_totals import total_labels
-from econsurvey.vocabulary import RESPONSE_CLASSES
+from econsurvey.sources.source import Source
+from econsurvey.vocabulary import RESPONSE_CLASSES, word
 
 _KEY = ("company_id", "establishment_id", "naics", "industry", "state")
 _RESERVED = (*_KEY, "status", "file", "row")

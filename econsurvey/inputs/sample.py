@@ -10,13 +10,11 @@ from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading
 from econsurvey.inputs.reader.totals import subtotal_labels
 from econsurvey.inputs.reader.unique import repeated
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, plain_code, recode, word
-from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
-
-LARGEST_WEIGHT = 1e9
-# The inverse of a computed probability of 1 may miss 1 by this much.
-WEIGHT_NOISE = 1e-9
+from econsurvey.inputs.values import code_is, recode
+from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.methods.weighting.limits import LARGEST_WEIGHT, WEIGHT_NOISE
+from econsurvey.sources.source import Source
+from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, word
 
 _COLUMNS = (
     Column("company_id", Kind.ID),

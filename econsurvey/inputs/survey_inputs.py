@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from econsurvey.errors import InputError, Problem, SettingsError
+from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
-from econsurvey.inputs.industry_maps import custom_map, shipped_map
 from econsurvey.inputs.reader.partitions import Partitioned
 from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
-from econsurvey.inputs.source import Source
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
 from econsurvey.settings.proposal import says_thousands
 from econsurvey.settings.units import in_dollars
+from econsurvey.sources.source import Source
 from econsurvey.vocabulary import UNCLASSIFIED
 
 

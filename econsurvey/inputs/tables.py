@@ -8,8 +8,9 @@ from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Loaded, Reading
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import code_is, is_naics, plain_code, recode
+from econsurvey.inputs.values import code_is, recode
+from econsurvey.methods.frame.written_codes import is_naics, plain_code
+from econsurvey.sources.source import Source
 
 _TITLE = "title"
 

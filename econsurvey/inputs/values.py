@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,22 +12,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools
-from econsurvey.methods.frame.naics import digit_prefixes
+from econsurvey.methods.matching import may_hold, raw_text
 
-_NAICS = re.compile(r"[1-9][0-9]{1,5}|31-33|44-45|48-49")
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
-_CACHED_CODES = 1 << 14  # every block of a file holds much the same ones
 _COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, as macOS does
 _FORMULA = r'^="(.*)"$'
-_WHOLE = re.compile(r"([0-9]+)(?:[.,]0{0,2}|\.0+)")
-_GROUPED = re.compile(r"([1-9][0-9]{0,2})[,. '\u00a0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
-_FILLED_OUT = re.compile(r"(?=.{6}$)([0-9]{2,5})[-/]+")  # the Census Bureau's `541---`
-_SECTORS = re.compile(r"([0-9]{2}) ?[-\u2010-\u2014\u2212] ?([0-9]{2})")
-_TITLED = (
-    re.compile(r"(?:NAICS\W*|[('\[])?([0-9]{2} ?\W ?[0-9]{2}|[0-9]+)(?:\W\D*)?", re.IGNORECASE),
-    re.compile(r"\D*[^\W\d]{3}\D*[\s(\[:]([0-9]{2} ?\W ?[0-9]{2}|[0-9]+)[)\]]?"),
-)
-TOTAL_WORD = r"(?i)\b(?:sub)?totals?\b"
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
 
@@ -116,44 +104,9 @@ def blank_rows(columns: Sequence[pa.ChunkedArray]) -> Bools:
     return blank
 
 
-def word(text: str) -> str:
-    """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
-    return "_".join(text.casefold().replace("-", " ").split())
-
-
 def squeezed(name: str) -> str:
     """Fold a column's name further, so that `CompanyID` and `company.id` are `company_id`."""
     return re.sub(r"[\s_.\-\ufeff\u200b]", "", name.casefold())
-
-
-@lru_cache(maxsize=_CACHED_CODES)
-def plain_code(text: str) -> str:
-    """Undo what a spreadsheet does to a numeric code: `541110.0` and `541110,0` are `541110`."""
-    if text.isdigit():  # a Japanese or Chinese keyboard gives wide digits
-        return unicodedata.normalize("NFKC", text)
-    if sectors := _SECTORS.fullmatch(text):
-        return f"{sectors[1]}-{sectors[2]}"
-    if digits := _WHOLE.fullmatch(text) or _GROUPED.fullmatch(text) or _FILLED_OUT.fullmatch(text):
-        return "".join(digits.groups())
-    return text
-
-
-@lru_cache(maxsize=_CACHED_CODES)
-def untitled_code(text: str) -> str:
-    """Return the one NAICS code in `541110 - Offices of Lawyers` or `Legal services (5411)`.
-
-    Other text is unchanged, and so is a spreadsheet's subtotal, `541110 Total`.
-    """
-    found = _TITLED[0].fullmatch(text) or _TITLED[1].fullmatch(text)
-    if found and digit_prefixes(code := plain_code(found[1])) and not re.search(TOTAL_WORD, text):
-        return code
-    return text
-
-
-@lru_cache(maxsize=_CACHED_CODES)
-def is_naics(code: str) -> bool:
-    """Say whether text has the form of a NAICS code, whole or partial."""
-    return _NAICS.fullmatch(code) is not None
 
 
 def _cost_to_search(column: pa.ChunkedArray) -> tuple[bool, bool, bool]:
@@ -167,19 +120,9 @@ def _composed(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     return pc.coalesce(pc.take(joined, pc.index_in(text, apart)), text)
 
 
-def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:
-    """Look for a byte in the raw text, which is far quicker than value by value."""
-    return any((data == byte).any() for data in _raw_text(text))
-
-
 def _visible_ascii(text: pa.Array | pa.ChunkedArray) -> bool:
     # As signed bytes, all that lies beyond ASCII is negative.
-    return all(data.view(np.int8).min(initial=127) > ord(" ") for data in _raw_text(text))
-
-
-def _raw_text(text: pa.Array | pa.ChunkedArray) -> list[NDArray[np.uint8]]:
-    chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
-    return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]
+    return all(data.view(np.int8).min(initial=127) > ord(" ") for data in raw_text(text))
 
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools, Ints, Keys, compiled
 from econsurvey.methods.draws import id_keys
@@ -82,3 +83,13 @@ def _index_in(wanted: pa.Array, listed: pa.Array) -> Ints:
 
 def _text(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
     return pa.array(ids.astype("str"), type=pa.large_string())
+
+
+def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:
+    """Look for a byte in the raw text, which is far quicker than value by value."""
+    return any((data == byte).any() for data in raw_text(text))
+
+
+def raw_text(text: pa.Array | pa.ChunkedArray) -> list[NDArray[np.uint8]]:
+    chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+    return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 
 from econsurvey.geography import NAMES
-from econsurvey.inputs.industry_maps import code_titles
+from econsurvey.industry_maps import code_titles
 from econsurvey.methods.estimation.levels import NAICS_DIGITS
 from econsurvey.methods.frame.naics import SECTOR_TITLES, sector_of, usable_code
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED

@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from econsurvey.inputs.database_url import is_url, without_secrets
 from econsurvey.settings.money import read_items
 from econsurvey.settings.names import INPUT_COLUMNS, require_known
 from econsurvey.settings.sections.base import Section, Text
@@ -27,6 +26,7 @@ from econsurvey.settings.sections.selection import (
     FrameSettings,
     NonemployerSettings,
 )
+from econsurvey.sources.database_url import is_url, without_secrets
 from econsurvey.vocabulary import ADOPTED
 
 Unit = Literal["dollars", "thousands", "millions"]

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.database_url import is_url, without_secrets
-from econsurvey.inputs.source import Source
 from econsurvey.settings.model import Settings
 from econsurvey.settings.presets import make_settings
 from econsurvey.settings.sections.formats import FormatSettings
 from econsurvey.settings.syntax import explain
+from econsurvey.sources.database_url import is_url, without_secrets
+from econsurvey.sources.source import Source
 
 SETTINGS_FILE = "survey.toml"
 _REPLACED_BY_SAMPLE = ("register", "nonemployers")

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.findings import problem_at
-from econsurvey.inputs.overrides import PLACE_QUALIFIERS
+from econsurvey.findings import problem_at
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import PLACE_QUALIFIERS
 from econsurvey.vocabulary import AUDIT_COLUMNS
 
 

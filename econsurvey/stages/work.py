@@ -7,9 +7,9 @@ from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
-from econsurvey.inputs.industry_maps import shipped_map
-from econsurvey.inputs.overrides import of_actions
+from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.override_actions import of_actions
 from econsurvey.settings import Settings
 from econsurvey.stages.mapping import Item, Result, in_turn
 from econsurvey.stages.sampling.regrouping import Shelf, in_memory

@@ -47,8 +47,8 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
 
 def _mapping(register: Path) -> list[str]:
     from econsurvey.inputs.formats.detect import open_table
-    from econsurvey.inputs.source import Source
     from econsurvey.settings.proposal import proposed_lines
+    from econsurvey.sources.source import Source
 
     return proposed_lines(open_table(register, Source("register", str(register)), None).names)
 

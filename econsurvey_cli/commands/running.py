@@ -96,9 +96,9 @@ def rerun(
 
 
 def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **parameters: Any) -> None:
-    from econsurvey.inputs.digests import hash_ahead
     from econsurvey.settings import load_survey
     from econsurvey.settings.own_suites import own_expectations, require_acceptable
+    from econsurvey.sources.digests import hash_ahead
     from econsurvey_cli.session import flow_session
 
     accept, reason = parameters["accept"], parameters["reason"]

@@ -9,8 +9,8 @@ import pandas as pd
 from prefect import task
 
 from econsurvey.errors import InputError, Problem, StoreError
-from econsurvey.inputs.overrides import digest as overrides_digest
 from econsurvey.inputs.reader.reading import ReadReport
+from econsurvey.methods.override_actions import digest as overrides_digest
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint

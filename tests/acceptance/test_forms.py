@@ -14,8 +14,8 @@ from pandas.testing import assert_frame_equal
 from econsurvey import notebook
 from econsurvey.errors import InputError
 from econsurvey.geography import FIPS, NAMES
-from econsurvey.inputs.source import Source
 from econsurvey.inputs.survey_inputs import SurveyInputs
+from econsurvey.sources.source import Source
 from tests.services import POSTGRES_PASSWORD
 
 ITEMS = ["new_structures", "used_structures", "new_equipment", "used_equipment"]

@@ -6,7 +6,7 @@ import pytest
 
 from econsurvey import notebook
 from econsurvey.geography import REGIONS, areas
-from econsurvey.inputs.industry_maps import shipped_map
+from econsurvey.industry_maps import shipped_map
 from econsurvey.settings import make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses

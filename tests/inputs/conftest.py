@@ -1,6 +1,6 @@
 import pytest
 
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 
 @pytest.fixture

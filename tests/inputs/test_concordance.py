@@ -2,7 +2,7 @@ import pytest
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.concordance import read_concordance
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 HEADER = "from_code,to_code,share\n"
 

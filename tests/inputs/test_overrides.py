@@ -1,7 +1,8 @@
 import pytest
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.overrides import ACTIONS, digest, read_overrides, restate_shares
+from econsurvey.inputs.overrides import read_overrides
+from econsurvey.methods.override_actions import ACTIONS, digest, restate_shares
 
 HEADER = "company_id,action,value,reason,item,naics\n"
 

@@ -10,8 +10,8 @@ from econsurvey.inputs.formats import delimited
 from econsurvey.inputs.reader import unique
 from econsurvey.inputs.reader.partitions import read_partition
 from econsurvey.inputs.register import partition_register, preflight_register, read_register
-from econsurvey.inputs.source import Source
 from econsurvey.methods.draws import id_keys
+from econsurvey.sources.source import Source
 
 HEADER = "establishment_id,company_id,naics,state,payroll"
 

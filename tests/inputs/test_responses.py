@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from econsurvey.errors import InputError, SettingsError
-from econsurvey.inputs.findings import problem_at
+from econsurvey.findings import problem_at
 from econsurvey.inputs.responses import preflight_responses, read_responses
 
 

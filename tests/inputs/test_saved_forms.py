@@ -16,8 +16,8 @@ from econsurvey.inputs.overrides import read_overrides
 from econsurvey.inputs.register import read_register
 from econsurvey.inputs.responses import read_responses
 from econsurvey.inputs.tables import read_industry_map
-from econsurvey.inputs.values import untitled_code
-from econsurvey.inputs.zeros import differ_by_zeros
+from econsurvey.methods.frame.written_codes import untitled_code
+from econsurvey.methods.id_spelling import differ_by_zeros
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.source import Source
 from econsurvey.inputs.tables import read_industry_map, read_naics_list
+from econsurvey.sources.source import Source
 
 
 def test_a_code_listed_twice_alike_is_read_once(source):

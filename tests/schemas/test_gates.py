@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.industry_maps import shipped_map
+from econsurvey.industry_maps import shipped_map
 from econsurvey.settings import make_settings
 from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
 from econsurvey.stages.gate_tables import (

@@ -5,9 +5,9 @@ import pytest
 from econsurvey import notebook
 from econsurvey.errors import InputError
 from econsurvey.inputs.overrides import read_overrides
-from econsurvey.inputs.source import Source
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.settings import Settings
+from econsurvey.sources.source import Source
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.responses.overrides import move_payrolls
 from econsurvey.stages.sampling.payroll import noncertainty_payroll, sample_payroll

@@ -14,13 +14,13 @@ from econsurvey.acs.cells import opened, refusal
 from econsurvey.acs.pums.codes import blanked_note, clean_codes, clean_numbers
 from econsurvey.acs.pums.errors import weight_columns, weight_columns_among
 from econsurvey.acs.pums.not_applicable import BLANK_AMONG_NUMBERS, BLANK_WORD
-from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings
+from econsurvey.findings import SHOWN_EXAMPLES, Findings
 from econsurvey.inputs.formats.table import Kind, RawBlock, Table
 from econsurvey.inputs.reader.lone_file import Options, lone_source, notes_of, tell_apart
 from econsurvey.inputs.reader.numbers import NumberReader
 from econsurvey.inputs.reader.placeholders import sheet_errors
-from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import as_codes, as_text, squeezed
+from econsurvey.sources.source import Source
 
 _WEIGHTS = ("PWGTP", "WGTP", "PERWT", "HHWT")
 _HOUSEHOLD_WEIGHTS = ("WGTP", "HHWT")

@@ -9,14 +9,15 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from econsurvey.arrays import Bools, Ints
-from econsurvey.inputs.findings import Findings
+from econsurvey.errors import refuse
+from econsurvey.findings import Findings
 from econsurvey.inputs.formats.dialect import UNCLOSED, find_dialect, split_rows
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONG_RECORD, LONGEST_FIELD, LONGEST_RECORD
 from econsurvey.inputs.formats.margins import MARGIN_ROWS, count_footnotes, is_figure
 from econsurvey.inputs.formats.records import BLANK, OPEN_QUOTE, Records, find_records
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.inputs.formats.table import Kind, RawBlock
 from econsurvey.inputs.formats.text import Text, open_text
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 BLOCK_BYTES = 16 << 20
 TAIL_BYTES = 64 << 10

@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from econsurvey.errors import InputError
+from econsurvey.errors import InputError, refuse
 from econsurvey.inputs.formats.delimited import DelimitedFile
 from econsurvey.inputs.formats.packing import PACKED, ZIP_MAGIC, Unpacked, open_unpacked, unpack_to
 from econsurvey.inputs.formats.parquet import PARQUET_MAGIC, ParquetFiles
 from econsurvey.inputs.formats.spreadsheets.sheet import Sheet
 from econsurvey.inputs.formats.spreadsheets.xlsx import Xlsx
-from econsurvey.inputs.formats.table import Table, refuse
-from econsurvey.inputs.source import Source, cannot_open
+from econsurvey.inputs.formats.table import Table
+from econsurvey.sources.source import Source, cannot_open
 
 _START_BYTES = 512
 _XLS_MAGIC = b"\xd0\xcf\x11\xe0"

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from itertools import islice
 
+from econsurvey.errors import refuse
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD, check_columns
 from econsurvey.inputs.formats.margins import MARGIN_ROWS, find_header, header_likeness
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 UNCLOSED = (
     "a quotation mark is opened and not closed",

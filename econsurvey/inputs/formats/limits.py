@@ -1,6 +1,6 @@
 """Limits far above real use, past which a file is taken to be damaged or not a table."""
 
-from econsurvey.inputs.formats.table import refuse
+from econsurvey.errors import refuse
 
 MOST_COLUMNS = 20_000
 LONGEST_FIELD = 100_000

@@ -6,12 +6,12 @@ Rows are lists of text, with "" for an empty cell, so that text files and sheets
 import re
 from collections.abc import Sequence
 
+from econsurvey.errors import refuse
 from econsurvey.inputs.formats.limits import check_columns
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import squeezed
 from econsurvey.settings.names import INPUT_COLUMNS
 from econsurvey.settings.proposal import says_thousands
+from econsurvey.sources.source import Source
 
 Rows = Sequence[Sequence[str]]
 

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
-from econsurvey.errors import InputError
+from econsurvey.errors import InputError, refuse
 from econsurvey.inputs.formats.limits import check_unpacked
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source, cannot_open
+from econsurvey.sources.source import Source, cannot_open
 
 GZIP_MAGIC = b"\x1f\x8b"
 ZIP_MAGIC = b"PK\x03\x04"

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from econsurvey.errors import InputError
-from econsurvey.inputs.findings import Findings
+from econsurvey.errors import InputError, refuse
+from econsurvey.findings import Findings
 from econsurvey.inputs.formats.limits import check_columns
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
-from econsurvey.inputs.source import Source, cannot_open, folder_parts
+from econsurvey.inputs.formats.table import Kind, RawBlock
+from econsurvey.sources.source import Source, cannot_open, folder_parts
 
 PARQUET_MAGIC = b"PAR1"
 BLOCK_ROWS = 500_000

@@ -12,12 +12,14 @@ import numpy as np
 import pyarrow as pa
 import pyreadstat
 
-from econsurvey.inputs.findings import Findings
+from econsurvey.errors import refuse
+from econsurvey.findings import Findings
 from econsurvey.inputs.formats.cells import Padded, to_column
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD, check_columns
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import is_naics, squeezed
+from econsurvey.inputs.formats.table import Kind, RawBlock
+from econsurvey.inputs.values import squeezed
+from econsurvey.methods.frame.written_codes import is_naics
+from econsurvey.sources.source import Source
 
 BLOCK_ROWS = 250_000
 _CARD = 80

@@ -3,13 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import NoReturn, Protocol
+from typing import Protocol
 
 import pyarrow as pa
 
 from econsurvey.arrays import Ints
-from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.findings import Findings
+from econsurvey.findings import Findings
 
 
 class Kind(Enum):
@@ -47,8 +46,3 @@ class Table(Protocol):
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
         """Yield the named columns. Faulty records go to `findings`; a fatal fault is raised."""
-
-
-def refuse(file: str, fault: str, remedy: str, *, row: int | None = None) -> NoReturn:
-    rows = () if row is None else (row,)
-    raise InputError([Problem(file, fault, remedy, rows=rows, count=len(rows))]) from None

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from econsurvey.errors import refuse
 from econsurvey.inputs.formats.limits import check_unpacked
 from econsurvey.inputs.formats.packing import GZIP_MAGIC, ZIP_MAGIC, open_unpacked
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 __all__ = ["GZIP_MAGIC", "ZIP_MAGIC", "Text", "open_text"]
 

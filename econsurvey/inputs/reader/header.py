@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.table import Kind, Table
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import squeezed, word
+from econsurvey.inputs.values import squeezed
+from econsurvey.sources.source import Source
+from econsurvey.vocabulary import word
 
 _SHOWN_COLUMNS = 40
 _SHOWN_LENGTH = 60

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.findings import Findings
-from econsurvey.inputs.formats.table import Kind, Table, refuse
-from econsurvey.inputs.source import Source
+from econsurvey.errors import InputError, Problem, refuse
+from econsurvey.findings import Findings
+from econsurvey.inputs.formats.table import Kind, Table
+from econsurvey.sources.source import Source
 
 Options = Mapping[str, str | int]
 """What a survey sets under `[formats]`, such as `sheet` or `decimal`."""

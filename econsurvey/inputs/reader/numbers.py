@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats
-from econsurvey.inputs.findings import Findings
+from econsurvey.findings import Findings
 from econsurvey.inputs.formats.table import Kind, RawBlock, Table
 from econsurvey.inputs.reader.placeholders import NO_NUMBER
 from econsurvey.inputs.reader.spelling import Spelt, Trait, spell
-from econsurvey.inputs.source import Source
-from econsurvey.inputs.values import may_hold
+from econsurvey.methods.matching import may_hold
+from econsurvey.sources.source import Source
 
 _NOT_A_NUMBER = (
     "it is not a number",

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools
 from econsurvey.inputs.formats.table import RawBlock
-from econsurvey.inputs.values import may_hold
+from econsurvey.methods.matching import may_hold
 
 NO_NUMBER = ("NA", "NULL", "\\N")
 """From R, SQL Server and MySQL. No number is spelt so, though an id may be."""

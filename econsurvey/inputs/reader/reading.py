@@ -10,16 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Bools
-from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.findings import SHOWN_EXAMPLES, Findings, problem_at
+from econsurvey.errors import InputError, Problem, refuse
+from econsurvey.findings import SHOWN_EXAMPLES, Findings, problem_at
 from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.margins import is_scale, is_unit
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.inputs.formats.table import Kind, RawBlock
 from econsurvey.inputs.reader.header import Column, Layout, open_layouts
 from econsurvey.inputs.reader.numbers import NumberReader, Numbers
 from econsurvey.inputs.reader.placeholders import is_sheet_error, sheet_errors, without_word
 from econsurvey.inputs.reader.totals import Totals
-from econsurvey.inputs.source import Source
 from econsurvey.inputs.values import (
     as_codes,
     as_ids,
@@ -27,12 +26,12 @@ from econsurvey.inputs.values import (
     blank_rows,
     code_is,
     missing,
-    plain_code,
     recode,
     ruined_ids,
-    untitled_code,
 )
 from econsurvey.methods.frame.naics import usable_code
+from econsurvey.methods.frame.written_codes import plain_code, untitled_code
+from econsurvey.sources.source import Source
 
 _INEXACT = (
     "ids are stored as floating-point numbers that are not exact",

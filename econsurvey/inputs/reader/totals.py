@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools
+from econsurvey.errors import refuse
 from econsurvey.inputs.formats.margins import is_total_label
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
+from econsurvey.inputs.formats.table import Kind, RawBlock
 from econsurvey.inputs.reader.numbers import Numbers
-from econsurvey.inputs.values import TOTAL_WORD, as_text
+from econsurvey.inputs.values import as_text
+from econsurvey.methods.frame.written_codes import TOTAL_WORD
 
 
 def subtotal_labels(texts: pd.Series) -> Bools:

@@ -11,6 +11,8 @@ import pandas as pd
 from econsurvey.methods.matching import positions_in
 from econsurvey.vocabulary import OVERRIDE
 
+# Shares are written to a few decimals, so they may miss 1 by this much.
+SHARE_TOLERANCE = 0.011
 ONE_TARGET = "one_target"
 EQUAL_SHARES = "equal_shares"
 UNPLACED = "unplaced"

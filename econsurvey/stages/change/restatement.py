@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.findings import problem_at
+from econsurvey.findings import problem_at
 from econsurvey.methods.change.restatement import EQUAL_SHARES, UNPLACED, divide, new_codes, splits
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.industries import IndustryMap

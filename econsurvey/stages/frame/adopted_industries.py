@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.inputs.findings import problem_at
-from econsurvey.inputs.industry_maps import SHIPPED, code_titles, shipped_map
+from econsurvey.findings import problem_at
+from econsurvey.industry_maps import SHIPPED, code_titles, shipped_map
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import digit_prefixes, usable_code

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import InputError, Problem, SettingsError
-from econsurvey.inputs.findings import problem_at
-from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, MOVE, of_actions
-from econsurvey.inputs.sample import LARGEST_WEIGHT, WEIGHT_NOISE
+from econsurvey.findings import problem_at
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.override_actions import CERTAINTY, INDUSTRY, MOVE, of_actions
+from econsurvey.methods.weighting.limits import LARGEST_WEIGHT, WEIGHT_NOISE
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.frame.adopted_industries import OWN, classify_employers

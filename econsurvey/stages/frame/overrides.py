@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.inputs.overrides import CERTAINTY, INDUSTRY, PLACE_QUALIFIERS, of_actions
 from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.override_actions import CERTAINTY, INDUSTRY, PLACE_QUALIFIERS, of_actions
 from econsurvey.settings import Settings
 from econsurvey.stages.overrides import (
     audit,

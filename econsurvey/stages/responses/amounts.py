@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.inputs.overrides import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.override_actions import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.methods.responses.silent import estimate_silent
 from econsurvey.settings import Settings

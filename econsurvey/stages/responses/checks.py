@@ -4,9 +4,9 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Ints
 from econsurvey.errors import InputError, Problem
+from econsurvey.findings import problem_at
 from econsurvey.geography import postal_code
-from econsurvey.inputs import zeros
-from econsurvey.inputs.findings import problem_at
+from econsurvey.methods import id_spelling
 from econsurvey.methods.responses.company_totals import BREAKDOWNS, total_labels
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
@@ -36,10 +36,12 @@ def refuse_lost_zeros(
     if (
         known is not None
         and key in known
-        and (lost := zeros.differ_by_zeros(rows[key], known[key])).any()
+        and (lost := id_spelling.differ_by_zeros(rows[key], known[key])).any()
     ):
-        fault, column = zeros.FAULT.format(other=other), _column(key, settings)
-        raise InputError(problem_at(rows[lost], column=column, fault=fault, remedy=zeros.REMEDY))
+        fault, column = id_spelling.FAULT.format(other=other), _column(key, settings)
+        raise InputError(
+            problem_at(rows[lost], column=column, fault=fault, remedy=id_spelling.REMEDY)
+        )
 
 
 def require_some_sampled(rows: pd.DataFrame, company: Ints, settings: Settings) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools
-from econsurvey.inputs.overrides import PLACE_QUALIFIERS
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import sector_of
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.override_actions import PLACE_QUALIFIERS
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.overrides import (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from econsurvey.arrays import Bools
 from econsurvey.errors import InputError
-from econsurvey.inputs.findings import SHOWN_ROWS, problem_at
+from econsurvey.findings import SHOWN_ROWS, problem_at
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.responses.company_totals import (
     BREAKDOWNS,

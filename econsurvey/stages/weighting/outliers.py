@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
-from econsurvey.inputs.overrides import EXEMPT, OUTLIER_WEIGHT, of_actions
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.override_actions import EXEMPT, OUTLIER_WEIGHT, of_actions
 from econsurvey.methods.weighting.outliers import treat_outliers
 from econsurvey.settings import Settings
 from econsurvey.stages.overrides import audit, refuse, require_sampled

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import InputError, Problem
-from econsurvey.inputs import zeros
+from econsurvey.methods import id_spelling
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.matching import positions_in
 from econsurvey.methods.weighting.nonresponse import Adjustment, adjust_weights
@@ -83,9 +83,11 @@ def weight_sample(
 
 
 def refuse_lost_update_zeros(updates: pd.DataFrame, businesses: pd.DataFrame) -> None:
-    if lost := int(zeros.differ_by_zeros(updates["company_id"], businesses["company_id"]).sum()):
-        fault = f"in {lost:,} rows {zeros.FAULT.format(other='the nonemployers')}"
-        raise InputError([Problem("admin_updates", fault, zeros.REMEDY, column="company_id")])
+    if lost := int(
+        id_spelling.differ_by_zeros(updates["company_id"], businesses["company_id"]).sum()
+    ):
+        fault = f"in {lost:,} rows {id_spelling.FAULT.format(other='the nonemployers')}"
+        raise InputError([Problem("admin_updates", fault, id_spelling.REMEDY, column="company_id")])
 
 
 def _labels(businesses: pd.DataFrame, updates: pd.DataFrame) -> pd.Series:

@@ -10,7 +10,7 @@ from econsurvey.errors import InputError
 from econsurvey.inputs.formats import statistical
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 WRITERS = {
     "sas7bdat": pyreadstat.write_sas7bdat,

@@ -7,12 +7,12 @@ import psycopg
 import pytest
 
 from econsurvey.errors import InputError, SettingsError
-from econsurvey.inputs.database_url import without_secrets
 from econsurvey.inputs.formats import database
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 from econsurvey.settings import Survey
 from econsurvey.settings.presets import make_settings
+from econsurvey.sources.database_url import without_secrets
 from tests.services import POSTGRES_PASSWORD
 
 TABLE = '"Our office"."Returns ""2024""; x"'

@@ -15,7 +15,7 @@ from econsurvey.errors import InputError
 from econsurvey.inputs.formats import delimited
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 GOOD = b"company_id,x\n" + b"".join(b"C%d,%d\n" % (n, n) for n in range(500))
 reusing_the_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])

@@ -3,7 +3,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from econsurvey.inputs.responses import read_responses
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from econsurvey.errors import InputError
 from econsurvey.inputs.register import read_register
 from econsurvey.inputs.responses import read_responses
 from econsurvey.inputs.sample import read_sample
-from econsurvey.inputs.zeros import differ_by_zeros
+from econsurvey.methods.id_spelling import differ_by_zeros
 
 HEADER = "establishment_id,company_id,naics,state,payroll,employment\n"
 

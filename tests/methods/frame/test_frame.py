@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import MethodError, SettingsError
-from econsurvey.inputs.industry_maps import custom_map, shipped_map
+from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.methods.draws import id_keys
 from econsurvey.methods.frame.companies import (
     activity,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from econsurvey.inputs.industry_maps import custom_map, shipped_map
+from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.methods.frame.partial_codes import coded_payroll, default_industry
 
 NAICS3 = shipped_map("naics3")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from econsurvey.errors import HandoffError, InputError
-from econsurvey.inputs.industry_maps import shipped_map
+from econsurvey.industry_maps import shipped_map
 from econsurvey.stages.change.restatement import (
     Bridge,
     apply_moves,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from econsurvey import notebook
 from econsurvey.errors import InputError
-from econsurvey.inputs.overrides import of_actions
+from econsurvey.methods.override_actions import of_actions
 from econsurvey.methods.responses.company_totals import find_totals
 from econsurvey.settings import make_settings
 from econsurvey.stages.responses.amounts import process_responses

@@ -7,7 +7,8 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from econsurvey.inputs.findings import Findings
+from econsurvey.errors import refuse
+from econsurvey.findings import Findings
 from econsurvey.inputs.formats.cells import Cell, Padded, Scaled, Unreadable, as_shown, to_column
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONGEST_FIELD
 from econsurvey.inputs.formats.margins import (
@@ -17,9 +18,9 @@ from econsurvey.inputs.formats.margins import (
     header_likeness,
 )
 from econsurvey.inputs.formats.spreadsheets.workbook import Merge, Row, Workbook
-from econsurvey.inputs.formats.table import Kind, RawBlock, refuse
-from econsurvey.inputs.source import Source
+from econsurvey.inputs.formats.table import Kind, RawBlock
 from econsurvey.inputs.values import squeezed
+from econsurvey.sources.source import Source
 
 BLOCK_ROWS = 50_000
 _LAST_ROWS = (65_536, 1_048_576)

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import xlrd
 
+from econsurvey.errors import refuse
 from econsurvey.inputs.formats.cells import Cell, Unreadable
 from econsurvey.inputs.formats.spreadsheets.workbook import ERROR, Merge, Row, number_style
-from econsurvey.inputs.formats.table import refuse
 
 # This format stores an uncomputed formula just as it does one that gives "".
 _NO_RESULT = Unreadable(

@@ -14,7 +14,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from econsurvey.errors import InputError
+from econsurvey.errors import InputError, refuse
 from econsurvey.inputs.formats.cells import Cell, Unreadable
 from econsurvey.inputs.formats.limits import LONGEST_RECORD, check_unpacked
 from econsurvey.inputs.formats.spreadsheets.workbook import (
@@ -25,8 +25,7 @@ from econsurvey.inputs.formats.spreadsheets.workbook import (
     Style,
     number_style,
 )
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import cannot_open
+from econsurvey.sources.source import cannot_open
 
 _UNCOMPUTED = Unreadable(
     "the cell is a formula whose result was never computed",

@@ -1,15 +1,15 @@
-"""Where an input is and how its columns are named. Light enough for `status` to import."""
+"""Whether an input exists, its files and their hashes. Light enough for `status` to import."""
 
 import glob
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.digests import file_hash
+from econsurvey.sources.digests import file_hash
+from econsurvey.sources.location import Location
 
 # What Spark and its kin leave beside their data, and Excel beside an open workbook.
 _MARKER = re.compile(r"_(SUCCESS|(common_)?metadata|temporary|(started|committed)_.*)|~\$.*")
@@ -17,23 +17,8 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
-class Source:
-    """One input of a survey.
-
-    `name` is its key under `[inputs]` and `pattern` an absolute path or glob. `columns` maps our
-    column names to the file's. `rows` keeps only the rows whose file column has one of the given
-    values. Messages show paths relative to `base`.
-    """
-
-    name: str
-    pattern: str
-    columns: Mapping[str, str] = field(default_factory=dict)
-    rows: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    base: str | None = None
-    options: Mapping[str, str | int] = field(default_factory=dict)
-    """The settings under `[formats.NAME]`, for what a file cannot say of itself."""
-    url: str | None = field(default=None, repr=False)
-    """Of a database. It may hold a password, so `pattern` is what messages show of it."""
+class Source(Location):
+    """One input of a survey: its `Location`, and what is there now."""
 
     def files(self) -> list[Path]:
         """Return the files (or Parquet folders) that match, sorted; a literal path wins."""
@@ -57,7 +42,7 @@ class Source:
 
     def exists(self) -> bool:
         if self.url:
-            from econsurvey.inputs.formats.database import is_absent
+            from econsurvey.sources.database import is_absent
 
             return not is_absent(self)
         return bool(self.files())
@@ -76,7 +61,7 @@ class Source:
     def digests(self) -> list[tuple[str, str]]:
         """Return the name and SHA-256 of each file or part of a folder, or of a database's rows."""
         if self.url:
-            from econsurvey.inputs.formats.database import content_digest
+            from econsurvey.sources.database import content_digest
 
             return [(self.label(), rows)] if (rows := content_digest(self)) else []
         digests = []
@@ -94,20 +79,6 @@ class Source:
         """Return the values, as text, of the folders like `state=06` on the way to a file."""
         pairs = (f.split("=", 1) for f in Path(self.label(part)).parts[:-1] if "=" in f)
         return {unquote(name): "" if text == _HIVE_NULL else unquote(text) for name, text in pairs}
-
-    def changed(self) -> InputError:
-        remedy = "Run the command again. A query must give the same rows each time."
-        return InputError([Problem(self.label(), "it changed while it was being read", remedy)])
-
-    def label(self, path: Path | None = None) -> str:
-        """Return a file's name (by default the pattern) as messages show it."""
-        if self.url:
-            table = self.options.get("table")
-            return f"{self.pattern} ({f'table {table}' if table else f'the query for {self.name}'})"
-        path = path or Path(self.pattern)
-        if self.base and path.is_relative_to(self.base):
-            return path.relative_to(self.base).as_posix()
-        return str(path)
 
     def _glob(self) -> str:
         # Brackets in the name of an existing folder are part of its name, not wildcards.

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.industry_maps import SHIPPED, code_titles, custom_map, shipped_map
+from econsurvey.industry_maps import SHIPPED, code_titles, custom_map, shipped_map
 from econsurvey.methods.frame.naics import SUBSECTORS, sector_of
 from econsurvey.methods.frame.scope import code_exclusion
 

@@ -7,7 +7,7 @@ import pytest
 
 from econsurvey import geography
 from econsurvey.errors import InputError
-from econsurvey.inputs.source import Source
+from econsurvey.sources.source import Source
 
 
 def test_a_literal_path_wins_over_a_glob(tmp_path):
@@ -34,7 +34,7 @@ def test_a_missing_file_names_the_setting(tmp_path):
 
 def test_sources_and_geography_import_nothing_heavy():
     code = (
-        "import sys, econsurvey.geography, econsurvey.inputs.source;"
+        "import sys, econsurvey.geography, econsurvey.sources.source;"
         "assert not {'numpy', 'pandas', 'pyarrow'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -8,9 +8,8 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError, SQLAlchemyError
 
-from econsurvey.errors import InputError, Problem
-from econsurvey.inputs.formats.table import refuse
-from econsurvey.inputs.source import Source
+from econsurvey.errors import InputError, Problem, refuse
+from econsurvey.sources.location import Location
 
 _CONNECT_SECONDS = 10
 _READ_ONLY = {
@@ -31,7 +30,7 @@ _FAULTS = {
 
 
 @contextmanager
-def read_only(source: Source) -> Iterator[sa.Connection]:
+def read_only(source: Location) -> Iterator[sa.Connection]:
     """Connect, and roll back at the end."""
     url = _url(source)
     try:
@@ -54,7 +53,7 @@ def read_only(source: Source) -> Iterator[sa.Connection]:
         raise _refusal(source, url, error, fault, remedy) from None
 
 
-def _url(source: Source) -> sa.URL:
+def _url(source: Location) -> sa.URL:
     try:
         url = sa.make_url(source.url or "")
     except (ArgumentError, ValueError):
@@ -79,7 +78,7 @@ def _url(source: Source) -> sa.URL:
     return url
 
 
-def _engine(url: sa.URL, source: Source) -> sa.Engine:
+def _engine(url: sa.URL, source: Location) -> sa.Engine:
     backend = url.get_backend_name()
     arguments: dict[str, object] = {}
     if backend == "sqlite":
@@ -97,7 +96,9 @@ def _engine(url: sa.URL, source: Source) -> sa.Engine:
         refuse(source.label(), "its driver is not installed", f"Install {package} with pip.")
 
 
-def _refusal(source: Source, url: sa.URL, error: Exception, fault: str, remedy: str) -> InputError:
+def _refusal(
+    source: Location, url: sa.URL, error: Exception, fault: str, remedy: str
+) -> InputError:
     """The driver's words may quote a value, so they go where examples do: not to the logs."""
     said = str(error.orig if isinstance(error, DBAPIError) else error)
     secrets = [url.password, *(v for values in url.normalized_query.values() for v in values)]

@@ -5,8 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Bools
-from econsurvey.inputs.values import may_hold
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, may_hold
 
 FAULT = (
     "the id matches one in {other} only if leading zeros, a final .0, case, dashes and other "

@@ -2,7 +2,7 @@ import hashlib
 
 import pytest
 
-from econsurvey.inputs import digests
+from econsurvey.sources import digests
 
 
 def test_a_hash_taken_ahead_is_used_once(tmp_path, monkeypatch):

@@ -1,0 +1,1 @@
+"""Where inputs are, whether they exist and what they hash to. `inputs` reads them."""
