@@ -82,6 +82,8 @@ REGIONS = {
     region: tuple(state for state in STATES if REGION_OF[state] == region)
     for region in ("Northeast", "Midwest", "South", "West")
 }
+# The fault and the remedy, where `postal_code` finds none.
+UNKNOWN_STATE = ("the state is unknown", "Give a postal code, a name or a FIPS number.")
 
 
 def _letters(text: str) -> str:

@@ -16,8 +16,8 @@ from econsurvey.acs.api_reply import ApiReply, is_json
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.formats.detect import open_table
 from econsurvey.inputs.formats.limits import check_unpacked
+from econsurvey.inputs.formats.packing import ZIP_MAGIC
 from econsurvey.inputs.formats.table import Table
-from econsurvey.inputs.formats.text import ZIP_MAGIC
 from econsurvey.inputs.reader.lone_file import (
     Grid,
     Options,

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.geography import postal_code
+from econsurvey.geography import UNKNOWN_STATE, postal_code
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
@@ -73,8 +73,7 @@ def _checked(block: Block) -> dict[str, pd.Series]:
     naics = recode(block["naics"], plain_code)
     not_a_code = code_is(naics, lambda code: not is_naics(code))
     block.refuse(not_a_code, "naics", "it is not a NAICS code", "Give two to six digits.")
-    remedy = "Give a postal code, a name or a FIPS number."
-    state = block.translate("state", postal_code, "the state is unknown", remedy)
+    state = block.translate("state", postal_code, *UNKNOWN_STATE)
 
     given = block["value"].astype("str").fillna("")
     exempts = code_is(block["action"], lambda text: word(text) == EXEMPT)

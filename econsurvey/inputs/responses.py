@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.geography import postal_code
+from econsurvey.geography import UNKNOWN_STATE, postal_code
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
@@ -129,8 +129,7 @@ def _coded(
         "state": block.translate(
             "state",
             lambda text: postal_code(text) or (text if text in kept else None),
-            "the state is unknown",
-            "Give a postal code, a name or a FIPS number.",
+            *UNKNOWN_STATE,
         ),
         "status": block.translate(
             "status",

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.geography import postal_code
+from econsurvey.geography import UNKNOWN_STATE, postal_code
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
@@ -83,10 +83,5 @@ def _checked(block: Block) -> dict[str, pd.Series]:
     return block.values | {
         **{name: recode(block[name], plain_code) for name in ("industry", "naics")},
         "segment": segment,
-        "state": block.translate(
-            "state",
-            postal_code,
-            "the state is unknown",
-            "Give a postal code, a name or a FIPS number.",
-        ),
+        "state": block.translate("state", postal_code, *UNKNOWN_STATE),
     }

@@ -13,6 +13,7 @@ from econsurvey.inputs.reader.partitions import Partitioned
 from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.override_actions import ACTIONS, of_actions
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
 from econsurvey.settings.proposal import says_thousands
@@ -51,7 +52,7 @@ class SurveyInputs:
         """Return the overrides with these actions, or all. A year with no file has none."""
         source = self.source("overrides")
         table = self.read("overrides").table if source and source.exists() else None
-        return overrides.of_actions(table, *(actions or overrides.ACTIONS))
+        return of_actions(table, *(actions or ACTIONS))
 
     def partition(self, name: str, *, into: str, partitions: int) -> Partitioned:
         """Read and check the register or the nonemployers, spilling them to a folder."""

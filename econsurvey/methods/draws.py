@@ -100,12 +100,17 @@ def _read_only(buffer: Any, dtype: type, *, count: int = -1) -> NDArray[Any]:
 
 
 @compiled
+def mix(z: np.uint64) -> np.uint64:
+    """Return the SplitMix64 finaliser of 64 bits."""
+    z = (z ^ (z >> np.uint64(30))) * _MIX_FIRST
+    z = (z ^ (z >> np.uint64(27))) * _MIX_SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@compiled
 def _mix_in_place(values: Keys) -> None:
     for row in range(len(values)):
-        z = values[row]
-        z = (z ^ (z >> np.uint64(30))) * _MIX_FIRST
-        z = (z ^ (z >> np.uint64(27))) * _MIX_SECOND
-        values[row] = z ^ (z >> np.uint64(31))
+        values[row] = mix(values[row])
 
 
 @compiled

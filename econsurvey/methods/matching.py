@@ -17,7 +17,7 @@ _SIEVE_BITS = 27
 
 def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     """Return where each of `ids` first stands in `known`, or -1. A missing id matches none."""
-    wanted, listed = _text(ids), _text(known)
+    wanted, listed = arrow_ids(ids), arrow_ids(known)
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.
@@ -81,7 +81,7 @@ def _index_in(wanted: pa.Array, listed: pa.Array) -> Ints:
     return np.asarray(found.fill_null(-1), dtype=np.int64)
 
 
-def _text(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
+def arrow_ids(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
     return pa.array(ids.astype("str"), type=pa.large_string())
 
 

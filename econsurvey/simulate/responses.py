@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools
 from econsurvey.errors import MethodError, SettingsError
+from econsurvey.methods.matching import arrow_ids
 from econsurvey.simulate.activity import KEYS, Outcomes, employer_outcomes, nonemployer_outcomes
 from econsurvey.simulate.chance import uniform
 from econsurvey.simulate.scope import company_ids, require_columns
@@ -76,8 +76,7 @@ def _sampled(
 
 def _among(ids: pd.Series, others: pd.Series) -> Bools:
     # Series.isin would turn `others` into Python objects one by one.
-    values, value_set = (pa.array(x.astype("str"), pa.large_string()) for x in (ids, others))
-    return np.asarray(pc.is_in(values, value_set=value_set), dtype=bool)
+    return np.asarray(pc.is_in(arrow_ids(ids), value_set=arrow_ids(others)), dtype=bool)
 
 
 def _forms(

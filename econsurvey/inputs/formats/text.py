@@ -9,10 +9,8 @@ from typing import IO, cast
 
 from econsurvey.errors import refuse
 from econsurvey.inputs.formats.limits import check_unpacked
-from econsurvey.inputs.formats.packing import GZIP_MAGIC, ZIP_MAGIC, open_unpacked
+from econsurvey.inputs.formats.packing import open_unpacked
 from econsurvey.sources.source import Source
-
-__all__ = ["GZIP_MAGIC", "ZIP_MAGIC", "Text", "open_text"]
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

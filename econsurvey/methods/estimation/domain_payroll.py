@@ -1,25 +1,21 @@
 """Frame payroll in the industry and state where a response with the same code would count."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, exact_slices
 from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import FULL_LENGTH, distinct_codes
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import arrow_ids, positions_in
 from econsurvey.methods.responses.placement import place_rows
 
 PLACE = ["sector", "industry", "naics", "state"]
-# 2**28 whole numbers below 2**25 add up without rounding in a float64.
-_SLICE_BITS = 25
 
 
 @dataclass(frozen=True)
@@ -98,15 +94,11 @@ def sliced_sums(placed: Placed, *, include: Bools) -> pd.DataFrame:
     No sum is rounded, so `add_slices` gives the same totals however the companies were divided.
     """
     rows = include[placed.company]
-    place, rest = placed.place[rows], placed.payroll[rows]
+    place = placed.place[rows]
     tables = [placed.places[:0].assign(slice=0, payroll=0.0)]
-    while largest := rest.max(initial=0.0):
-        number = (math.frexp(largest)[1] - 1) // _SLICE_BITS
-        unit = max(math.ldexp(1.0, number * _SLICE_BITS), math.ulp(0.0))
-        leading = np.floor(rest / unit) * unit
+    for number, leading in exact_slices(placed.payroll[rows]):
         sums = np.bincount(place, weights=leading, minlength=len(placed.places))
         tables.append(placed.places.assign(slice=number, payroll=sums)[sums > 0])
-        rest = rest - leading
     return pd.concat(tables, ignore_index=True)
 
 
@@ -130,9 +122,7 @@ def _examples(keys: Ints) -> tuple[Ints, Ints]:
 
 
 def _owners(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
-    owners, listed = (
-        pa.array(ids.astype("str"), pa.large_string()) for ids in (owner_ids, company_ids)
-    )
+    owners, listed = arrow_ids(owner_ids), arrow_ids(company_ids)
     # A frame lists companies in the order of its establishments, which saves hashing their ids.
     bounds = group_bounds(owners)
     if (

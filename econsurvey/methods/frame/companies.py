@@ -32,6 +32,7 @@ from econsurvey.methods.frame.partial_codes import (
     settle_partial_codes,
 )
 from econsurvey.methods.frame.scope import NO_PAYROLL, REASONS, exclusion_reasons
+from econsurvey.methods.matching import arrow_ids
 from econsurvey.vocabulary import UNCLASSIFIED
 
 __all__ = [
@@ -231,7 +232,7 @@ def _numbers(table: pd.DataFrame, column: str) -> Floats:
 
 
 def _to_arrow(ids: pd.Series) -> pa.Array:
-    array = pa.array(ids.astype("str"), type=pa.large_string())
+    array = arrow_ids(ids)
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 

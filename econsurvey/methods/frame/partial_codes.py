@@ -6,18 +6,14 @@ companies of its sector. The rule looks at the whole frame, so it follows consol
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import exact_slices
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import SECTOR_DTYPE, distinct_codes, sector_of
 from econsurvey.vocabulary import UNCLASSIFIED
-
-# 2**28 whole numbers below 2**25 add up without rounding in a float64.
-_SLICE_BITS = 25
 
 
 def coded_payroll(companies: pd.DataFrame) -> pd.DataFrame:
@@ -32,7 +28,8 @@ def coded_payroll(companies: pd.DataFrame) -> pd.DataFrame:
     classified = np.array([*(name != UNCLASSIFIED for name in industries), False])
     coded = classified[industry] & ~companies["partial_code"].to_numpy(dtype=bool)
     cell = sector[coded].astype(np.int64) * len(industries) + industry[coded]
-    slices = list(_exact_sums(cell, companies["payroll"].to_numpy(dtype=np.float64)[coded]))
+    payroll = companies["payroll"].to_numpy(dtype=np.float64)[coded]
+    slices = [np.bincount(cell, weights=leading) for _, leading in exact_slices(payroll)]
 
     rows = []
     for position in np.flatnonzero(np.bincount(cell)):
@@ -44,15 +41,6 @@ def coded_payroll(companies: pd.DataFrame) -> pd.DataFrame:
     rows.sort(key=lambda row: row[:2])
     types = {"sector": "str", "industry": "str", "payroll": "float64"}
     return pd.DataFrame(rows, columns=list(types)).astype(types)
-
-
-def _exact_sums(cell: Ints, payroll: Floats) -> Iterator[Floats]:
-    """Yield sums by cell of successive slices of the payrolls' bits, each free of rounding."""
-    while largest := payroll.max(initial=0.0):
-        unit = max(math.ldexp(1.0, math.frexp(largest)[1] - _SLICE_BITS), math.ulp(0.0))
-        leading = np.floor(payroll / unit) * unit
-        yield np.asarray(np.bincount(cell, weights=leading), dtype=np.float64)
-        payroll = payroll - leading
 
 
 def default_industry(code: str | None, coded_payroll: pd.DataFrame, industries: IndustryMap) -> str:

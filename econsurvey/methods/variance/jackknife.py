@@ -10,6 +10,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints, Keys
 from econsurvey.errors import MethodError
 from econsurvey.methods.draws import id_keys, uniform_integers
+from econsurvey.methods.variance.replicates import jackknife_scheme, require_same_companies
 from econsurvey.methods.weighting.collapsing import (
     affinities,
     collapse,
@@ -149,8 +150,5 @@ def deal(sets: Ints, included: Bools, keys: Keys, groups: int, seed: int, purpos
 
 
 def _check_request(table: pd.DataFrame, weights: pd.DataFrame, groups: int) -> None:
-    if groups < 2:
-        raise MethodError("The jackknife needs at least 2 groups. Raise variance.replicates.")
-    own, other = (pd.Index(t["company_id"], dtype="str") for t in (table, weights))
-    if not own.equals(other):
-        raise MethodError("The weights must list the sample's companies, in the same order.")
+    jackknife_scheme(groups)  # refuses too few
+    require_same_companies(table, weights)

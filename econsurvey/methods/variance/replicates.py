@@ -115,3 +115,9 @@ def _finish(factors: Floats, change: Floats, cell: Ints, final: Floats) -> None:
             step = change[cell[row], column]
             factor = 1.0 if np.isnan(step) else factors[row, column] * step
             factors[row, column] = factor * final[row]
+
+
+def require_same_companies(table: pd.DataFrame, weights: pd.DataFrame) -> None:
+    own, other = (pd.Index(t["company_id"], dtype="str") for t in (table, weights))
+    if not own.equals(other):
+        raise MethodError("The weights must list the sample's companies, in the same order.")

@@ -27,6 +27,13 @@ def encode(column: pd.Series) -> tuple[Ints, list[str]]:
     return rank[codes], [labels[i] for i in order]
 
 
+def encode_strata(sample: pd.DataFrame) -> tuple[Ints, list[str]]:
+    stratum, names = encode(sample["stratum"])
+    if (stratum < 0).any():
+        raise MethodError("Some sampled companies have no stratum. Give each one a stratum.")
+    return stratum, names
+
+
 def decode(codes: Ints, labels: Sequence[str]) -> ExtensionArray:
     """Return the text column of `codes`, missing where a code is -1."""
     return pd.array(list(labels), dtype="str").take(codes, allow_fill=True)
@@ -81,9 +88,7 @@ def list_strata(
     portions. A stratum that spans several industries is listed under the first. Strata whose
     companies are all marked `last` end their segment's list.
     """
-    stratum, names = encode(sample["stratum"])
-    if (stratum < 0).any():
-        raise MethodError("Some sampled companies have no stratum. Give each one a stratum.")
+    stratum, names = encode_strata(sample)
     segment = positions(sample["segment"], SEGMENTS)
     certainty = sample["certainty"].to_numpy(dtype=np.int64)
     part, part_names = poststrata or (np.full(len(sample), -1), [])

@@ -5,7 +5,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Ints
 from econsurvey.errors import InputError, Problem
 from econsurvey.findings import problem_at
-from econsurvey.geography import postal_code
+from econsurvey.geography import UNKNOWN_STATE, postal_code
 from econsurvey.methods import id_spelling
 from econsurvey.methods.responses.company_totals import BREAKDOWNS, total_labels
 from econsurvey.settings import Settings
@@ -79,7 +79,7 @@ def refuse_unknown_states(rows: pd.DataFrame, settings: Settings) -> None:
         rows["state"].notna() & ~rows["state"].isin(known) & ~total_labels(rows["state"])
     ]
     if len(unknown):
-        fault, remedy = "the state is unknown", "Give a postal code, a name or a FIPS number."
+        fault, remedy = UNKNOWN_STATE
         column = _column("state", settings)
         raise InputError(problem_at(unknown, column=column, fault=fault, remedy=remedy))
 

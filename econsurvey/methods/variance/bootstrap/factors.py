@@ -18,9 +18,9 @@ from econsurvey.methods.variance.bootstrap.counts import (
 )
 from econsurvey.methods.variance.bootstrap.loops import Counts
 from econsurvey.methods.variance.jackknife import JOINED_STRATUM, LONE_UNIT
-from econsurvey.methods.variance.replicates import ReplicateScheme
+from econsurvey.methods.variance.replicates import ReplicateScheme, require_same_companies
 from econsurvey.methods.variance.syg import pair_single_units
-from econsurvey.methods.weighting.collapsing import decode, encode
+from econsurvey.methods.weighting.collapsing import decode, encode, encode_strata
 from econsurvey.vocabulary import RESPONDENT
 
 Method = Literal["doubled_half", "antal_tille"]
@@ -106,9 +106,7 @@ def bootstrap_factors(
     mean of a², by which the product a b multiplies the variance of b.
     """
     _check_method(method)
-    own, other = (pd.Index(t["company_id"], dtype="str") for t in (plan, weights))
-    if not own.equals(other):
-        raise MethodError("The weights must list the sample's companies, in the same order.")
+    require_same_companies(plan, weights)
     stratum, labels = encode(plan["variance_stratum"])
     rows, bounds = _lay_out(stratum, plan["position"].to_numpy(dtype=np.int64), len(labels))
     streams = stream_keys(labels, seed=seed)
@@ -178,9 +176,7 @@ def _positions(sample: pd.DataFrame) -> Ints:
     ids = pd.Index(sample["company_id"], dtype="str")
     if ids.hasnans or not ids.is_unique:
         raise MethodError("Company ids must be present and distinct. Give each company one row.")
-    stratum, _ = encode(sample["stratum"])
-    if (stratum < 0).any():
-        raise MethodError("Some sampled companies have no stratum. Give each one a stratum.")
+    stratum, _ = encode_strata(sample)
     listed = np.zeros(len(sample))
     if "list_position" in sample:
         listed = sample["list_position"].to_numpy(dtype=np.float64, na_value=np.nan)

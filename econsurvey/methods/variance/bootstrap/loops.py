@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Floats, Ints, Keys, compiled
+from econsurvey.methods.draws import mix
 
 # A count passes 127 with a probability below 1e-150, however large the stratum.
 Counts = NDArray[np.int8]
@@ -17,8 +18,6 @@ Counts = NDArray[np.int8]
 ONE = 1 << 31
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
-_MIX_SECOND = np.uint64(0x94D049BB133111EB)
 
 # Each step of a replicate reads its own stretch of the stream.
 _KEEP, _SHUFFLE, _ODD, _PAIR, _START, _SPREAD = (step << 40 for step in range(1, 7))
@@ -26,10 +25,7 @@ _KEEP, _SHUFFLE, _ODD, _PAIR, _START, _SPREAD = (step << 40 for step in range(1,
 
 @compiled
 def _bits(key: np.uint64, position: int) -> np.uint64:
-    z = key + np.uint64(position + 1) * _GOLDEN
-    z = (z ^ (z >> np.uint64(30))) * _MIX_FIRST
-    z = (z ^ (z >> np.uint64(27))) * _MIX_SECOND
-    return z ^ (z >> np.uint64(31))
+    return mix(key + np.uint64(position + 1) * _GOLDEN)
 
 
 @compiled
