@@ -59,3 +59,7 @@ SECTORS = (
 def word(text: str) -> str:
     """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
     return "_".join(text.casefold().replace("-", " ").split())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from econsurvey.arrays import Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
-from econsurvey.disclosure.system import CellSystem
+from econsurvey.disclosure.system import CellSystem, sum_relations
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
 from econsurvey.methods.matching import positions_in
@@ -171,15 +171,10 @@ def _domain_relations(parts: list[Breakdown]) -> tuple[sparse.csr_array, list[st
     for (above, below), parent in nested.items():
         if any((above, step) in nested and (step, below) in nested for step in range(len(parts))):
             continue
-        children = np.flatnonzero(parent >= 0)
         # The nation is not the sum of the industries, which leave out nonemployers.
         partly = np.unique(parts[above].of_record[parts[below].of_record < 0])
-        totals = np.setdiff1d(parent[children], partly)
-        children = children[np.isin(parent[children], totals)]
-        rows = np.concatenate([np.arange(len(totals)), np.searchsorted(totals, parent[children])])
-        columns = np.concatenate([starts[above] + totals, starts[below] + children])
-        signs = np.repeat([-1.0, 1.0], [len(totals), len(children)])
-        blocks.append(sparse.csr_array((signs, (rows, columns)), (len(totals), starts[-1])))
+        totals = np.setdiff1d(parent[parent >= 0], partly)
+        blocks.append(sum_relations(parent, totals, starts[above], starts[below], starts[-1]))
 
     finest: list[str] = []
     for number, part in enumerate(parts):

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.cells import Cells, View, build_system
-from econsurvey.disclosure.system import CellSystem
+from econsurvey.disclosure.system import CellSystem, sum_relations
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import positions_in
 
@@ -80,7 +80,7 @@ def beside_other_basis(
     ours, theirs = len(system.values), len(old.keys)
     count = ours + theirs + len(pairs)
     links = [
-        _links(side, np.flatnonzero(holds & (total != 0)), offset, ours + theirs, count)
+        sum_relations(side, np.flatnonzero(holds & (total != 0)), offset, ours + theirs, count)
         for side, holds, total, offset in zip(pairs.T, exact, sums, (ours, 0), strict=True)
     ]
     within = sparse.block_diag([system.relations, old.system.relations, np.zeros((0, len(pairs)))])
@@ -142,12 +142,3 @@ def _moves(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return moves.set_axis(["old", "new", "company", "amount"], axis=1).astype(
         {"old": "int64", "new": "int64"}
     )
-
-
-def _links(cell: Ints, totals: Ints, offset: int, first_move: int, count: int) -> sparse.csr_array:
-    """Return a relation for each of `totals`: it is the sum of the moves whose `cell` it is."""
-    moves = np.flatnonzero(np.isin(cell, totals))
-    rows = np.concatenate([np.arange(len(totals)), np.searchsorted(totals, cell[moves])])
-    columns = np.concatenate([offset + totals, first_move + moves])
-    signs = np.repeat([-1.0, 1.0], [len(totals), len(moves)])
-    return sparse.csr_array((signs, (rows, columns)), (len(totals), count))

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
 
 
@@ -40,3 +41,14 @@ class CellSystem:
     def protection(self) -> Floats:
         """Return how far above and below its value each cell must stay uncertain; 0 if safe."""
         return self.rule.protection(self.values, self.contributions) * ~self.public
+
+
+def sum_relations(
+    parent: Ints, totals: Ints, first_total: int, first_part: int, cells: int
+) -> sparse.csr_array:
+    """Return a relation for each of the sorted `totals`: it sums the parts whose `parent` it is."""
+    parts = np.flatnonzero(np.isin(parent, totals))
+    rows = np.concatenate([np.arange(len(totals)), np.searchsorted(totals, parent[parts])])
+    columns = np.concatenate([first_total + totals, first_part + parts])
+    signs = np.repeat([-1.0, 1.0], [len(totals), len(parts)])
+    return sparse.csr_array((signs, (rows, columns)), (len(totals), cells))

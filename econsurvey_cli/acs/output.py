@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from econsurvey.vocabulary import counted
 from econsurvey_cli.layout import echo_table
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def write(table: "pd.DataFrame", destination: Path | None) -> None:
         write_csv(table, sys.stdout.buffer)
     elif destination:
         write_table(table, destination)
-        click.echo(f"Wrote {len(table):,} row{'s' * (len(table) != 1)} to {destination}")
+        click.echo(f"Wrote {counted(len(table), 'row')} to {destination}")
 
 
 def protect(source: Path, destination: Path | None) -> None:

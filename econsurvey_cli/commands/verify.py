@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from econsurvey.vocabulary import counted
 from econsurvey_cli import options
 
 
@@ -22,12 +23,8 @@ def verify(survey: Path) -> None:
     verdict = verify_store(store)
     for note in verdict.notes:
         click.echo(f"Note: {note}")
-    checked = f"{_count(verdict.files, 'file')} of {_count(verdict.revisions, 'revision')}"
+    checked = f"{counted(verdict.files, 'file')} of {counted(verdict.revisions, 'revision')}"
     if verdict.faults:
-        heading = f"{_count(len(verdict.faults), 'fault')} in {store.root}, among {checked}:"
+        heading = f"{counted(len(verdict.faults), 'fault')} in {store.root}, among {checked}:"
         raise click.ClickException("\n".join([heading, *verdict.faults]))
     click.echo(f"{store.root} is intact: {checked} match their hashes.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

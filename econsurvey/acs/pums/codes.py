@@ -8,6 +8,7 @@ import pandas as pd
 
 from econsurvey.acs.pums.not_applicable import BLANK_AMONG_NUMBERS, BLANK_WORD, codes_for, suspects
 from econsurvey.inputs.formats.cells import as_shown
+from econsurvey.vocabulary import counted
 
 _WHOLE = re.compile(r"([-+]?[0-9]+)(?:[.,]0*)?")
 _EXPONENT = re.compile(r"-?[0-9](\.[0-9]+)?[eE]\+[01]?[0-9]")
@@ -85,7 +86,7 @@ def percent_with(
 
 
 def blanked_note(name: str, codes: Sequence[str], count: int) -> list[str]:
-    records = f"{count:,} record{'s' * (count != 1)}"
+    records = counted(count, "record")
     return [f"In {name}, {', '.join(codes)} is read as blank ({records})."] * (count > 0)
 
 

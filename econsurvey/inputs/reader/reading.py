@@ -32,6 +32,7 @@ from econsurvey.inputs.values import (
 from econsurvey.methods.frame.naics import usable_code
 from econsurvey.methods.frame.written_codes import plain_code, untitled_code
 from econsurvey.sources.source import Source
+from econsurvey.vocabulary import counted
 
 _INEXACT = (
     "ids are stored as floating-point numbers that are not exact",
@@ -252,11 +253,7 @@ class Reading:
             for name in layout.table.names
             if name not in layout.columns.values() and name not in layout.filters
         }
-        counted = [
-            f"{count:,} row{'s' * (count != 1)} with {what}."
-            for what, count in self.notes.items()
-            if count
-        ]
+        tallies = [f"{counted(n, 'row')} with {what}." for what, n in self.notes.items() if n]
         tables = [layout.table for layout in self._layouts]
         assumed = [
             f"{table.file}: {note}" for table in tables for note in dict.fromkeys(table.notes)
@@ -267,7 +264,7 @@ class Reading:
             filtered_out=self._filtered_out,
             columns=self.columns,
             ignored=[name or "(unnamed)" for name in ignored],
-            notes=[*assumed, *notes, *counted],
+            notes=[*assumed, *notes, *tallies],
             digest=getattr(tables[0], "digest", None),
         )
 
