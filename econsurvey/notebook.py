@@ -12,9 +12,9 @@ import pandas as pd
 
 from econsurvey.errors import SettingsError
 from econsurvey.held_year import HeldYear, held_store
-from econsurvey.inputs.overrides import CERTAINTY
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.pipeline import ESTIMATION_STAGES, SELECTION_STAGES, stage_function
 from econsurvey.settings import Settings
 from econsurvey.stages.frame import adoption

@@ -1,6 +1,6 @@
 """The `changes` task."""
 
-from econsurvey.inputs.overrides import RESTATE
+from econsurvey.methods.override_actions import RESTATE
 from econsurvey.pipeline import stage_function
 from econsurvey.settings import Settings
 from econsurvey.stages.change.stage import PriorYear, idle_restatements

@@ -7,10 +7,10 @@ import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.inputs.nonemployers import refuse_employers
-from econsurvey.inputs.overrides import INDUSTRY
 from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, read_partition
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.survey_inputs import SurveyInputs
+from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.pipeline import stage_function
 from econsurvey.settings import Settings
 from econsurvey.settings.units import in_dollars

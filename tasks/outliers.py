@@ -1,7 +1,7 @@
 """The `outliers` task."""
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.overrides import OUTLIER_WEIGHT
+from econsurvey.methods.override_actions import OUTLIER_WEIGHT
 from econsurvey.store.tables import StageOutput
 from tasks.plumbing.run import Run
 from tasks.plumbing.stage import Reads, stage_task

@@ -1,6 +1,6 @@
 """The `strata` task."""
 
-from econsurvey.inputs.overrides import CERTAINTY
+from econsurvey.methods.override_actions import CERTAINTY
 from tasks.plumbing.stage import Reads, stage_task
 
 READS = Reads(settings=("design", "nonemployers.sample_size"), overrides=(CERTAINTY,))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools, Ints, Keys, compiled
 from econsurvey.methods.draws import id_keys
@@ -16,7 +17,7 @@ _SIEVE_BITS = 27
 
 def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     """Return where each of `ids` first stands in `known`, or -1. A missing id matches none."""
-    wanted, listed = _text(ids), _text(known)
+    wanted, listed = arrow_ids(ids), arrow_ids(known)
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.
@@ -80,5 +81,15 @@ def _index_in(wanted: pa.Array, listed: pa.Array) -> Ints:
     return np.asarray(found.fill_null(-1), dtype=np.int64)
 
 
-def _text(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
+def arrow_ids(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
     return pa.array(ids.astype("str"), type=pa.large_string())
+
+
+def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:
+    """Look for a byte in the raw text, which is far quicker than value by value."""
+    return any((data == byte).any() for data in raw_text(text))
+
+
+def raw_text(text: pa.Array | pa.ChunkedArray) -> list[NDArray[np.uint8]]:
+    chunks = text.chunks if isinstance(text, pa.ChunkedArray) else [text]
+    return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]

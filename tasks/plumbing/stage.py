@@ -10,9 +10,9 @@ import pandas as pd
 from prefect import task
 
 from econsurvey.errors import InputError, Problem, StoreError
-from econsurvey.inputs.overrides import digest as overrides_digest
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.override_actions import digest as overrides_digest
 from econsurvey.pipeline import STAGES, stage_function
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.stages.sampling.regrouping import Shelf

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from econsurvey.methods.frame.companies import default_industry
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import lineage, sector_of
+from econsurvey.methods.frame.partial_codes import default_industry
 
 
 def place_rows(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.overrides import RESTATE
+from econsurvey.methods.override_actions import RESTATE
 from econsurvey.settings import Settings
 from econsurvey.stages.change.changes import compare_years, editions_differ, regrouped
 from econsurvey.stages.change.prior import restate_prior

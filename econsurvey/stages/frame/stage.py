@@ -7,11 +7,12 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.inputs.overrides import INDUSTRY
-from econsurvey.methods.frame.companies import coded_payroll, consolidate, settle_partial_codes
+from econsurvey.methods.frame.companies import consolidate
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.frame.partial_codes import coded_payroll, settle_partial_codes
 from econsurvey.methods.frame.scope import count_exclusions
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.adoption import adopt, no_establishments
 from econsurvey.stages.frame.classification import (

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from econsurvey.inputs.overrides import MOVE, of_actions
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import MOVE, of_actions
 from econsurvey.stages.estimation.domains import read_payrolls
 from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.overrides import save_trail

@@ -5,9 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.inputs.overrides import CERTAINTY
 from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.adoption import no_establishments, payrolls_of, strata_of
 from econsurvey.stages.frame.classification import Classification, read_classification

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.inputs.overrides import OUTLIER_WEIGHT
+from econsurvey.methods.override_actions import OUTLIER_WEIGHT
 from econsurvey.stages.overrides import save_trail
 from econsurvey.stages.responses.amounts import key_values
 from econsurvey.stages.weighting.outliers import reduce_outliers

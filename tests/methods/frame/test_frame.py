@@ -8,16 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from econsurvey.errors import MethodError, SettingsError
-from econsurvey.inputs.industry_maps import custom_map, shipped_map
+from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.methods.draws import id_keys
-from econsurvey.methods.frame.companies import (
-    activity,
-    build_frame,
-    coded_payroll,
-    consolidate,
-    settle_partial_codes,
-)
+from econsurvey.methods.frame.companies import activity, build_frame, consolidate
 from econsurvey.methods.frame.naics import sector_of
+from econsurvey.methods.frame.partial_codes import coded_payroll, settle_partial_codes
 from econsurvey.methods.frame.scope import count_exclusions
 
 ACES = shipped_map("aces")
