@@ -33,7 +33,6 @@ PER_INPUT = [
 class Trace:
     """The settings, inputs and overrides that each stage asked for."""
 
-    folder: SurveyFolder
     reads: dict = field(default_factory=dict)
     stage: str | None = None
     paths: dict = field(default_factory=dict)
@@ -67,7 +66,7 @@ class Trace:
 
 def traced(monkeypatch, folder):
     """Run two years in memory, reading the folder's files as a flow does."""
-    trace, survey = Trace(folder), folder.survey
+    trace, survey = Trace(), folder.survey
     trace.follow(survey.settings)
 
     def get(model, name):
@@ -91,7 +90,7 @@ def traced(monkeypatch, folder):
 
         def read(self, name):
             trace.note(f"input {name}")
-            if survey.source(name, self.year):
+            if self.year == YEAR and survey.source(name, YEAR):
                 SurveyInputs(survey, self.year).read(name)
             return super().read(name)
 
@@ -110,8 +109,9 @@ def traced(monkeypatch, folder):
     monkeypatch.setattr(BaseModel, "__getattribute__", get, raising=False)
     monkeypatch.setattr(held_year, "InMemory", Tracing)
     monkeypatch.setattr(held_year.HeldYear, "run", run_stage)
-    results, settings = None, survey.settings
-    for year in (YEAR - 1, YEAR):
+    results = None
+    # Last year's settings reach this year through its stored stages, so they are not traced.
+    for year, settings in {YEAR - 1: folder.survey.settings, YEAR: survey.settings}.items():
         tables = {name: SurveyInputs(survey, year).read(name).table for name in settings.inputs}
         design = notebook.design(
             tables["register"], settings, nonemployers=tables.get("nonemployers")
@@ -147,7 +147,7 @@ def small_survey(path, preset, **changes):
 def test_every_read_is_declared(monkeypatch, tmp_path, preset, variance):
     trace = traced(monkeypatch, small_survey(tmp_path, preset, **variance))
     assert set(trace.reads) == set(STAGES) - {"publish"}  # which is never reused
-    assert trace.undeclared() == set()
+    assert sorted(trace.undeclared()) == []
 
 
 def test_a_planted_read_is_found(monkeypatch, tmp_path):
