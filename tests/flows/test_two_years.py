@@ -3,8 +3,11 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from econsurvey import notebook
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.simulate.demo import YEAR
+from econsurvey.store.releases import public_files
 from tests.surveys import run_two_years
 
 
@@ -50,3 +53,21 @@ def test_different_editions_are_not_compared_without_restating(two_years, run_fl
     with pytest.raises(SettingsError, match="different editions of NAICS"):
         run_flow("estimate", now)
     assert now.stored_files() == stored
+
+
+def test_the_notebook_gives_the_same_changes_and_release(two_years, run_flow, tmp_path):
+    now, results = two_years.copy(tmp_path / "survey"), None
+    settings = now.survey.settings
+    for year in (YEAR - 1, YEAR):
+        inputs = SurveyInputs(now.survey, year)
+        design = notebook.design(inputs.read("register").table, settings)
+        sample = notebook.select(design, settings, year=year)
+        rows = inputs.read("responses").table
+        results = notebook.estimate(design, sample, rows, settings, year=year, prior=results)
+    pd.testing.assert_frame_equal(results.changes, now.table("changes"))
+    pd.testing.assert_frame_equal(results.table("replicates"), now.table("replicates"))
+
+    run_flow("estimate", now, publish=True)
+    draft, stored = notebook.release(results), public_files(now.store, now.store.current(YEAR))
+    for name in ("estimates.csv", "prior_estimates.csv", "changes.csv"):
+        assert draft.files[f"release/{name}"] == stored[name]

@@ -39,7 +39,7 @@ class Bridge:
 
 def on_this_basis(prior: Settings, current: Settings) -> Settings:
     """Return last year's settings with this year's levels and areas."""
-    levels = current.estimation.model_dump(include={"levels", "geography_levels"})
+    levels = {name: getattr(current.estimation, name) for name in ("levels", "geography_levels")}
     areas = {"direct_states": current.design.direct_states}
     return prior.model_copy(
         update={
