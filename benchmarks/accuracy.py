@@ -10,12 +10,14 @@ from pathlib import Path
 
 import click
 import numpy as np
+import pandas as pd
 
 # Run as a script, Python looks for modules in this folder and not in the checkout.
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from benchmarks import intervals, skewed
 from benchmarks.change_coverage import YEARS, SurveyedYear, change_trials
-from benchmarks.monte_carlo import Trials
+from benchmarks.monte_carlo import Figure, Trials
 from benchmarks.populations import FACILITIES_FILE, Population, Scenario, economy, facilities
 from econsurvey import notebook
 from econsurvey.arrays import Floats
@@ -24,7 +26,7 @@ FULL_RESPONSE, NONRESPONSE, TREATED = Scenario(), Scenario(0.2), Scenario(outlie
 MAX_BIAS = 0.005
 VARIANCE_RATIO_BOUNDS = {FULL_RESPONSE: (0.9, 1.1), NONRESPONSE: (0.85, 1.3)}
 CHANGE_RATIO_BOUNDS = (0.8, 1.25)
-SECTIONS = ("errors", "changes", "outliers")
+SECTIONS = ("errors", "changes", "outliers", "intervals")
 
 
 def repeat(
@@ -125,6 +127,54 @@ def report_outliers(population: Population, *, samples: int, processes: int) -> 
     return missed
 
 
+def report_intervals(
+    data: Path | None, *, companies: int, samples: int, processes: int
+) -> list[str]:
+    """Print both kinds of interval on every population; return the targets missed."""
+    found = pd.concat(
+        intervals.trials(years, samples=samples, processes=processes).assign(population=name)
+        for name, years in skewed.populations(data, companies=companies)
+    )
+    missed = []
+    by_population = {
+        key: intervals.figures(own) for key, own in found.groupby(["kind", "population", "item"])
+    }
+    _header("Level", "Population", "Item", "Symmetric covers", "Frame covers", "Score ratio")
+    for level in intervals.LEVELS:
+        rows = {key[1:]: row for key, row in by_population.items() if key[0] == level}
+        for (name, item), row in rows.items():
+            _row(level, name, item, *_interval_figures(row))
+            if level in intervals.LEVELS[1:3] and row["frame"].value < intervals.LEAST_COVERAGE:
+                missed.append(f"{level} of {name} ({item}) are covered too seldom.")
+        if rows:
+            mean = _averaged(list(rows.values()))
+            _row(level, "**Average**", "", *_interval_figures(mean))
+            if mean["frame"].value < intervals.LEAST_COVERAGE or mean["score"].value >= 1:
+                missed.append(f"{level}: the average coverage or score misses its target.")
+    _header("Level", "Scenario", "Symmetric covers", "Frame covers", "Score ratio")
+    for level in intervals.LEVELS:
+        for scenario in intervals.SCENARIOS:
+            own = found[(found["kind"] == level) & (found["scenario"] == scenario)]
+            rows = [intervals.figures(each) for _, each in own.groupby(["population", "item"])]
+            if rows:
+                _row(level, scenario, *_interval_figures(_averaged(rows)))
+    return missed
+
+
+def _averaged(rows: list[dict[str, Figure]]) -> dict[str, Figure]:
+    return {
+        name: Figure(
+            np.mean([row[name].value for row in rows]),
+            np.linalg.norm([row[name].error for row in rows]) / len(rows),
+        )
+        for name in rows[0]
+    }
+
+
+def _interval_figures(row: dict[str, Figure]) -> list[str]:
+    return [f"{row['symmetric']:.1%}", f"{row['frame']:.1%}", f"{row['score']:.2f}"]
+
+
 def _introduce(name: str, population: Population, samples: int) -> None:
     design = population.design
     size = len(notebook.select(design, population.settings, year=population.year))
@@ -152,6 +202,7 @@ def _row(*cells: str) -> None:
 @click.option("--change-seeds", type=click.IntRange(20), default=600, help="Samples of each year.")
 @click.option("--only", type=click.Choice(SECTIONS), help="Run one section and not all.")
 @click.option("--economy-seeds", type=click.IntRange(20), default=400)
+@click.option("--interval-seeds", type=click.IntRange(8), default=100, help="Of each population.")
 @click.option("--companies", type=click.IntRange(1000), default=100_000)
 @click.option("--processes", type=click.IntRange(1), default=2)
 def main(
@@ -161,6 +212,7 @@ def main(
     seeds: int,
     change_seeds: int,
     economy_seeds: int,
+    interval_seeds: int,
     companies: int,
     processes: int,
 ) -> None:
@@ -173,10 +225,14 @@ def main(
             missed += report_errors(facilities(file.parent), samples=seeds, processes=processes)
         if "changes" in sections:
             missed += report_changes(file.parent, samples=change_seeds, processes=processes)
-    elif "outliers" not in sections:
+    elif only in ("errors", "changes"):
         raise click.UsageError(f"--only {only} studies the facilities, so it needs --data.")
     if "outliers" in sections:
         missed += report_outliers(economy(companies), samples=economy_seeds, processes=processes)
+    if "intervals" in sections:
+        missed += report_intervals(
+            data, companies=companies, samples=interval_seeds, processes=processes
+        )
     if missed:
         raise click.ClickException("\n".join(missed))
 

@@ -42,7 +42,8 @@ def echo_results(
         figure(rates["value"][m], 1) for m in ("unit_response_rate", "coverage_rate")
     )
     click.echo(f"\nUnit response rate {response}%, coverage rate {coverage}%.")
-    if len(biased := national[national["flag"].str.contains("outlier_bias")]):
+    biased = national[national["flag"].str.contains("outlier_bias")]
+    if len(biased) and "predicted_spread" not in national:
         click.echo(
             "Outlier treatment lowered these by over half a standard error, which their intervals "
             f"do not allow for: {', '.join(biased.index)}."

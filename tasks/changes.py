@@ -17,6 +17,8 @@ READS = Reads(
         "estimation.key_item",
         "responses.link",
         "estimation.totals",
+        "responses.allow_negative",
+        "variance.interval",
         "variance.multiplier",
         *DOMAIN_SETTINGS,
     ),

@@ -3,6 +3,6 @@
 from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS
 from tasks.plumbing.stage import Reads, stage_task
 
-READS = Reads(settings=("seed", "variance", *DOMAIN_SETTINGS))
+READS = Reads(settings=("seed", "variance", "responses.allow_negative", *DOMAIN_SETTINGS))
 
 compute_variance = stage_task("variance", READS)

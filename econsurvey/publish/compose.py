@@ -87,6 +87,7 @@ def compose_release(
         changes=moves,
         restated=restated,
         facts=dict(facts),
+        symmetric="predicted_spread" not in estimates,
     )
 
 
@@ -217,11 +218,8 @@ def _changes(
 
 def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings) -> pd.Series:
     """Return a lower limit, held at `floor` for the items that cannot be negative."""
-    signed = set(settings.responses.allow_negative)
-    bounded = [
-        name for name, parts in settings.estimation.parts.items() if signed.isdisjoint(parts)
-    ]
-    return table[column].mask(table["item"].isin(bounded) & (table[column] < floor), floor)
+    bounded = ~table["item"].isin(settings.signed_items)
+    return table[column].mask(bounded & (table[column] < floor), floor)
 
 
 def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Floats:

@@ -1,4 +1,7 @@
-"""Which tables a release prints. Each table of figures, "a", has a companion of errors, "b"."""
+"""Which tables a release prints. Each table of figures, "a", has a companion of errors, "b".
+
+Where intervals are not symmetric, the errors do not give them, so "c" prints their limits.
+"""
 
 import math
 from collections import defaultdict
@@ -77,6 +80,8 @@ def release_tables(release: Release) -> list[Table]:
         ]
         tables.append(_figures(f"{number}a", plan, [[a for a, _ in row] for row in pairs], release))
         tables.append(_errors(f"{number}b", plan, [[b for _, b in row] for row in pairs], release))
+        if not release.symmetric and (limits := _limits(f"{number}c", plan, release)):
+            tables.append(limits)
     return tables
 
 
@@ -298,8 +303,63 @@ def _errors(number: str, plan: _Plan, cells: list[list[Cell]], release: Release)
         f"{release.multiplier:g} standard errors to each side. An estimate's standard error is "
         "the estimate times its relative standard error, divided by 100."
     )
+    if not release.symmetric:
+        use = (
+            "An estimate's standard error is the estimate times its relative standard error, "
+            f"divided by 100. It does not give the {release.confidence} interval: see table "
+            f"{number[:-1]}c, and the file estimates.csv for every cell."
+        )
     title = f"Relative standard errors of {plan.subject}"
     return Table(number, title, unit, plan.stub, columns, rows, (*_notes(plan, rows, release), use))
+
+
+def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
+    """Of the columns that are items, only the key item's are printed."""
+    key = release.key_item
+    fields = [field for field in plan.fields if field.keys.get("item", key) == key]
+    items = {part.keys["item"] for part in (*plan.lines, *fields) if "item" in part.keys}
+    if not fields:
+        return None
+    found = {source: _limit_cells(source, items, release) for source in {f.source for f in fields}}
+    columns = []
+    for field in fields:
+        column = field.column
+        group = ", ".join(filter(None, (column.group, column.header)))
+        columns += [Column(side, column.decimals, group) for side in ("Lower", "Upper")]
+    rows = [
+        [cell for field in fields for cell in found[field.source].get(_key(line, field), _ABSENT)]
+        for line in plan.lines
+    ]
+    sides = [replace(fields[place // 2], column=column) for place, column in enumerate(columns)]
+    table = _figures(number, replace(plan, fields=sides), rows, release)
+    return replace(
+        table,
+        title=f"Limits of the {release.confidence} intervals of {plan.subject}",
+        footnotes=(*_notes(plan, table.rows, release), interval_words(release)),
+    )
+
+
+def interval_words(release: Release) -> str:
+    """Explain an interval that is not symmetric, for a reader with no statistics."""
+    return (
+        "Each figure comes from a sample of companies, and its interval is built to hold the true "
+        f"value in {release.confidence} of such samples. It often reaches further up than down, "
+        "because a sample can miss a few small companies with very large amounts."
+    )
+
+
+def _limit_cells(
+    source: _Source, items: set[str], release: Release
+) -> dict[tuple[str, ...], _Pair]:
+    table = getattr(release, source)
+    lead = "percent_change_" * (source == "changes")
+    records = _records(table[table["item"].isin(items)], f"{lead}lower", f"{lead}upper", "flag")
+    pairs = {}
+    for key, lower, upper, flag in records:
+        scale = 1 if lead else release.items[key[-1]].scale
+        shown = "" if flag in (ZERO, ROUNDS_TO_ZERO) else flag
+        pairs[key] = _cell(lower / scale, shown), _cell(upper / scale, shown)
+    return pairs
 
 
 def _notes(plan: _Plan, rows: Sequence[Row], release: Release) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import cast
 
 from econsurvey.publish.facts import Facts
 from econsurvey.publish.labels import SEGMENT_TITLES
+from econsurvey.publish.layout import interval_words
 from econsurvey.publish.printed import Formula, Section, SmallTable, flag_symbol
 from econsurvey.publish.release import FLAG_MEANINGS, NOT_APPLICABLE, UNRELIABLE, Release
 from econsurvey.publish.worked_examples import change_example, interval_example
@@ -219,6 +220,22 @@ def _variance(facts: Facts) -> _Blocks:
 
 
 def _intervals(release: Release) -> _Blocks:
+    if not release.symmetric:
+        yield interval_words(release)
+        yield (
+            "These intervals are econsurvey's own method, and not the U.S. Census Bureau's. Every "
+            "company that was not sampled or did not respond is predicted from its payroll, and "
+            "the usual interval is widened until it also holds the interval of that prediction. "
+            "It allows for outlier treatment too. For an item that cannot be negative it stops at "
+            "zero. No interval can allow for a giant that neither the frame nor the sample shows, "
+            "and so some cover the true value less often than they say."
+        )
+        yield (
+            f"The Bureau's interval, {release.multiplier:g} standard errors to each side, can be "
+            "worked from the tables. On business data it is too narrow."
+        )
+        yield from interval_example(release)
+        return
     yield (
         f"A {release.confidence} confidence interval reaches {release.multiplier:g} standard "
         "errors to each side of the estimate. For an item that cannot be negative it stops at zero."
@@ -253,7 +270,13 @@ def _change(release: Release) -> _Blocks:
         "change. A change is not tested if the error of either year could not be measured. Each "
         "cell is tested alone, so among many cells some will pass by chance."
     )
-    yield from change_example(release)
+    if release.symmetric:
+        yield from change_example(release)
+    else:
+        yield (
+            "The limits of a change combine the two years' margins (Zou and Donner 2008), and so "
+            "are wider than its standard error alone would make them."
+        )
 
 
 def _other_errors() -> _Blocks:

@@ -50,6 +50,7 @@ class Release:
             _upper; significant (of the percent change, if there is one), difference_significant,
             tested and flag. If either year is withheld, so is all of the change, and it is not
             tested.
+        symmetric: Whether each interval is the estimate ± `multiplier` standard errors.
         facts: Counts and rates for the methodology appendix; see `methodology_facts`.
     """
 
@@ -66,3 +67,4 @@ class Release:
     changes: pd.DataFrame | None
     restated: bool
     facts: dict[str, object]
+    symmetric: bool = True

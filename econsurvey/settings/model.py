@@ -108,6 +108,12 @@ class Settings(Section):
         return {name: without_secrets(location) for name, location in inputs.items()}
 
     @property
+    def signed_items(self) -> list[str]:
+        """The published items that may be negative."""
+        signed = set(self.responses.allow_negative)
+        return [name for name, parts in self.estimation.parts.items() if signed.intersection(parts)]
+
+    @property
     def money_items(self) -> list[str]:
         """The items and totals that `[units]` scales, and that the unit checks judge."""
         readings = read_items(self.estimation, self.publish.units)

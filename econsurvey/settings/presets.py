@@ -45,6 +45,8 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
     if isinstance(inputs := chosen.get("inputs"), dict) and inputs.get("sample"):
         # A preset's ratio estimator needs the frame, which a sample drawn elsewhere lacks.
         merged["estimation"].pop("estimator", None)
+    if isinstance(variance := chosen.get("variance"), dict) and "multiplier" in variance:
+        merged["variance"]["interval"] = "symmetric"
     for key, value in chosen.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if both_tables else value

@@ -1,7 +1,7 @@
 """Running the study in batches. Each sample has its own seed, so batching changes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.draws import label_hash
+from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.joint.pairs import ListPairs, pair_weights
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.study.lists import ChromySampler
@@ -25,6 +26,7 @@ _TABULATED_PAIRS = 100_000_000  # in memory; other lists are worked out sample b
 class _Batch:
     estimates: list[Floats]
     variances: dict[str, list[Floats]]
+    predictions: list[Prediction]
 
 
 def sample_seed(seed: int, number: int) -> int:
@@ -47,7 +49,11 @@ def run_study(population: Population, *, mapper: Mapper = in_turn, batch: int = 
         method: np.array([row for done in batches for row in done.variances[method]])
         for method in options.methods
     }
-    return judge(population.domains, estimates, variances)
+    predicted = None
+    if found := [row for done in batches for row in done.predictions]:
+        predicted = Prediction(*(np.array(each) for each in zip(*map(astuple, found), strict=True)))
+    signed = options.item in population.settings.signed_items
+    return judge(population.domains, estimates, variances, predicted=predicted, signed=signed)
 
 
 def list_pairs(population: Population, *, mapper: Mapper = in_turn) -> list[Pairs]:
@@ -70,10 +76,12 @@ def list_pairs(population: Population, *, mapper: Mapper = in_turn) -> list[Pair
 
 def _run_batch(numbers: range, *, population: Population, pairs: Sequence[Pairs]) -> _Batch:
     options = population.options
-    batch = _Batch([], {method: [] for method in options.methods})
+    batch = _Batch([], {method: [] for method in options.methods}, [])
     for number in numbers:
         trial = Trial(population, pairs, seed=sample_seed(population.settings.seed, number))
         batch.estimates.append(trial.estimate())
         for method in options.methods if number < options.evaluated else ():
             batch.variances[method].append(trial.variance(method))
+        if number < options.evaluated and (predicted := trial.prediction()):
+            batch.predictions.append(predicted)
     return batch

@@ -11,17 +11,18 @@ from econsurvey.errors import MethodError, SettingsError
 from econsurvey.geography import STATES
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
 from econsurvey.settings.names import suggest
 from econsurvey.settings.sections.estimation import VarianceSettings
 from econsurvey.stages.estimation.domains import Payrolls, breakdowns, build_estimator
 from econsurvey.stages.sampling.payroll import sample_payroll
+from econsurvey.study.intervals import Census
 from econsurvey.study.lists import Layout, assign_strata, lay_out
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.statistics import SCOPES
-from econsurvey.study.variable import study_amounts, study_settings
+from econsurvey.study.variable import VALUE, study_amounts, study_settings
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION
 
 _MOST_GROUPS = 20  # that fit across a plot
@@ -47,6 +48,7 @@ class Population:
     frame_payroll: Floats
     certain: Floats
     domains: pd.DataFrame
+    census: Census | None = None
 
     @property
     def groups(self) -> int:
@@ -102,6 +104,27 @@ def build_population(
     needed[values.indices] = needed[paid.indices] = True
     layout = lay_out(design, place, probability, needed=needed)
     certain = ratio.fixed[kept].sum(axis=1)
+    rows = np.concatenate([layout.rows, np.flatnonzero(probability == 1)])
+    sectors = narrowed.estimation.item_sectors.get(VALUE)
+    asked = [
+        table[table["sector"].isin(sectors)] if sectors else table for table in (amounts, payroll)
+    ]
+    whole_values, whole_payroll = (
+        np.bincount(
+            positions_in(table["company_id"], census["company_id"]), table[name], len(census)
+        )
+        for table, name in zip(asked, (VALUE, "payroll"), strict=True)
+    )
+    everyone = Census(
+        values=estimator.tabulation.values[kept].T.tocsr()[rows],
+        payroll=estimator.by_company(payroll, payroll["payroll"], census)[
+            ratio.domain[kept]
+        ].T.tocsr()[rows],
+        whole_values=whole_values.astype(np.float64)[rows],
+        whole_payroll=whole_payroll.astype(np.float64)[rows],
+        industry=pd.factorize(census["industry"])[0].astype(np.int64)[rows],
+        certain=probability[rows] == 1,
+    )
     values, paid = (matrix.T.tocsr()[layout.rows] for matrix in (values, paid))
     places = pd.concat(
         [t[PLACE].astype("str").drop_duplicates() for t in (amounts, payroll, codes)]
@@ -120,6 +143,7 @@ def build_population(
         frame_payroll=ratio.frame_payroll[ratio.domain[kept]],
         certain=certain,
         domains=domains,
+        census=everyone,
     )
 
 

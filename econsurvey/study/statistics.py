@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from econsurvey.arrays import Floats
+from econsurvey.methods.variance.intervals import Prediction, interval_score, margins
 
 NOMINAL_COVERAGE = 0.9
 BIAS_LIMIT = 0.03
@@ -26,7 +27,12 @@ def nominal_bounds(evaluated: int) -> tuple[float, float]:
 
 
 def judge(
-    domains: pd.DataFrame, estimates: Floats, variances: Mapping[str, Floats]
+    domains: pd.DataFrame,
+    estimates: Floats,
+    variances: Mapping[str, Floats],
+    *,
+    predicted: Prediction | None = None,
+    signed: bool = False,
 ) -> pd.DataFrame:
     """Return a row for each domain and method.
 
@@ -36,6 +42,7 @@ def judge(
     `domains` has the `truth` Y. `estimates` is samples × domains and gives V; each method's
     `variances` v are those of the first samples. A negative v keeps its sign in the mean and
     covers nothing. Figures are missing where V is 0, and the SE ratio where mean(v) is negative.
+    With the `predicted` errors of those samples, the frame's intervals are judged too.
     """
     truth = domains["truth"].to_numpy()
     errors = estimates - truth
@@ -54,6 +61,9 @@ def judge(
         mean = variance.mean(axis=0)
         covered = np.square(errors[: len(variance)]) <= _MULTIPLIER**2 * variance
         flag = np.select([~varies, mean < 0], ["no_variance", "negative_mean_variance"], "")
+        scores = {}
+        if predicted is not None:
+            scores = _both_kinds(estimates[: len(variance)], variance, predicted, truth, signed)
         tables.append(
             shared.assign(
                 method=method,
@@ -61,9 +71,23 @@ def judge(
                 coverage=np.where(varies, covered.mean(axis=0), np.nan),
                 negative_variances=(variance < 0).sum(axis=0) * varies,
                 flag=pd.array(flag, dtype="str"),
+                **{name: np.where(varies, score, np.nan) for name, score in scores.items()},
             )
         )
     return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _both_kinds(
+    estimates: Floats, variance: Floats, predicted: Prediction, truth: Floats, signed: bool
+) -> dict[str, Floats]:
+    se = np.sqrt(np.maximum(variance, 0))
+    nothing = Prediction(np.zeros_like(se), np.zeros_like(se))
+    found = {}
+    for lead, prediction in {"": nothing, "frame_": predicted}.items():
+        below, above = margins(estimates, se, prediction, z=_MULTIPLIER, signed=signed)
+        lower, upper = estimates - below, estimates + above
+        found[f"{lead}interval_score"] = interval_score(lower, upper, truth).mean(axis=0)
+    return found | {"frame_coverage": ((lower <= truth) & (truth <= upper)).mean(axis=0)}
 
 
 def summarise(table: pd.DataFrame, *, evaluated: int) -> pd.DataFrame:
@@ -89,4 +113,13 @@ def summarise(table: pd.DataFrame, *, evaluated: int) -> pd.DataFrame:
         overcovered=("over", "sum"),
         negative_share=("negative", "mean"),
     )
+    if "frame_coverage" in judged:
+        domains = judged.assign(ratio=judged["frame_interval_score"] / judged["interval_score"])
+        summary = summary.join(
+            domains.groupby(["scope", "method"], observed=True).agg(
+                frame_coverage_median=("frame_coverage", "median"),
+                frame_coverage_min=("frame_coverage", "min"),
+                score_ratio_median=("ratio", "median"),
+            )
+        )
     return summary.reset_index().astype({"scope": "str", "method": "str"})

@@ -17,6 +17,7 @@ from econsurvey.methods.variance.bootstrap.counts import (
     variance_targets,
 )
 from econsurvey.methods.variance.bootstrap.factors import Method, bootstrap_scheme
+from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.jackknife import deal, deletion_factors
 from econsurvey.methods.variance.joint.pairs import PairWeights
 from econsurvey.methods.variance.replicates import jackknife_scheme
@@ -62,6 +63,11 @@ class Trial:
         return self._population.certain + (
             ratio.estimate(weights) if ratio else self._values @ weights
         )
+
+    def prediction(self) -> Prediction | None:
+        census, ratio = self._population.census, self._ratio
+        factors = ratio.factors(self._weights) if ratio else None
+        return census.predict(self.units, self._weights, factors) if census else None
 
     def variance(self, method: str) -> Floats:
         if method == "syg":

@@ -88,8 +88,21 @@ def _echo(report: "Report", folder: Path) -> None:
             for row in methods.to_dict("records")
         ]
         echo_table(header, rows, align="<>>>>>>>")
+        kinds = [
+            [
+                row["method"],
+                f"{row['frame_coverage_median']:.1%}",
+                f"{row['frame_coverage_min']:.1%}",
+                figure(row["score_ratio_median"], 2),
+            ]
+            for row in methods.to_dict("records")
+        ]
+        click.echo()
+        echo_table(["With the frame", "Coverage", "Lowest", "Score ratio"], kinds, align="<>>>")
     click.echo(
         "\nSE ratio and Coverage are medians over domains. Under and Over count domains outside "
-        "the nominal\nbounds. Negative is the share of variance estimates below zero."
+        "the nominal\nbounds. Negative is the share of variance estimates below zero. Each first "
+        "table is of\nsymmetric intervals. Score ratio is the interval score of the frame's over "
+        "theirs: under 1 is better."
         f"\n\nTables and plots, all confidential, are in {folder}"
     )

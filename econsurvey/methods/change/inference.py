@@ -8,7 +8,7 @@ Communication Technology Survey (2009), "Sampling and Estimation Methodologies".
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -131,6 +131,34 @@ def compare(
         percent_change_upper=percent_upper,
         significant=_clear_of_zero(lower, upper, size=np.maximum(np.abs(now), np.abs(then))),
     )
+
+
+def with_margins(
+    change: Change,
+    *,
+    current: Floats,
+    prior: Floats,
+    margins: tuple[Floats, Floats],
+    prior_margins: tuple[Floats, Floats],
+) -> Change:
+    """Return `change` with the limits that follow from each year's margins, below and above.
+
+    A change is too high if this year is too high or last year too low, so the margin below of one
+    year joins the margin above of the other, in quadrature (Zou and Donner 2008).
+    """
+    base = np.where(prior > 0, prior, np.nan)
+    known, growth = ~np.isnan(change.difference_se), current / base
+    limits = {}
+    for name, sign, own, other in zip(
+        ("lower", "upper"), (-1, 1), margins, prior_margins[::-1], strict=True
+    ):
+        reach = np.where(known, sign, np.nan)
+        limits[f"difference_{name}"] = change.difference + reach * np.hypot(own, other)
+        percent = 100 * np.hypot(own, growth * other) / base
+        limits[f"percent_change_{name}"] = change.percent_change + reach * percent
+    size = np.maximum(np.abs(current), np.abs(prior))
+    clear = _clear_of_zero(limits["difference_lower"], limits["difference_upper"], size=size)
+    return replace(change, **limits, significant=clear)
 
 
 def round_half_away(values: ArrayLike, decimals: int = 0) -> Floats:

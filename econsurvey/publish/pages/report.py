@@ -10,7 +10,7 @@ import pandas as pd
 
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.labels import geography_title
-from econsurvey.publish.layout import item_outline, prior_label, release_tables
+from econsurvey.publish.layout import interval_words, item_outline, prior_label, release_tables
 from econsurvey.publish.methodology import methodology
 from econsurvey.publish.pages.html import number, render
 from econsurvey.publish.pages.plots import Plot, Point, interval_plot
@@ -80,6 +80,7 @@ def report_page(release: Release) -> str:
             flag if flag == UNRELIABLE else flag_symbol(flag): meaning
             for flag, meaning in FLAG_MEANINGS.items()
         },
+        interval_words="" if release.symmetric else interval_words(release),
         sections=methodology(release),
         column_groups=_column_groups,
     )

@@ -100,6 +100,13 @@ class VarianceSettings(Section):
     replicates: Annotated[int, Field(ge=2, le=5000)] = 50
     nonresponse: bool = True
     multiplier: Positive = 1.6
+    # The presets choose "frame". Revisions that were stored without this setting were symmetric.
+    interval: Literal["frame", "symmetric"] = "symmetric"
+
+    @property
+    def z(self) -> float:
+        """The multiplier of the interval in force. Only the Bureau's own keeps its rounded 1.6."""
+        return 1.645 if (self.interval, self.multiplier) == ("frame", 1.6) else self.multiplier
 
     @property
     def confidence(self) -> str:

@@ -2,11 +2,13 @@
 
 import pandas as pd
 
+from econsurvey.arrays import Floats
 from econsurvey.errors import SettingsError
-from econsurvey.methods.change.inference import compare
+from econsurvey.methods.change.inference import compare, with_margins
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, add_flag, has_flag
 from econsurvey.methods.frame.industries import IndustryMap
+from econsurvey.methods.variance.intervals import Prediction, margins
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import ALL, NONEMPLOYER
 
@@ -58,6 +60,14 @@ def compare_years(
         cells["prior_se"].mask(redefined).to_numpy(),
         multiplier=settings.variance.multiplier,
     )
+    if "predicted_spread" in current:
+        change = with_margins(
+            change,
+            current=cells["current"].to_numpy(),
+            prior=cells["prior"].to_numpy(),
+            margins=_margins(current, cells, settings),
+            prior_margins=_margins(prior, cells, settings),
+        )
     both = cells["current"].notna() & cells["prior"].notna()
     flags = cells["current_flag"].fillna("") + ";" + cells["prior_flag"].fillna("")
     no_error = both & (cells["current_se"].isna() | cells["prior_se"].isna())
@@ -80,6 +90,19 @@ def compare_years(
         significant=table["significant"] & ~unmeasured,
         percent_change_significant=change.percent_change_significant & ~unmeasured,
         flag=flag,
+    )
+
+
+def _margins(year: pd.DataFrame, cells: pd.DataFrame, settings: Settings) -> tuple[Floats, Floats]:
+    """A year whose intervals are symmetric has no prediction, and so gives just its own."""
+    figures = ["estimate", "se", "outlier_effect", "predicted_error", "predicted_spread"]
+    own = cells[CELL_KEYS].merge(year.reindex(columns=[*CELL_KEYS, *figures]), how="left")
+    own = own.fillna(dict.fromkeys(figures[2:], 0))
+    estimate, se, trimmed, error, spread = own[figures].to_numpy(dtype=float).T
+    signed, z = own["item"].isin(settings.signed_items).to_numpy(), settings.variance.z
+    # Two years' skews offset each other, so neither is allowed for.
+    return margins(
+        estimate, se, Prediction(error, spread), z=z, signed=signed, trimmed=trimmed, skew=1
     )
 
 

@@ -12,7 +12,11 @@ from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import MOVE, RESTATE, restate_shares
 from econsurvey.settings import Settings
-from econsurvey.stages.change.restated_payroll import open_cases, restate_payrolls
+from econsurvey.stages.change.restated_payroll import (
+    open_cases,
+    restate_payrolls,
+    restate_unsampled,
+)
 from econsurvey.stages.change.restatement import (
     Bridge,
     apply_moves,
@@ -33,8 +37,9 @@ from econsurvey.stages.estimation.domains import (
 from econsurvey.stages.estimation.estimates import estimate_totals
 from econsurvey.stages.frame.classification import Classification, read_classification
 from econsurvey.stages.overrides import audit, read_trail, save_trail
-from econsurvey.stages.sampling.stage import frame_parts
+from econsurvey.stages.sampling.stage import frame_parts, read_unsampled
 from econsurvey.stages.variance.errors import with_standard_errors
+from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.stage import stored_variance
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, Table, read_if_any
@@ -90,7 +95,19 @@ def restate_prior(
         flagged = (totals["level"] != "total") & reached
         totals["flag"] = add_flag(totals["flag"], EQUAL_SHARES, flagged)
     variance = stored_variance(work, estimator, weights, stages=prior, settings=settings)
-    table = with_standard_errors(totals, variance, settings)
+    predicted = None
+    if settings.variance.interval == "frame":
+        unsampled = read_unsampled(work, frame=prior["frame"], sample=prior["sample"])
+        predicted = predict_errors(
+            estimator,
+            weights,
+            settings,
+            amounts=restated,
+            industry=prior["sample"]["sample"].read(["industry"])["industry"],
+            payroll=payrolls.sample,
+            unsampled=restate_unsampled(unsampled, bridge),
+        )
+    table = with_standard_errors(totals, variance, settings, predicted=predicted)
 
     weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
     weighted = amounts[items].mul(weight, axis=0)

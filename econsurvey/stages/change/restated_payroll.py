@@ -47,3 +47,13 @@ def restate_payrolls(
         paid.sample, plan_moves(paid.sample, bridge, own_payroll=paid.sample), ["payroll"]
     )
     return Payrolls(sampled, noncertainty, paid.of_frame)
+
+
+def restate_unsampled(unsampled: pd.DataFrame, bridge: Bridge) -> pd.DataFrame:
+    """Move `unsampled_payroll`. Pooled companies go whole to one code or another, so their Σx²
+    divides by the same shares as their Σx.
+    """
+    rows = unsampled.fillna({"company_id": "", "squares": 0.0})
+    moves = plan_moves(rows, bridge, own_payroll=rows[rows["company_id"] != ""])
+    moved = apply_moves(rows, moves, ["payroll", "squares"])
+    return moved.assign(company_id=moved["company_id"].where(moved["company_id"] != ""))

@@ -38,12 +38,13 @@ class Bridge:
 
 
 def on_this_basis(prior: Settings, current: Settings) -> Settings:
-    """Return last year's settings with this year's levels and areas."""
+    """Return last year's settings with this year's levels, areas and kind of interval."""
     levels = {name: getattr(current.estimation, name) for name in ("levels", "geography_levels")}
     areas = {"direct_states": current.design.direct_states}
     return prior.model_copy(
         update={
             "estimation": prior.estimation.model_copy(update=levels),
+            "variance": prior.variance.model_copy(update={"interval": current.variance.interval}),
             "design": prior.design.model_copy(update=areas),
         }
     )

@@ -56,6 +56,11 @@ def compute_changes(
         )
     else:
         before = prior.stages["variance"]["estimates"].read()
+        if ("predicted_spread" in before) != (settings.variance.interval == "frame"):
+            work.notes.append(
+                f"The intervals of {prior.year} are of another kind. Estimate it again, then "
+                f"{work.year}, to have them alike."
+            )
         work.notes += idle_restatements(len(work.overrides(RESTATE)))
 
     changes = compare_years(variance["estimates"].read(), before, settings, prior.settings)

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices, sliced_sums
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.adoption import no_establishments, payrolls_of, strata_of
 from econsurvey.stages.frame.classification import Classification, read_classification
 from econsurvey.stages.frame.overrides import audit_certainties
 from econsurvey.stages.overrides import read_trail, save_trail
-from econsurvey.stages.sampling.payroll import noncertainty_slices, sample_payroll
+from econsurvey.stages.sampling.payroll import placed_payroll, sample_payroll
 from econsurvey.stages.sampling.pps import sample as pps_sample
 from econsurvey.stages.sampling.pps.strata import design_pps
 from econsurvey.stages.sampling.regrouping import FramePart
@@ -24,6 +25,12 @@ from econsurvey.stages.sampling.sample import (
     select_sample,
 )
 from econsurvey.stages.sampling.strata import design_strata
+from econsurvey.stages.sampling.unsampled import (
+    Share,
+    stand_ins,
+    unsampled_payroll,
+    unsampled_share,
+)
 from econsurvey.stages.work import Check, Work, Writer
 from econsurvey.tables import Output, Table
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
@@ -104,11 +111,11 @@ def describe_sample(work: Work, sample: pd.DataFrame, *, frame: Output, strata: 
         frame_parts(frame),
         step="placing payroll",
     )
-    establishments = pd.concat([sampled for sampled, _ in found], ignore_index=True)
+    establishments = pd.concat([sampled for sampled, *_ in found], ignore_index=True)
     count = partial(_count_among, ids=sample.loc[~employer, "company_id"])
     on_frame = sum(work.map(count, _nonemployers(frame))) + establishments["company_id"].nunique()
     work.check("draw", sample, design, on_frame=on_frame)
-    noncertainty = add_slices([slices for _, slices in found])
+    noncertainty = add_slices([slices for _, slices, _ in found])
     sampled = sample_payroll(sample, establishments, classification)
     work.check("payroll", noncertainty, sampled, sample, design)
     work.save(
@@ -116,6 +123,7 @@ def describe_sample(work: Work, sample: pd.DataFrame, *, frame: Output, strata: 
         sample_establishments=establishments,
         noncertainty_payroll=noncertainty,
         sample_payroll=sampled,
+        unsampled_payroll=unsampled_payroll([share for *_, share in found]),
     )
 
 
@@ -137,6 +145,18 @@ def adopt_sample(work: Work, *, frame: Output) -> str:
         sample_payroll=payrolls.sample,
     )
     return _summary(sample, " drawn elsewhere")
+
+
+def read_unsampled(work: Work, *, frame: Output, sample: Output) -> pd.DataFrame:
+    """Return `unsampled_payroll`, from the frame if an earlier release drew the sample."""
+    if "unsampled_payroll" in sample:
+        return sample["unsampled_payroll"].read()
+    companies = sample["sample"].read()
+    if "adopted_sample" in frame:
+        return stand_ins(companies)
+    search = partial(_gather, sample=companies, classification=read_classification(frame))
+    found = work.map(search, frame_parts(frame), step="placing payroll")
+    return unsampled_payroll([share for *_, share in found])
 
 
 def frame_parts(frame: Output) -> list[tuple[Table, Table]]:
@@ -199,12 +219,16 @@ def _companies(stored: Table, *, selected: pd.DataFrame) -> pd.DataFrame:
 
 def _gather(
     part: tuple[Table, Table], *, sample: pd.DataFrame, classification: Classification
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return a partition's sampled establishments, and its share of the noncertainty payroll."""
+) -> tuple[pd.DataFrame, pd.DataFrame, Share]:
+    """Return a partition's sampled establishments, and its noncertainty and unsampled payroll."""
     companies, establishments = part[0].read(["company_id", *PLACE]), part[1].read()
+    placed = placed_payroll(companies, establishments, classification)
+    found = positions_in(companies["company_id"], sample["company_id"])
+    certain = np.append(sample["probability"].to_numpy() == 1, False)[found]
     return (
         establishments_of(sample, establishments),
-        noncertainty_slices(companies, establishments, sample, classification),
+        sliced_sums(placed, include=~certain),
+        unsampled_share(placed, companies, unsampled=found < 0),
     )
 
 

@@ -17,6 +17,7 @@ from econsurvey.methods.variance.bootstrap.factors import (
     bootstrap_scheme,
     plan_bootstrap,
 )
+from econsurvey.methods.variance.intervals import Prediction, margins
 from econsurvey.methods.variance.jackknife import deal_groups, jackknife_factors
 from econsurvey.methods.variance.replicates import (
     ReplicateScheme,
@@ -129,9 +130,16 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
 
 
 def with_standard_errors(
-    totals: pd.DataFrame, variance: Floats, settings: Settings
+    totals: pd.DataFrame,
+    variance: Floats,
+    settings: Settings,
+    *,
+    predicted: Prediction | None = None,
 ) -> pd.DataFrame:
-    """Return the `estimates` table. A variance that is negative or falsely zero gives no error."""
+    """Return the `estimates` table. A variance that is negative or falsely zero gives no error.
+
+    Without the `predicted` errors the intervals are symmetric.
+    """
     errors = np.sqrt(np.where(variance < 0, np.nan, variance))
     estimate, se = totals["estimate"], errors[-1]
     flag = totals["flag"]
@@ -141,22 +149,37 @@ def with_standard_errors(
             reliability_flags(totals, se), "no_variance", unknown & (totals["respondents"] > 0)
         )
         se = np.where(unknown, np.nan, se)
-    margin = settings.variance.multiplier * se
+    below = above = settings.variance.multiplier * se
     flag = add_flag(flag, "outlier_bias", totals["outlier_effect"].abs() > se / 2)
     flag = add_flag(flag, "negative_variance", variance[-1] < 0)
     flag = add_flag(flag, "negative_ht_variance", (variance[0] < 0) & (len(variance) > 1))
+    prediction = {}
+    if predicted is not None:
+        prediction = {"predicted_error": predicted.error, "predicted_spread": predicted.spread}
+        signed = totals["item"].isin(settings.signed_items).to_numpy()
+        below, above = margins(
+            estimate.to_numpy(),
+            se,
+            predicted,
+            z=settings.variance.z,
+            signed=signed,
+            trimmed=totals["outlier_effect"].to_numpy(),
+        )
+        flag = add_flag(flag, "se_too_low", np.hypot(predicted.error, predicted.spread) > 2 * se)
+        flag = add_flag(flag, "no_interval", np.isnan(above) & (totals["respondents"] > 0))
     return totals[CELL_KEYS].assign(
         estimate=estimate,
         se=se,
         rse=100 * se / estimate.abs().where(estimate != 0),
-        lower=estimate - margin,
-        upper=estimate + margin,
+        lower=estimate - below,
+        upper=estimate + above,
         respondents=totals["respondents"],
         flag=flag,
         variance=variance[-1],
         ht_estimate=totals["ht_estimate"],
         ht_se=errors[0],
         outlier_effect=totals["outlier_effect"],
+        **prediction,
     )
 
 

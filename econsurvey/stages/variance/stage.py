@@ -11,9 +11,10 @@ from econsurvey.arrays import Floats, by_column
 from econsurvey.methods.flags import has_flag
 from econsurvey.methods.variance.replicates import ReplicateScheme
 from econsurvey.settings import Settings
-from econsurvey.stages.estimation.domains import Estimator
+from econsurvey.stages.estimation.domains import Estimator, read_payrolls
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.estimation.stage import read_estimator
+from econsurvey.stages.sampling.stage import read_unsampled
 from econsurvey.stages.variance.errors import (
     Replication,
     deviations,
@@ -22,6 +23,7 @@ from econsurvey.stages.variance.errors import (
     syg_variance,
     with_standard_errors,
 )
+from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
 from econsurvey.stages.work import Check, Work, Writer, noted
 from econsurvey.tables import Output, Table
@@ -55,9 +57,8 @@ def compute_variance(
     """Give every cell its standard error."""
     settings, companies = work.settings, sample["sample"].read()
     weights, totals = outliers["weights"].read(), estimates["totals"].read()
-    estimator = read_estimator(
-        weights, responses["amounts"].read(), frame, sample, responses, settings
-    )
+    amounts = responses["amounts"].read()
+    estimator = read_estimator(weights, amounts, frame, sample, responses, settings)
     work.check("same cells", totals, estimator.tabulation.cells)
     pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
 
@@ -68,7 +69,19 @@ def compute_variance(
         plan = plan_replicates(companies, weights, settings, year=work.year, pairs=pairs)
         variance, groups = _replicate(work, plan, estimator, weights), plan.groups
         summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
-    table = with_standard_errors(totals, variance, settings)
+    predicted = None
+    if settings.variance.interval == "frame":
+        predicted = predict_errors(
+            estimator,
+            weights,
+            settings,
+            amounts=amounts,
+            industry=companies["industry"],
+            # Except under a ratio, a `move` override gives what an edited file would.
+            payroll=read_payrolls(sample, responses if estimator.ratio else None).sample,
+            unsampled=read_unsampled(work, frame=frame, sample=sample),
+        )
+    table = with_standard_errors(totals, variance, settings, predicted=predicted)
     work.save(estimates=table, variance_groups=groups)
 
     counts = {

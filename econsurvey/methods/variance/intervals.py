@@ -1,0 +1,128 @@
+"""Intervals that allow for the companies that a sample missed; see docs/methods/intervals.md.
+
+The method is our own. It predicts every company on the frame from its payroll, and widens the usual
+interval until it also holds the interval of that prediction.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from econsurvey.arrays import Bools, Floats, Ints
+
+# A prediction errs further on the side of the large values that it has not seen.
+SKEW = 2.5 / 1.645
+_LEVEL_PRIOR = 2.0
+_SCATTER_PRIOR = 10.0
+_LEAST_SCATTER = 0.001
+_CERTAINTY_ALLOWANCE = 2.0
+
+
+@dataclass(frozen=True)
+class FramePayroll:
+    """One segment's frame. The sampled companies are columns of `sampled`, and have an entry in
+    `industry` and `certain`. The others enter by their Σx and Σx², as domains × industries.
+    """
+
+    sampled: sparse.csr_array
+    industry: Ints
+    certain: Bools
+    unsampled: sparse.csr_array
+    unsampled_squares: sparse.csr_array
+
+    @cached_property
+    def squares(self) -> sparse.csr_array:
+        return self.sampled.power(2)
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """By domain, the estimate's predicted error B, and the spread S of that prediction."""
+
+    error: Floats
+    spread: Floats
+
+
+def predict(
+    frame: FramePayroll,
+    values: sparse.csr_array,
+    weights: Floats,
+    *,
+    whole_values: Floats,
+    whole_payroll: Floats,
+    factors: Floats | None = None,
+) -> Prediction:
+    """Predict the error of one item's weighted totals. `values` is domains × sampled companies.
+
+    `whole_values` and `whole_payroll` are each company's over all domains. `factors` is the ratio
+    estimator's X/X̂ by domain. A company that did not respond has a weight of 0.
+    """
+    x, y, w, whole = frame.sampled, abs(values), weights, np.abs(whole_values)
+    ratios = _ratios(frame, w, whole, whole_payroll)
+    beta, chance = ratios[frame.industry], ~frame.certain
+    unsampled, unsampled_squares = frame.unsampled @ ratios, frame.unsampled_squares @ ratios**2
+
+    prior = _LEVEL_PRIOR * np.sqrt(frame.squares @ ((w - 1) * beta) ** 2 + unsampled_squares)
+    level = _over(y @ w + prior, x @ (w * beta) + prior)
+
+    t, mu = w * np.maximum(w - 1, 0), beta * whole_payroll
+    pooled, of_certain = (
+        _over((t * m) @ (whole - mu) ** 2, (t * m) @ mu**2) for m in (chance, ~chance)
+    )
+    t = t * chance
+    expected = frame.squares @ (t * beta**2)
+    found = y.power(2) @ t - 2 * (y.multiply(x) @ (t * beta)) + expected
+    reporters = y.astype(bool) @ (chance & (w > 0)).astype(np.float64)
+    own = np.maximum(_over(found, expected * pooled), _LEAST_SCATTER)
+    scatter = pooled * own ** (reporters / (reporters + _SCATTER_PRIOR))
+
+    g, drawn, fixed = 1.0 if factors is None else factors, beta * chance, beta * ~chance
+    error = g * (x @ (w * drawn)) - x @ drawn - unsampled + x @ ((w - 1) * fixed)
+    moments = [frame.squares @ (w**power * drawn**2) for power in range(3)]
+    squares = np.maximum(g**2 * moments[2] - 2 * g * moments[1] + moments[0], 0) + unsampled_squares
+    giants = _CERTAINTY_ALLOWANCE * of_certain * (frame.squares @ ((w - 1) * fixed) ** 2)
+    return Prediction(level * error, level * np.sqrt(scatter * squares + giants))
+
+
+def margins(
+    estimate: Floats,
+    se: Floats,
+    predicted: Prediction,
+    *,
+    z: float,
+    signed: Bools | bool,
+    trimmed: Floats | float = 0.0,
+    skew: float = SKEW,
+) -> tuple[Floats, Floats]:
+    """Return how far the interval reaches below and above the estimate.
+
+    `trimmed` is the effect of outlier treatment. With no `se` and no prediction, both are NaN.
+    """
+    error, spread, usual = predicted.error, z * predicted.spread, np.nan_to_num(z * se)
+    below = np.maximum(usual, np.where(signed, skew * spread, error + spread))
+    above = np.maximum(usual, np.where(signed, skew * spread, skew * spread - error))
+    below = np.where(signed, below, np.minimum(below, np.maximum(estimate, 0)))
+    known = np.where(np.isnan(se) & (above == 0), np.nan, 1)
+    return known * below, known * (above + np.abs(trimmed))
+
+
+def interval_score(lower: Floats, upper: Floats, truth: Floats) -> Floats:
+    """Return the width of a 90% interval plus 20 times its miss (Gneiting and Raftery 2007)."""
+    missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    return upper - lower + 20 * missed
+
+
+def _ratios(frame: FramePayroll, w: Floats, y: Floats, x: Floats) -> Floats:
+    """Return β by industry. One that shows none takes a share of all industries' ratio."""
+    count = frame.unsampled.shape[1]
+    reported, paid, companies = (
+        np.bincount(frame.industry, each, count) for each in (w * y, w * x, (w > 0) & (x > 0))
+    )
+    fallback = _over(reported.sum(), paid.sum()) / (1 + companies)
+    return np.where((reported > 0) & (paid > 0), _over(reported, paid), fallback)
+
+
+def _over(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.ones(np.shape(top)), where=bottom > 0)

@@ -1,0 +1,106 @@
+"""Each cell's predicted error, from the sample and what the frame says of the other companies."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Floats, Ints
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.matching import positions_in
+from econsurvey.methods.variance.intervals import FramePayroll, Prediction, predict
+from econsurvey.settings import Settings
+from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
+from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
+
+
+def predict_errors(
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    settings: Settings,
+    *,
+    amounts: pd.DataFrame,
+    industry: pd.Series,
+    payroll: pd.DataFrame,
+    unsampled: pd.DataFrame,
+) -> Prediction:
+    """`industry` is each sampled company's own, and `payroll` the table `sample_payroll`."""
+    # A closed company is a zero that stands for others like it.
+    w = weights["final_weight"].to_numpy() + closed_weights(weights)
+    factors = estimator.ratio.factors(w) if estimator.ratio else None
+    employer = (weights["segment"] == EMPLOYER).to_numpy()
+    segments = [(employer, _employers(estimator, weights, industry, payroll, unsampled), factors)]
+    if not employer.all():
+        segments.append((~employer, _nonemployers(estimator, weights), None))
+
+    def by_company(values: pd.Series, company: Ints) -> Floats:
+        return np.bincount(company, values, len(weights)).astype(np.float64)
+
+    reporter, payer = (
+        positions_in(table["company_id"], weights["company_id"]) for table in (amounts, payroll)
+    )
+    amounts, items = within_their_sectors(amounts, settings), estimator.tabulation.cells["item"]
+    error, variance = np.zeros(len(items)), np.zeros(len(items))
+    for item, cells in items.groupby(items).indices.items():
+        domain, own = estimator.domain[cells], settings.estimation.item_sectors.get(str(item))
+        place = (np.ones(len(cells)), (domain, cells))
+        values = sparse.csr_array(place, (len(estimator.domains), len(items)))
+        values = sparse.csr_array(values @ estimator.tabulation.values)
+        asked = payroll["payroll"] * (payroll["sector"].isin(own) if own else 1)
+        for members, frame, ratio in segments:
+            found = predict(
+                frame,
+                values,
+                w * members,
+                whole_values=by_company(amounts[item], reporter),
+                whole_payroll=np.where(employer, by_company(asked, payer), 1.0),
+                factors=ratio,
+            )
+            error[cells] += found.error[domain]
+            variance[cells] += found.spread[domain] ** 2
+    return Prediction(error, np.sqrt(variance))
+
+
+def _employers(
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    industry: pd.Series,
+    payroll: pd.DataFrame,
+    unsampled: pd.DataFrame,
+) -> FramePayroll:
+    both = pd.concat([industry.astype("str"), unsampled["sampled_industry"]]).fillna("")
+    codes, names = pd.factorize(both, sort=True)
+    own, others = np.split(codes.astype(np.int64), [len(industry)])
+    pooled = unsampled["company_id"].isna().to_numpy()
+    rows = unsampled[~pooled]
+    company, ids = pd.factorize(rows["company_id"])
+    scattered = estimator.by_column(rows, rows["payroll"], company.astype(np.int64), len(ids))
+    home = np.zeros(len(ids), dtype=np.int64)
+    home[company] = others[~pooled]
+    members = sparse.csr_array(
+        (np.ones(len(ids)), (np.arange(len(ids)), home)), (len(ids), len(names))
+    )
+    rows = unsampled[pooled]
+    sums, squares = (
+        estimator.by_column(rows, rows[name], others[pooled], len(names))
+        for name in ("payroll", "squares")
+    )
+    return FramePayroll(
+        sampled=estimator.by_company(payroll, payroll["payroll"], weights),
+        industry=own,
+        certain=weights["probability"].to_numpy() == 1,
+        unsampled=sparse.csr_array(sums + scattered @ members),
+        unsampled_squares=sparse.csr_array(squares + scattered.power(2) @ members),
+    )
+
+
+def _nonemployers(estimator: Estimator, weights: pd.DataFrame) -> FramePayroll:
+    """They have no payroll, so each counts as 1, and post-strata take the industries' place."""
+    member = (weights["segment"] == NONEMPLOYER).to_numpy()
+    keys = weights[["stratum", "poststratum"]].where(pd.Series(member, weights.index), axis=0)
+    group = keys.groupby(list(keys.columns), dropna=False).ngroup().to_numpy(dtype=np.int64)
+    rows = weights.loc[member, ["company_id"]].reindex(columns=["company_id", *PLACE])
+    others = weights["base_weight"].to_numpy()[member] - 1
+    counts = estimator.by_column(rows, others, group[member], group.max() + 1)
+    sampled = estimator.by_company(rows, np.ones(len(rows)), weights)
+    return FramePayroll(sampled, group, weights["probability"].to_numpy() == 1, counts, counts)
