@@ -15,7 +15,7 @@ from econsurvey.inputs.reader.reading import Block, Loaded, Reading
 from econsurvey.inputs.reader.unique import repeated
 from econsurvey.inputs.values import missing, recode
 from econsurvey.methods.frame.written_codes import plain_code
-from econsurvey.methods.responses.company_totals import total_labels
+from econsurvey.methods.responses.company_totals import total_labels, total_words
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import RESPONSE_CLASSES, word
 
@@ -75,7 +75,8 @@ def read_responses(
     keyed = table[table[unit].notna() & known_state]
     if by_establishment:
         # Each company may have a row whose id is the word Total.
-        keyed, key = keyed[~total_labels(keyed[unit])], [unit]
+        worded = total_words(keyed[unit]) & ~keyed.duplicated([unit, "company_id"], keep=False)
+        keyed, key = keyed[~total_labels(keyed[unit]) & ~worded], [unit]
     reading.refuse(
         repeated(keyed, key),
         unit,

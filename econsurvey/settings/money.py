@@ -28,7 +28,14 @@ _MEASURES = _vocabulary(
     "establishment vehicle ton tonne kg kilogram gallon liter litre barrel bushel acre hectare "
     "meter metre feet mile km kwh mwh gwh btu percent %"
 )
-_QUALIFIERS = _vocabulary("total of n num no full part time average paid production worked")
+_QUALIFIERS = _vocabulary(
+    "total of in n num no full part time average annual paid production worked equivalent metric "
+    "short long square cubic kilowatt megawatt hundred thousand million billion"
+)
+_VALUES = _vocabulary(
+    "value cost sale revenue receipt turnover expense expenditure spending income profit payroll "
+    "wage salary salarie earning compensation price"
+)
 _SCALES = re.compile(r"thousand|million|billion|(?<![2-9])000", re.IGNORECASE)
 
 
@@ -90,24 +97,36 @@ def _presumed(item: str, headings: Mapping[str, str]) -> Reading:
     if own is not None and own != default:
         # Where the default names the currency, another heading is unlikely to be one.
         money = bool(known) and not _is_money(default)
-        return Reading(money, f"its heading {own!r} is no currency or measure that we know")
+        return _doubted(own, money=money)
     if names_measure(default):
         return Reading(False)
+    if default and _words(default) & _MEASURES and not _is_money(default):
+        return _doubted(default, money=bool(known))
     if known:
         return Reading(True)
     words = _words(item)
     if words & _MEASURES and words <= _MEASURES | _QUALIFIERS:
         return Reading(False, "only its name says that it is a quantity")
     if default and not _is_money(default):
-        return Reading(False, f"its heading {default!r} is no currency or measure that we know")
+        return _doubted(default, money=False)
     return Reading(True, "its name suggests a quantity" * bool(words & _MEASURES))
 
 
+def _doubted(heading: str, *, money: bool) -> Reading:
+    doubt = f"its heading {heading!r} is no currency or measure that we know"
+    return Reading(money or bool(_words(heading) & _VALUES), doubt)
+
+
 def _is_money(heading: str | None) -> bool | None:
-    """Return None for a heading that names both a currency and a measure, or neither."""
+    """Return None unless a heading plainly names money, or names a measure and nothing else."""
     words = _words(heading or "")
-    currency, measure = bool(words & _CURRENCIES), bool(words & _MEASURES)
-    return None if currency == measure else currency
+    if not words & _MEASURES:
+        return True if words & (_CURRENCIES | _VALUES) else None
+    if words <= _MEASURES | _QUALIFIERS:
+        return False
+    # "Value of units shipped" is money; "units of sales" and "cost per unit" may not be.
+    first = _words((heading or "").casefold().partition(" of ")[0])
+    return True if first & _VALUES and not first & _MEASURES and "per" not in words else None
 
 
 def _words(text: str) -> set[str]:

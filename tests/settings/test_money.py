@@ -104,3 +104,19 @@ def test_a_correction_that_names_no_item_is_scaled_like_the_only_one():
     overrides = pd.DataFrame({"action": ["value", "outlier_weight"], "item": None, "value": "2"})
     found = in_dollars(overrides, "overrides", in_thousands(["outlay"]))
     assert found["value"].tolist() == ["2000.0", "2"]
+
+
+@pytest.mark.parametrize("key", ["default", "output"])
+@pytest.mark.parametrize(
+    ("heading", "is_scaled", "doubted"),
+    [
+        ("value of units shipped", True, False),
+        ("Cost of hours worked", True, False),
+        ("sales per employee", True, True),
+        ("kr per establishment", False, True),
+        ("number of full-time employees", False, False),
+    ],
+)
+def test_one_word_of_measure_does_not_settle_a_heading(key, heading, is_scaled, doubted):
+    settings = in_thousands(["outlay", "output"], {"outlay": "dollars", key: heading})
+    assert ("output" in scaled(settings), bool(settings.unit_doubts)) == (is_scaled, doubted)

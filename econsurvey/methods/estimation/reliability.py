@@ -11,6 +11,7 @@ LEAST_GAP = 10.0
 GROSS_GAP = 50.0
 LEAST_RESPONSE = 40.0
 MOST_FILLED = 25.0
+MOST_ON_LONE_RESPONDENTS = 10.0
 GAP_RSES = 2.0
 
 _ROUNDING = 1e-12
@@ -41,7 +42,8 @@ def reliability_flags(cells: pd.DataFrame, se: Floats) -> "pd.Series[str]":
         "distorted": distorted,
         "many_blanks": large(-blank) | (blank > GROSS_GAP),
         "low_response": (cells["responding_share"] < LEAST_RESPONSE)
-        | (cells["filled_share"] > MOST_FILLED),
+        | (cells["filled_share"] > MOST_FILLED)
+        | (cells.get("lone_respondent_share", 0.0) > MOST_ON_LONE_RESPONDENTS),
         "unbalanced": large(cells["payroll_imbalance"]) & ~distorted,
     }
     flag = cells["flag"]

@@ -13,10 +13,15 @@ BREAKDOWNS = ["naics", "industry", "state", "establishment_id"]
 _NAICS, _INDUSTRY, _STATE, _ESTABLISHMENT = (1 << bit for bit in range(len(BREAKDOWNS)))
 _CODES = _NAICS | _INDUSTRY
 _LABEL = (
-    r"(?i)\W*(?:(?:.*[\s_-])?(?:sub-?)?totals?(?:,? (?:for|of|all)\b.*| \(.*\))?"
+    r"(?i)^\W*(?:(?:.*[\s_-])?(?:sub-?)?totals?(?:,? (?:for|of|all)\b.*| \(.*\))?"
     r"|all(?: (?:states|industries|sectors|codes|naics|establishments|locations|plants|sites))?"
     r"|sum|overall|combined|consolidated|company(?:[ -]?wide)?"
-    r"|u\.?s\.?a?|united states|national|nationwide)\W*"
+    r"|u\.?s\.?a?|united states|national|nationwide)\W*$"
+)
+# These may also be in the name of a real plant, so only the sum makes their row a total.
+_WORD = (
+    r"(?i)total|gesamt|(?:^|[\W\d_])(?:tot|tots|ttl|subtot|sums?|summe|somme|suma|summary|totaal"
+    r"|totaux|all|overall|combined|consolidated|aggregate|whole|entire)(?:$|[\W\d_])"
 )
 # How far a sum may be out for rounding: without a label, and beyond the file's own unit.
 _UNLABELLED_SLACK = 0.01
@@ -48,26 +53,41 @@ class CompanyTotals:
 
 def total_labels(texts: pd.Series) -> Bools:
     """Say which codes, states or establishment ids are words like `Total`, `All` or `US`."""
+    return _matching(texts, _LABEL)
+
+
+def total_words(texts: pd.Series) -> Bools:
+    """Say which of them hold a word for a total, as `Total firm` or `TOT` do."""
+    return _matching(texts, _WORD)
+
+
+def _matching(texts: pd.Series, pattern: str) -> Bools:
     position, distinct = pd.factorize(texts)
-    found = pd.Series(distinct).astype("str").str.fullmatch(_LABEL)
+    found = pd.Series(distinct).astype("str").str.contains(pattern)
     return np.append(found.to_numpy(dtype=bool), False)[position]
 
 
 def find_totals(
-    rows: pd.DataFrame, values: pd.DataFrame, *, units: Mapping[str, int], real: Bools
+    rows: pd.DataFrame,
+    values: pd.DataFrame,
+    *,
+    units: Mapping[str, int],
+    real: Bools,
+    framed: Bools | None = None,
 ) -> CompanyTotals:
     """Compare each row that leaves one of the BREAKDOWNS open with the rows that it spans.
 
     A breakdown is open if it is blank or a label, the company's own id, or a code above another
     of the company's. Without a label, a total must equal the sum of two or more amounts. `units`
-    has what each item is rounded to, if not 1. `real` rows are known to be parts.
+    has what each item is rounded to, if not 1. `real` rows are known to be parts. `framed` rows
+    name an establishment of the frame, so a word in its id means nothing.
     """
     owner = pd.factorize(rows["company_id"])[0]
     several = np.flatnonzero((owner >= 0) & (np.bincount(owner + 1)[owner + 1] > 1))
     search = _Search(
         rows.take(several), owner[several], values.take(several), units=units, real=real[several]
     )
-    search.run()
+    search.run(framed=(real if framed is None else real | framed)[several])
     verdicts = np.zeros((4, len(rows)), dtype=bool)
     verdicts[:, several] = search.total, search.rest, search.unbalanced, search.doubtful
     settled = values.to_numpy(dtype=np.float64, copy=True)
@@ -106,11 +126,17 @@ class _Search:
         given[:, 0] &= _narrowest(texts["naics"], owner)
         given[:, -1] &= real | (texts["establishment_id"] != rows["company_id"].astype("str"))
         self.fixed = given @ (1 << np.arange(len(BREAKDOWNS)))
+        words = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
+        self.words = words @ (1 << np.arange(len(BREAKDOWNS)))
 
-    def run(self) -> None:
-        patterns = sorted(np.unique(self.fixed).tolist(), key=lambda fixed: -fixed.bit_count())
+    def run(self, *, framed: Bools) -> None:
+        patterns = _finest_first(self.fixed)
+        worded = (self.words > 0) & ~self.labelled & ~framed & self._has_amount()
+        # Either kind of total may be among the rows that the other spans.
+        self._worded(worded)
         for fixed in patterns:
             self._unlabelled(fixed)
+        self._worded(worded)
         parts = ~self.labelled & ~self.total
         for fixed in patterns:
             candidates = self.labelled & (self.fixed == fixed)
@@ -127,6 +153,38 @@ class _Search:
         beside = np.isin(self.owner, self.owner[~self.labelled & self._has_amount()])
         self.unbalanced |= self.called_total & lone & beside & self._has_amount()
         self.unbalanced &= ~self.total & ~self.rest
+        self.doubtful |= (worded & self._beside_others()) | (self._sum_of_others() & ~framed)
+
+    def _worded(self, worded: Bools) -> None:
+        kept = self.fixed & ~self.words
+        for fixed in _finest_first(kept[worded]):
+            for by in dict.fromkeys([fixed, 0]):
+                candidates = self._open(worded) & (kept == fixed)
+                # Of two rows with such a word, the smaller may be a real plant.
+                for parts, named in ((~worded, True), (~self._largest(candidates), False)):
+                    parts &= ~self.labelled & ~self.total
+                    self._settle(
+                        self._open(candidates) & ~parts, parts, by=by, on_evidence=True, named=named
+                    )
+
+    def _largest(self, candidates: Bools) -> Bools:
+        size = pd.Series(np.nansum(np.abs(self.values[candidates]), axis=1))
+        largest = np.zeros(len(candidates), dtype=bool)
+        largest[candidates] = size == size.groupby(self.owner[candidates]).transform("max")
+        return largest
+
+    def _beside_others(self) -> Bools:
+        return np.asarray(np.bincount(self.owner, self._has_amount() & ~self.total)[self.owner] > 1)
+
+    def _sum_of_others(self) -> Bools:
+        """Say which rows are, in every item, exactly the sum of two or more that also count."""
+        values = np.nan_to_num(self.values) * ~self.total[:, None]
+        sums, amounts = (
+            pd.DataFrame(table).groupby(self.owner).transform("sum").to_numpy()
+            for table in (values, values != 0)
+        )
+        telling = (amounts > 2) & (np.abs(values) >= _TELLING * self.units)
+        return np.asarray((np.abs(2 * values - sums) < 0.005).all(axis=1) & telling.any(axis=1))
 
     def _unlabelled(self, fixed: int) -> None:
         candidates = (self.fixed == fixed) & ~self.labelled & ~self.real & self._has_amount()
@@ -151,11 +209,17 @@ class _Search:
         return np.isin(owner, proven) | (common and len(proven) >= _CUSTOM_COMPANIES)
 
     def _settle(
-        self, candidates: Bools, parts: Bools, *, by: int, on_evidence: bool = False
+        self,
+        candidates: Bools,
+        parts: Bools,
+        *,
+        by: int,
+        on_evidence: bool = False,
+        named: bool = False,
     ) -> Bools:
         """Judge candidates against the parts that agree with them in the breakdowns `by`.
 
-        Return which have any such parts.
+        Return which have any such parts. One that is `named` like a total may have a single part.
         """
         spans = np.zeros(len(candidates), dtype=bool)
         above = np.flatnonzero(candidates)
@@ -188,7 +252,9 @@ class _Search:
         certain = fits & (shown.any(axis=1) | (not on_evidence))
         # Equal to a single amount, a row is a total only where such totals are the custom.
         alike = fits & equal.any(axis=1)
-        certain |= alike & self._customary(self.owner[above], certain=certain, alike=alike)
+        certain |= alike & (
+            named | self._customary(self.owner[above], certain=certain, alike=alike)
+        )
         rest = certain & holds_more.any(axis=1)
 
         self.total[above[certain & ~rest]] = True
@@ -200,6 +266,10 @@ class _Search:
         accounted[own[certain]] = ~np.isnan(stated[certain])
         self.values[below] = np.where(accounted[theirs] & np.isnan(detail), 0, detail)
         return spans
+
+
+def _finest_first(fixed: Ints) -> list[int]:
+    return sorted(np.unique(fixed).tolist(), key=lambda bits: -bits.bit_count())
 
 
 def _narrowest(naics: pd.Series, owner: Ints) -> Bools:

@@ -1,5 +1,7 @@
 """Estimates for the silent establishments of a company that answered for others."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,8 @@ from econsurvey.arrays import Bools, Floats, Ints
 
 # Of the payroll of a company's open establishments, what those that answered must hold.
 LEAST_ANSWERING_SHARE = 0.1
+# A group's amount per payroll is used if so many rows gave the item.
+LEAST_DONORS = 3
 
 
 def answering_share(
@@ -49,3 +53,27 @@ def estimate_silent(
         rate = np.divide(top, base, out=np.full(companies, np.nan), where=enough)
         estimates[item] = rate[company[silent]] * payroll[silent]
     return pd.DataFrame(estimates, index=values.index[silent])
+
+
+def group_rates(
+    values: pd.DataFrame, payroll: Floats, weight: Floats, *, groups: Sequence[pd.Series]
+) -> pd.DataFrame:
+    """Return for each row and item Σ d y / Σ d x over the rows of its group that give the item.
+
+    `groups` run from narrow to wide. The first with LEAST_DONORS is used, or else the last.
+    """
+    rates = np.full(values.shape, np.nan)
+    codes = [pd.factorize(group, use_na_sentinel=False)[0] for group in groups]
+    for rate, amount in zip(rates.T, values.to_numpy(dtype=np.float64).T, strict=True):
+        top, base = weight * amount, weight * payroll
+        given = np.flatnonzero(~np.isnan(top) & (base > 0))
+        # A fixed order keeps the sums the same whatever the order of the file.
+        given = given[np.lexsort((base[given], top[given]))]
+        for code in codes:
+            count, y, x = (
+                np.bincount(code[given], column, len(code))[code]
+                for column in (None, top[given], base[given])
+            )
+            found = np.isnan(rate) & (count >= (1 if code is codes[-1] else LEAST_DONORS))
+            rate[found] = y[found] / x[found]
+    return pd.DataFrame(rates, values.index, values.columns)

@@ -79,10 +79,10 @@ def restate_prior(
     )
     work.check("sums", totals, counted, weights, items=items)
     gaps = read_if_any(prior["responses"], "gaps")
-    if (sizes := gap_sizes(amounts, gaps, weights, paid)) is not None:
+    if (sizes := gap_sizes(amounts, gaps, weights, paid, key=settings.estimation.key)) is not None:
         sizes = apply_moves(sizes, moves, list(sizes.select_dtypes("number").columns))
     totals = with_coverage(
-        totals, estimator, weights, amounts=restated, payrolls=payrolls, sizes=sizes
+        totals, estimator, weights, amounts=restated, payrolls=payrolls, sizes=sizes, gaps=gaps
     )
     if moves["guessed"].any():
         guesses = guessed_amounts(amounts, moves, items)

@@ -10,7 +10,8 @@ from econsurvey.methods.estimation.totals import DOMAIN_KEYS
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import positions_in
 from econsurvey.stages.estimation.domains import Estimator, Payrolls
-from econsurvey.vocabulary import NATION, NONEMPLOYER, RESPONDENT
+from econsurvey.stages.estimation.unpaid import stand_in_sizes
+from econsurvey.vocabulary import ALL, NATION, NONEMPLOYER, RESPONDENT
 
 SIZE = "stands for"
 _KEYS = ["company_id", "segment", *PLACE]
@@ -18,19 +19,27 @@ _WHOLE = 1 - 1e-9
 
 
 def gap_sizes(
-    amounts: pd.DataFrame, gaps: pd.DataFrame | None, weights: pd.DataFrame, payrolls: Payrolls
+    amounts: pd.DataFrame,
+    gaps: pd.DataFrame | None,
+    weights: pd.DataFrame,
+    payrolls: Payrolls,
+    *,
+    key: str | None = None,
 ) -> pd.DataFrame | None:
     """Return for each row of `amounts` the payroll that it stands for, and that of its `gaps`.
 
     The columns after the keys are SIZE and one for each kind of gap and item, as `blank sales`.
+    Companies with no payroll are sized by the `key` item; without it, they count one each.
     """
     if gaps is None or gaps.empty:
         return None
     rows = amounts[_KEYS].reset_index(drop=True)
     company = positions_in(rows["company_id"], weights["company_id"])
-    # Births and nonemployers have no payroll, and count one each.
-    whole = weights["adjustment_size"].to_numpy()[company]
-    whole = np.where(whole > 0, whole, 1.0)
+    whole = weights["adjustment_size"].to_numpy()
+    if key is not None:
+        stand_in = stand_in_sizes(weights, amounts, payrolls.sample, key=key, gaps=gaps)
+        whole = np.where(stand_in > 0, stand_in, whole)
+    whole = np.where(whole > 0, whole, 1.0)[company]
     known = rows.merge(payrolls.sample, how="left", on=["company_id", *PLACE])["payroll"]
     part = known.fillna(pd.Series(whole / np.bincount(company)[company])).to_numpy()
     size = whole * part / np.bincount(company, part)[company]
@@ -51,52 +60,95 @@ def with_coverage(
     payrolls: Payrolls,
     sizes: pd.DataFrame | None = None,
     homes: pd.DataFrame | None = None,
+    gaps: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return `totals` with the measures that `methods.reliability` judges, in percent.
 
-    `sizes` is the table of `gap_sizes`. `homes` has the PLACE of each sampled company, for those
-    that have no payroll to be placed by. `respondents` becomes a count by item.
+    `sizes` is what `gap_sizes` made of the `gaps`. `homes` has the PLACE of each sampled company,
+    for those that have no payroll to be placed by. `respondents` becomes a count by item.
     """
     payroll = estimator.by_company(payrolls.sample, payrolls.sample["payroll"], weights)
     noncertainty = estimator.by_domain(payrolls.noncertainty, payrolls.noncertainty["payroll"])
-    domains = _payroll_measures(estimator, weights, payroll, noncertainty)
+    unpaid, unplaced = _stand_ins(estimator, weights, amounts, payrolls, homes, gaps)
+    domains = _payroll_measures(estimator, weights, payroll, noncertainty, unpaid, unplaced)
     domains["census"] = (noncertainty == 0) & _whole(estimator, weights, amounts, payrolls, homes)
     if not payrolls.of_frame:
         domains["payroll_imbalance"] = np.nan
     cells = pd.concat([totals, domains.take(estimator.domain).set_axis(totals.index)], axis=1)
     cells = cells.assign(blank_share=0.0, filled_share=0.0)
     if sizes is not None:
-        cells = _with_gaps(cells, estimator, weights, sizes)
+        cells = _with_blanks_of_segments(_with_gaps(cells, estimator, weights, sizes))
     unanswered = (cells["respondents"] == 0) & (totals["respondents"] > 0)
     return cells.assign(flag=add_flag(cells["flag"], "no_respondents", unanswered))
 
 
+def _stand_ins(
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    payrolls: Payrolls,
+    homes: pd.DataFrame | None,
+    gaps: pd.DataFrame | None,
+) -> tuple[sparse.csr_array, Bools]:
+    """Return the sizes of those with no payroll, as domains × companies, and who has no home.
+
+    Without `homes`, such a company is placed where it reported, if it did.
+    """
+    if estimator.settings is None:
+        raise TypeError("Only an estimator from `build_estimator` can be judged for coverage.")
+    key = estimator.settings.estimation.key
+    size = stand_in_sizes(weights, amounts, payrolls.sample, key=key, gaps=gaps)
+    rows = (amounts if homes is None else homes)[["company_id", *PLACE]]
+    company = positions_in(rows["company_id"], weights["company_id"])
+    each = size[company] / np.bincount(company)[company]
+    placed = estimator.by_company(rows[each > 0], each[each > 0], weights)
+    return placed, (size > 0) & (homes is None)
+
+
 def _payroll_measures(
-    estimator: Estimator, weights: pd.DataFrame, payroll: sparse.csr_array, noncertainty: Floats
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    payroll: sparse.csr_array,
+    noncertainty: Floats,
+    unpaid: sparse.csr_array,
+    unplaced: Bools,
 ) -> pd.DataFrame:
-    """Put payroll through the estimator, and set the result beside what it should be."""
+    """Put payroll through the estimator, and set the result beside what it should be.
+
+    The sizes of the `unpaid` count in all but the imbalance, as the frame has no total of them.
+    """
     design, adjusted = (weights[name].to_numpy() for name in ("base_weight", "adjusted_weight"))
     certain = weights["probability"].to_numpy() == 1
     owed = design * weights["represented"].to_numpy()
     responded = (weights["response"] == RESPONDENT).to_numpy()
     eligible = payroll @ owed
-    responding = _percent(payroll @ (design * responded), eligible)
+    unpaid_owed = unpaid @ np.where(unplaced, adjusted, owed)
+    size, represented = payroll + unpaid, eligible + unpaid_owed
+    responding = _percent(size @ (design * responded), represented)
+    cell = weights.groupby(["segment", "cell"], dropna=False).ngroup().to_numpy()
+    alone = responded & (pd.Series(responded).groupby(cell).transform("sum") == 1)
+    on_one = _percent(size @ np.where(alone, adjusted - design, 0), size @ adjusted)
     moved, lone = payroll @ (adjusted - owed), np.zeros(len(eligible), dtype=bool)
     on_frame = noncertainty + payroll @ certain.astype(np.float64)
     off = moved + payroll @ design - on_frame
     if ratio := estimator.ratio:
-        # The ratio restores the noncertainty companies' payroll, if any of them answered.
+        # The ratio restores the noncertainty companies' payroll if any of them answered, and
+        # otherwise loses all that has not closed. With none sampled, the cell is `no_sample`.
         reached = payroll @ (adjusted * ~certain) > 0
-        restored = np.where(reached, ratio.frame_payroll - noncertainty, 0)
+        closed = payroll @ (~certain & (owed == 0)).astype(np.float64)
+        lost = (noncertainty - closed).clip(min=0) * (payroll @ (design * ~certain) > 0)
+        restored = np.where(reached, ratio.frame_payroll - noncertainty, -lost)
         moved = payroll @ ((adjusted - owed) * (certain | ~weights["represented"].to_numpy()))
         moved, eligible = moved + restored, noncertainty + payroll @ (owed * certain)
         off = moved
         lone = ratio.payroll.astype(bool) @ responded.astype(np.int64) == 1
+    moved = moved + unpaid @ adjusted - unpaid_owed
     return pd.DataFrame(
         {
-            "payroll_shift": _percent(moved, eligible),
+            "payroll_shift": _percent(moved, eligible + unpaid_owed),
             "payroll_imbalance": _percent(off, on_frame),
             "responding_share": responding,
+            "lone_respondent_share": on_one,
             "lone_sampled": lone,
         }
     )
@@ -145,6 +197,23 @@ def _with_gaps(
         if kind == "blank":
             silent = (gap.multiply(size.power(-1)) >= _WHOLE).sum(axis=1)
             cells.loc[own, "respondents"] -= silent[domain]
+    return cells
+
+
+def _with_blanks_of_segments(cells: pd.DataFrame) -> pd.DataFrame:
+    """Give the total of all segments at least the blanks that their own estimates imply.
+
+    Sizes follow the key item, and a segment may hold far more of another.
+    """
+    national = (cells["level"] == "total") & (cells["geography"] == NATION)
+    parts, whole = cells[national & (cells["segment"] != ALL)], cells["segment"] == ALL
+    given = parts["estimate"].abs()
+    full = (100 * given / (100 - parts["blank_share"]).clip(lower=1)).groupby(parts["item"]).sum()
+    implied = 100 * (1 - given.groupby(parts["item"]).sum() / full)
+    if (parts["segment"] == NONEMPLOYER).any():
+        cells.loc[whole, "blank_share"] = np.fmax(
+            cells.loc[whole, "blank_share"], cells.loc[whole, "item"].map(implied.round(9))
+        )
     return cells
 
 

@@ -28,13 +28,15 @@ def compute_estimates(
     estimated = estimate_totals(estimator, weights)
     counted, items = within_their_sectors(amounts, settings), settings.estimation.published_items
     work.check("sums", estimated.totals, counted, weights, items=items)
+    gaps = read_if_any(responses, "gaps")
     totals = with_coverage(
         estimated.totals,
         estimator,
         weights,
         amounts=amounts,
         payrolls=payrolls,
-        sizes=gap_sizes(amounts, read_if_any(responses, "gaps"), weights, payrolls),
+        sizes=gap_sizes(amounts, gaps, weights, payrolls, key=settings.estimation.key),
+        gaps=gaps,
         homes=sample["sample"].read(),
     )
     quality = response_rates(weights, key_values(weights, amounts, settings))

@@ -13,15 +13,23 @@ from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.override_actions import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.responses.placement import place_rows
-from econsurvey.methods.responses.silent import estimate_silent
+from econsurvey.methods.responses.silent import estimate_silent, group_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.gate_tables import reported_totals
 from econsurvey.stages.overrides import require_sampled, trail
 from econsurvey.stages.responses import checks
 from econsurvey.stages.responses import overrides as overriding
-from econsurvey.stages.responses.classes import Classified, classify_rows
-from econsurvey.stages.responses.gaps import AMOUNT_KEYS, gap_shares, gap_sizes, no_gaps, row_sizes
+from econsurvey.stages.responses.classes import PARTLY_CLOSED, Classified, classify_rows
+from econsurvey.stages.responses.gaps import (
+    AMOUNT_KEYS,
+    gap_shares,
+    gap_sizes,
+    no_gaps,
+    part_rates,
+    row_payrolls,
+    row_sizes,
+)
 from econsurvey.stages.responses.links import (
     FRAME_PAYROLL,
     link_rows,
@@ -143,17 +151,25 @@ def process_responses(
     if settings.estimation.geography_levels:
         checks.require_states(rows[answered], sample.take(company[answered]), settings)
 
-    whole, blank = _with_estimates(judged, answered=answered, filled=filled)
-    records = _placed(sample, classes, whole[used], company[used], settings, classification)
+    records = _placed(sample, classes, rows[used], company[used], settings, classification)
+    places, size = records[: used.sum()], row_sizes(rows[used], settings)
+    paid, weight = (sample[c].to_numpy(np.float64)[company[used]] for c in ("payroll", "weight"))
+    payroll, given = row_payrolls(rows[used], size, paid), _given(judged, answered)[used]
+    rates = None
+    if (judged.classes["basis"] == PARTLY_CLOSED).any():
+        groups = [places[level] for level in ("industry", "sector", "segment")]
+        rates = group_rates(given, payroll, weight, groups=groups)
+    whole, blank = _with_estimates(judged, answered=answered, filled=filled, rates=rates)
+    if filled.any():
+        records = _placed(sample, classes, whole[used], company[used], settings, classification)
     placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
     amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
-    sizes = gap_sizes(
-        records[: used.sum()],
-        size=row_sizes(rows[used], settings),
-        blank=blank[used],
-        filled=filled[used],
-    )
-    gaps = gap_shares(overriding.move_alike(sizes, moves, classification.industries), settings)
+    sizes = gap_sizes(places, size=size, blank=blank[used], filled=filled[used])
+    parts_weigh = None
+    if settings.estimation.totals and len(sizes):
+        parts_weigh = part_rates(places, given, payroll=payroll, weight=weight)
+    sizes = overriding.move_alike(sizes, moves, classification.industries)
+    gaps = gap_shares(sizes, settings, parts_weigh)
 
     notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
@@ -211,20 +227,32 @@ def _reasons(
     return reason.mask(judged.gone, judged.rows["status"])
 
 
+def _given(judged: Classified, answered: Bools) -> pd.DataFrame:
+    """Return the items, missing wherever a row did not give them or was not asked."""
+    values = judged.rows[judged.blank.columns].astype("float64").fillna(0).mask(judged.blank)
+    for item, outside in judged.unasked.items():
+        values.loc[outside, item] = np.nan
+    values.loc[~answered] = np.nan
+    return values
+
+
 def _with_estimates(
-    judged: Classified, *, answered: Bools, filled: Bools
+    judged: Classified, *, answered: Bools, filled: Bools, rates: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows with the `filled` ones estimated, and which of their items are blank."""
+    """Return the rows with the `filled` ones estimated, and which of their items are blank.
+
+    A partly closed company has too little of its own to go by, and takes its industry's `rates`.
+    """
     if not filled.any():
         return judged.rows, judged.blank
     rows, blank = judged.rows.copy(), judged.blank.copy()
     items = list(blank.columns)
     rows = rows.astype(dict.fromkeys(items, "float64"))
-    values = rows[items].fillna(0).mask(blank)
-    for item, outside in judged.unasked.items():
-        values.loc[outside, item] = np.nan
-    payroll = rows[FRAME_PAYROLL].to_numpy()
+    values, payroll = _given(judged, answered), rows[FRAME_PAYROLL].to_numpy()
     estimates = estimate_silent(values, judged.company, payroll, answering=answered, silent=filled)
+    if rates is not None:
+        pooled = (judged.classes["basis"] == PARTLY_CLOSED).to_numpy()[judged.company[filled]]
+        estimates.loc[pooled] = rates.loc[estimates.index].mul(payroll[filled], axis=0)[pooled]
     rows.loc[filled, items], blank.loc[filled] = estimates, estimates.isna()
     for item, outside in judged.unasked.items():
         rows.loc[filled & outside, item] = 0

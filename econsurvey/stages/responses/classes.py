@@ -24,6 +24,7 @@ from econsurvey.stages.responses.links import (
 from econsurvey.vocabulary import DUPLICATE, NONRESPONDENT, NOT_IN_BUSINESS, RESPONDENT
 
 TOO_FEW_ESTABLISHMENTS = "too_few_establishments"
+PARTLY_CLOSED = "partly_closed"
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ def classify_rows(
     """Classify the sample. The `accepted` companies respond on however little of their payroll."""
     rules, items = settings.responses, settings.estimation.items
     expects_all = rules.link == "establishment" and rules.absent == "nonrespondent"
-    given = len(rows)
-    if expects_all and establishments is not None:
-        lacking = unheard(rows, establishments, companies=_by_establishment(rows))
+    given, owing = len(rows), rows["company_id"][:0]
+    if rules.absent == "nonrespondent" and establishments is not None:
+        owing = _by_establishment(rows) if expects_all else _with_closures_only(rows, items)
+        lacking = unheard(rows, establishments, companies=owing)
         rows = pd.concat([rows, lacking[lacking[FRAME_PAYROLL] > 0]], ignore_index=True)
     company = positions_in(rows["company_id"], sample["company_id"])
     blank = open_blanks(rows, settings)
@@ -68,7 +70,7 @@ def classify_rows(
     def on_any_row(holds: Bools) -> Bools:
         return np.bincount(company[holds], minlength=len(sample)) > 0
 
-    gone = rows["status"].isin([NOT_IN_BUSINESS, DUPLICATE]).to_numpy()
+    gone = _gone(rows)
     # A part that did not answer can be estimated only as an establishment. Otherwise its whole
     # company is left to the weights.
     silent = (rows["status"] == NONRESPONDENT).to_numpy() & (
@@ -106,7 +108,27 @@ def classify_rows(
     )
     too_few = ~enough & (classes["response"] == RESPONDENT)
     classes.loc[too_few, ["response", "basis"]] = [NONRESPONDENT, TOO_FEW_ESTABLISHMENTS]
+
+    # Left to the weights, a company's closed establishments would be counted as if open.
+    partly_closed = on_any_row(gone & (payroll > 0)) & (classes["response"] == NONRESPONDENT)
+    # Its open part can be estimated only if the rows hold the payroll of that part.
+    partly_closed &= is_among(sample["company_id"], owing) | ~on_any_row(~gone & ~on_frame(rows))
+    if (classes["response"] == RESPONDENT).to_numpy()[company[answering]].any():
+        silent |= answering & (partly_closed & ~too_few).to_numpy()[company]
+        classes.loc[partly_closed, ["response", "basis"]] = [RESPONDENT, PARTLY_CLOSED]
     return Classified(classes, rows, company, gone, silent, unasked, blank)
+
+
+def _gone(rows: pd.DataFrame) -> Bools:
+    return rows["status"].isin([NOT_IN_BUSINESS, DUPLICATE]).to_numpy()
+
+
+def _with_closures_only(rows: pd.DataFrame, items: list[str]) -> pd.Series:
+    """Return the companies that name establishments as gone, and say nothing of the rest."""
+    company, gone = rows["company_id"], _gone(rows)
+    answers = ~gone & rows[items].notna().any(axis=1) & (rows["status"] != NONRESPONDENT)
+    named = company[gone & on_frame(rows)]
+    return named[~is_among(named, company[answers | (gone & names_no_establishment(rows))])]
 
 
 def _by_establishment(rows: pd.DataFrame) -> pd.Series:

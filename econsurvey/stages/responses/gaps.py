@@ -6,12 +6,15 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.responses.silent import group_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.responses.links import FRAME_PAYROLL
 
 BLANK = "blank"
 FILLED = "filled"
 AMOUNT_KEYS = ["company_id", "segment", *PLACE]
+# Even a part that is zero for all who gave it leaves a gap when it is blank.
+_LEAST_PART = 1e-6
 
 
 def no_gaps() -> pd.DataFrame:
@@ -44,6 +47,30 @@ def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
     return np.asarray(size.fillna(1), dtype=np.float64)
 
 
+def row_payrolls(rows: pd.DataFrame, size: Floats, payroll: Floats) -> Floats:
+    """Return each row's frame payroll, or else its share by `size` of its company's `payroll`."""
+    owner = pd.factorize(rows["company_id"])[0]
+    framed = np.bincount(owner, rows[FRAME_PAYROLL] > 0)[owner] > 0
+    return np.where(framed, size, payroll * size / np.bincount(owner, size)[owner])
+
+
+def part_rates(
+    places: pd.DataFrame, values: pd.DataFrame, *, payroll: Floats, weight: Floats
+) -> pd.DataFrame:
+    """Return by sector each item's size per payroll, among the rows that have `values` of it.
+
+    Nonemployers have no sector, and their rates are per business.
+    """
+    sector = places["sector"].fillna("")
+    rates = group_rates(
+        values.abs(),
+        np.where(sector == "", 1.0, payroll),
+        weight,
+        groups=[sector, places["segment"]],
+    )
+    return rates.groupby(sector.to_numpy()).first()
+
+
 def gap_sizes(
     places: pd.DataFrame, *, size: Floats, blank: pd.DataFrame, filled: Bools
 ) -> pd.DataFrame:
@@ -62,15 +89,29 @@ def gap_sizes(
     return records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
 
 
-def gap_shares(sizes: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """Return the table `gaps` from the `gap_sizes`."""
+def gap_shares(
+    sizes: pd.DataFrame, settings: Settings, rates: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Return the table `gaps` from the `gap_sizes`. A total weighs its parts by `part_rates`."""
     estimation, tables = settings.estimation, [no_gaps()]
     for item, parts in estimation.parts.items():
         sectors = estimation.item_sectors.get(item)
         asked = sizes[sizes["sector"].isin(sectors)] if sectors else sizes
+        weights = _part_weights(asked["sector"], parts, rates)
         for kind in (BLANK, FILLED):
-            share = asked[[f"{kind} {part}" for part in parts]].mean(axis=1) / asked["size"]
+            gap = asked[[f"{kind} {part}" for part in parts]] * weights
+            share = gap.sum(axis=1) / weights.sum(axis=1) / asked["size"]
             found = asked[AMOUNT_KEYS].assign(item=item, kind=kind, share=share.clip(upper=1))
             tables.append(found[share > 0])
     gaps = pd.concat(tables, ignore_index=True)
     return gaps.astype(dict.fromkeys([*AMOUNT_KEYS, "item", "kind"], "str"))
+
+
+def _part_weights(sector: pd.Series, parts: list[str], rates: pd.DataFrame | None) -> Floats:
+    """Return rows × parts. A part that nobody gave weighs as much as the mean of the others."""
+    if rates is None or len(parts) == 1:
+        return np.ones((len(sector), len(parts)))
+    own = rates[parts].reindex(sector.fillna("")).fillna(rates[parts].mean()).to_numpy()
+    mean = pd.DataFrame(own).mean(axis=1).to_numpy()[:, None]
+    relative = np.nan_to_num(own / np.where(mean > 0, mean, np.nan), nan=1.0)
+    return np.asarray(relative.clip(min=_LEAST_PART))

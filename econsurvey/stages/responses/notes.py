@@ -5,7 +5,7 @@ import pandas as pd
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
-from econsurvey.stages.responses.classes import TOO_FEW_ESTABLISHMENTS, Classified
+from econsurvey.stages.responses.classes import PARTLY_CLOSED, TOO_FEW_ESTABLISHMENTS, Classified
 from econsurvey.stages.responses.links import on_frame
 from econsurvey.vocabulary import NOT_IN_BUSINESS, RESPONDENT
 
@@ -53,6 +53,8 @@ def response_notes(
             & is_among(rows["company_id"], rows.loc[judged.silent, "company_id"])
         ),
         "Companies that answered for too little of their payroll, so nonrespondents": too_few.sum(),
+        "Partly closed companies whose open establishments were estimated at their industry's "
+        "amount per payroll": (classes["basis"] == PARTLY_CLOSED).sum(),
         "Companies marked respondent whose data are not sufficient, so nonrespondents": companies(
             (rows["status"] == RESPONDENT) & ~responds & ~too_few[judged.company]
         ),

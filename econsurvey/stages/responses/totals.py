@@ -14,6 +14,7 @@ from econsurvey.methods.responses.company_totals import (
     CompanyTotals,
     find_totals,
     total_labels,
+    total_words,
 )
 from econsurvey.settings import Settings
 from econsurvey.stages.responses.links import on_frame
@@ -67,7 +68,8 @@ def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings)
         rows[derived] = rows[derived].mask(found.rest)
     counts, real = ~found.total, _real(rows, settings)
     for name in BREAKDOWNS:
-        rows[name] = rows[name].mask(total_labels(rows[name]) & counts & ~real)
+        labels = total_labels(rows[name]) | (total_words(rows[name]) & found.rest)
+        rows[name] = rows[name].mask(labels & counts & ~real)
     whole = found.total & (rows["status"].fillna(RESPONDENT) != RESPONDENT).to_numpy()
     for name in BREAKDOWNS:
         whole[whole] &= rows.loc[whole, name].isna() | total_labels(rows.loc[whole, name])
@@ -81,8 +83,8 @@ def total_notes(rows: pd.DataFrame, found: CompanyTotals) -> list[str]:
     kinds = {
         "Rows set aside as the total of their company's other rows": found.total,
         "Company totals counted only for what their parts leave blank": found.rest,
-        "Rows counted although they equal their company's one other amount, and may be its "
-        "total": found.doubtful,
+        "Rows counted although their name, or their equalling their company's other amounts, says "
+        "that they may be its total": found.doubtful,
     }
     return [
         f"{what}: {where.sum():,} ({_first_rows(rows[where])})."
@@ -93,7 +95,7 @@ def total_notes(rows: pd.DataFrame, found: CompanyTotals) -> list[str]:
 
 def _find(rows: pd.DataFrame, settings: Settings) -> CompanyTotals:
     values, units = rows[settings.estimation.items], settings.unit_factors("responses")
-    return find_totals(rows, values, units=units, real=_real(rows, settings))
+    return find_totals(rows, values, units=units, real=_real(rows, settings), framed=on_frame(rows))
 
 
 def _real(rows: pd.DataFrame, settings: Settings) -> Bools:

@@ -155,3 +155,49 @@ def test_response_is_counted_by_item():
     cells = cells[cells["level"] == "industry"]
     assert cells["respondents"].tolist() == [5, 0, 6, 4]
     assert cells["flag"].tolist() == ["", "no_respondents", "", "many_blanks"]
+
+
+def with_unpaid(segment, spending, other):
+    """Add five companies with no payroll, of which the first report these; return `other`."""
+    table = pd.concat([SECTORS, drawn(("23 new", 50, [0] * 5))], ignore_index=True)
+    table["segment"] = np.where(table["payroll"] > 0, "employer", segment)
+    table.loc[table["segment"] == "nonemployer", ["industry", "payroll"]] = np.nan
+    chosen = adopted.settings(
+        estimation={"items": ["spending", "other"]}, design={"industries": "naics2"}
+    )
+    paid = SECTORS["payroll"].tolist()
+    rows = table[["company_id"]][: len(paid) + len(spending)]
+    rows = rows.assign(spending=paid + spending, other=paid + other)
+    cells = notebook.estimate(*notebook.adopt(table, chosen), rows, chosen, year=2024).estimates
+    return cells[(cells["segment"] == "all") & (cells["item"] == "other")]["flag"].item()
+
+
+@pytest.mark.parametrize("segment", ["employer", "nonemployer"])
+@pytest.mark.parametrize(
+    ("spending", "other", "flag"),
+    [
+        ([50, 60, 55, 45, 40], [50, 60, 55, 45, 40], ""),
+        ([50, 60, 55, 45, 40], [np.nan] * 5, "many_blanks"),
+        ([1, 1, 2, 1, 1], [np.nan] * 5, ""),
+        ([2], [2], "low_response"),
+    ],
+)
+def test_gaps_of_companies_with_no_payroll_count(segment, spending, other, flag):
+    assert with_unpaid(segment, spending, other) == flag
+
+
+def test_a_ratio_that_only_a_closed_company_reaches_is_distorted():
+    small = [(f"o{n}", "OH", 50.0 + n) for n in range(60)]
+    register = pd.DataFrame(SMALL + small + GIANTS[1:], columns=["company_id", "state", "payroll"])
+    register = register.assign(establishment_id=register.index.astype("str"), naics="445110")
+    estimation = {"items": ["receipts"], "outliers": "none", "levels": ["naics3"]}
+    design = {"target_rse": 10, "subnational_rse": 60, "certainty": {"payroll": 1000}}
+    chosen = make_settings({"preset": "aies", "design": design, "estimation": estimation})
+    built = notebook.design(register, chosen)
+    sample = notebook.select(built, chosen, year=2024)
+    rows = register[["company_id", "state"]].assign(receipts=2 * register["payroll"])
+    in_ohio = rows["company_id"].str.startswith("o") & rows["company_id"].isin(sample["company_id"])
+    rows = rows.assign(status=np.where(in_ohio, "not_in_business", "respondent"))
+    cells = notebook.estimate(built, sample, rows, chosen, year=2024).estimates
+    cells = cells[cells["level"] == "naics3"]
+    assert cells.loc[has_flag(cells["flag"], "distorted"), "geography"].tolist() == ["OH"]

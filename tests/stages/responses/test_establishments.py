@@ -264,3 +264,42 @@ def test_blanks_are_gaps_unless_something_shows_them_to_be_zero():
     assert not gaps(process(ITEMS, lines, estimation=TWO, overrides="a,value,2,z,541110,"))
     moved = process(ITEMS, lines, estimation=TWO, overrides="a,move,722511,,541110,")
     assert gaps(moved) == {("722511", "z", "blank"): 0.75, ("722511", "t", "blank"): 0.375}
+
+
+@pytest.mark.parametrize(("blank", "share"), [("a,541110,,1,", 0.9), ("a,541110,9,,", 0.1)])
+def test_a_total_lacks_as_much_as_its_blank_part_usually_holds(blank, share):
+    found = process(ITEMS, f"{blank};b,541110,9,1,", estimation=TWO)
+    assert gaps(found)["541110", "t", "blank"] == share
+
+
+@pytest.mark.parametrize("link", ["establishment", "company"])
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        (f"a1,a,{CLOSED},;a2,a,duplicate,", 15),
+        (f"a1,a,{CLOSED},", 120),
+        (f"a1,a,{CLOSED},;a2,a,,;a3,a,nonrespondent,", 120),
+        (f"a1,a,{CLOSED},;a2,a,{CLOSED},;a3,a,{CLOSED},", CLOSED),
+    ],
+)
+def test_only_the_open_part_of_a_partly_closed_company_is_estimated(link, lines, expected):
+    found = process("establishment_id,company_id,status,y", f"{lines};b1,b,,300", link=link)
+    assert outcome(found) == expected
+    assert set(found.gaps["kind"]) == (set() if expected == CLOSED else {"filled"})
+
+
+@pytest.mark.parametrize(
+    ("last", "expected", "noted"),
+    [
+        *((f"{label},500", 500, False) for label in ("Total firm", "TOT", "Totals 2024", "sum_a")),
+        ("Total Wine,70", 570, True),
+        ("Total Wine,70;p4,5;Firm total 24,575", 575, True),
+        ("p3,500", 1000, True),
+        ("Totnes,70", 570, False),
+    ],
+)
+def test_a_word_for_total_is_confirmed_by_the_sum(last, expected, noted):
+    lines = ";".join(f"a,541110,OH,{row}" for row in f"p1,300;p2,200;{last}".split(";"))
+    found = process(SPLIT, lines)
+    assert outcome(found) == expected
+    assert any("may be its total" in note for note in found.notes) == noted
