@@ -34,7 +34,7 @@ def reliability_flags(cells: pd.DataFrame, se: Floats) -> "pd.Series[str]":
     def large(gap: pd.Series) -> pd.Series:
         # The RSE is a share of the estimate, which the gap has already moved.
         of_estimate = (100 * gap / (100 + gap)).abs()
-        return of_estimate > (GAP_RSES * rse).clip(lower=LEAST_GAP)
+        return pd.Series(of_estimate > (GAP_RSES * rse).clip(lower=LEAST_GAP))
 
     shift, blank = cells["payroll_shift"], cells["blank_share"]
     distorted = large(shift) | (shift.abs() > GROSS_GAP)

@@ -126,8 +126,8 @@ class _Search:
         given[:, 0] &= _narrowest(texts["naics"], owner)
         given[:, -1] &= real | (texts["establishment_id"] != rows["company_id"].astype("str"))
         self.fixed = given @ (1 << np.arange(len(BREAKDOWNS)))
-        words = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
-        self.words = words @ (1 << np.arange(len(BREAKDOWNS)))
+        worded = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
+        self.words = worded @ (1 << np.arange(len(BREAKDOWNS)))
 
     def run(self, *, framed: Bools) -> None:
         patterns = _finest_first(self.fixed)

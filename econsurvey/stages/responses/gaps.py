@@ -6,7 +6,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.responses.silent import group_rates
+from econsurvey.methods.responses.silent import LEAST_DONORS, group_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.responses.links import FRAME_PAYROLL
 
@@ -68,6 +68,8 @@ def part_rates(
         weight,
         groups=[sector, places["segment"]],
     )
+    # A zero or two do not show that a part is a trifle.
+    rates.loc[:, (values.count() < LEAST_DONORS) & (values.abs().sum() == 0)] = np.nan
     return rates.groupby(sector.to_numpy()).first()
 
 
