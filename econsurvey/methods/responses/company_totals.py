@@ -127,7 +127,7 @@ class _Search:
         given[:, -1] &= real | (texts["establishment_id"] != rows["company_id"].astype("str"))
         self.fixed = given @ (1 << np.arange(len(BREAKDOWNS)))
         worded = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
-        self.words = worded @ (1 << np.arange(len(BREAKDOWNS)))
+        self.words: Ints = worded.astype(np.int64) @ (1 << np.arange(len(BREAKDOWNS)))
 
     def run(self, *, framed: Bools) -> None:
         patterns = _finest_first(self.fixed)
@@ -157,7 +157,7 @@ class _Search:
 
     def _worded(self, worded: Bools) -> None:
         kept = self.fixed & ~self.words
-        for fixed in _finest_first(kept[worded]):
+        for fixed in _finest_first(kept[worded].astype(np.int64)):
             for by in dict.fromkeys([fixed, 0]):
                 candidates = self._open(worded) & (kept == fixed)
                 # Of two rows with such a word, the smaller may be a real plant.

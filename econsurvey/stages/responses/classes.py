@@ -114,7 +114,7 @@ def classify_rows(
     # Its open part can be estimated only if the rows hold the payroll of that part.
     partly_closed &= is_among(sample["company_id"], owing) | ~on_any_row(~gone & ~on_frame(rows))
     if (classes["response"] == RESPONDENT).to_numpy()[company[answering]].any():
-        silent |= answering & (partly_closed & ~too_few).to_numpy()[company]
+        silent |= answering & np.asarray(partly_closed & ~too_few)[company]
         classes.loc[partly_closed, ["response", "basis"]] = [RESPONDENT, PARTLY_CLOSED]
     return Classified(classes, rows, company, gone, silent, unasked, blank)
 
