@@ -11,6 +11,7 @@ LEAST_GAP = 10.0
 GROSS_GAP = 50.0
 LEAST_RESPONSE = 40.0
 MOST_FILLED = 25.0
+MOST_ON_LONE_RESPONDENTS = 10.0
 GAP_RSES = 2.0
 
 _ROUNDING = 1e-12
@@ -33,7 +34,7 @@ def reliability_flags(cells: pd.DataFrame, se: Floats) -> "pd.Series[str]":
     def large(gap: pd.Series) -> pd.Series:
         # The RSE is a share of the estimate, which the gap has already moved.
         of_estimate = (100 * gap / (100 + gap)).abs()
-        return of_estimate > (GAP_RSES * rse).clip(lower=LEAST_GAP)
+        return pd.Series(of_estimate > (GAP_RSES * rse).clip(lower=LEAST_GAP))
 
     shift, blank = cells["payroll_shift"], cells["blank_share"]
     distorted = large(shift) | (shift.abs() > GROSS_GAP)
@@ -41,7 +42,8 @@ def reliability_flags(cells: pd.DataFrame, se: Floats) -> "pd.Series[str]":
         "distorted": distorted,
         "many_blanks": large(-blank) | (blank > GROSS_GAP),
         "low_response": (cells["responding_share"] < LEAST_RESPONSE)
-        | (cells["filled_share"] > MOST_FILLED),
+        | (cells["filled_share"] > MOST_FILLED)
+        | (cells.get("lone_respondent_share", 0.0) > MOST_ON_LONE_RESPONDENTS),
         "unbalanced": large(cells["payroll_imbalance"]) & ~distorted,
     }
     flag = cells["flag"]
