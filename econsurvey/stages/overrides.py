@@ -16,6 +16,8 @@ from econsurvey.stages.work import Work
 from econsurvey.tables import Output
 from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX
 
+_NO_TRAIL = pd.DataFrame(columns=list(AUDIT_COLUMNS), dtype="str")
+
 
 def refuse(overrides: pd.DataFrame, column: str | None, fault: str, remedy: str) -> None:
     """Raise InputError with the file and rows of `overrides`, if there are any."""
@@ -67,21 +69,26 @@ def listed(codes: pd.Series) -> pd.Series:
 
 def audit(overrides: pd.DataFrame, *, before: object, after: object) -> pd.DataFrame:
     """Return audit rows. They omit file and row, which may change while the decision stands."""
+    if overrides.empty:
+        return trail([])
     rows = overrides.assign(before=before, after=after)  # type: ignore[arg-type]
     return trail([rows[list(AUDIT_COLUMNS)].astype("str")])
 
 
 def trail(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Join audit rows, in an order that does not depend on the file's."""
-    columns = list(AUDIT_COLUMNS)
-    joined = pd.concat([pd.DataFrame(columns=columns, dtype="str"), *parts], ignore_index=True)
-    return joined.sort_values(columns, ignore_index=True)
+    if not (filled := [part for part in parts if len(part)]):
+        return _NO_TRAIL.copy(deep=False)
+    joined = pd.concat([_NO_TRAIL, *filled], ignore_index=True)
+    return joined.sort_values(list(AUDIT_COLUMNS), ignore_index=True)
 
 
 def count_notes(applied: pd.DataFrame) -> list[str]:
+    if applied.empty:
+        return []
     counts = applied["action"].value_counts().sort_index()
     told = ", ".join(f"{count:,} {action}" for action, count in counts.items())
-    return [f"Overrides applied: {told}."] if told else []
+    return [f"Overrides applied: {told}."]
 
 
 def save_trail(work: Work, applied: pd.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """The domains that a survey publishes, and what each company gives to each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,7 @@ class Estimator:
     ratio: RatioEstimator | None
     domains: pd.DataFrame
     settings: Settings | None = None
+    _domains_of: dict[tuple[str, ...], Ints] = field(default_factory=dict, repr=False)
 
     @cached_property
     def domain(self) -> Ints:
@@ -72,19 +73,13 @@ class Estimator:
         self, table: pd.DataFrame, values: ArrayLike, column: Ints, width: int
     ) -> sparse.csr_array:
         """Sum the `values` by domain and by each row's `column`. Other domains are left out."""
-        if self.settings is None:
-            raise TypeError("Only an estimator from `build_estimator` can place other tables.")
         place, places = _distinct_places(table[PLACE].astype("str"))
-        parts = breakdowns(places, self.settings, nonemployers=True)
-        rows = self._rows_of(pd.concat([part.domains for part in parts]))
-        ends = np.cumsum([len(part.domains) for part in parts])
-        domain = np.concatenate(
-            [
-                np.append(own, -1)[part.of_record]
-                for own, part in zip(np.split(rows, ends[:-1]), parts, strict=True)
-            ]
-        )
-        member = np.tile(np.arange(len(places)), len(parts))[domain >= 0]
+        keys = list(_keys(places.fillna(""), PLACE))
+        if new := [row for row, key in enumerate(keys) if key not in self._domains_of]:
+            found = self._locate(places.take(new).reset_index(drop=True))
+            self._domains_of.update(zip((keys[row] for row in new), found, strict=True))
+        domain = np.array([self._domains_of[key] for key in keys] or np.empty((0, 0)), np.int64)
+        member = np.nonzero(domain >= 0)[0]
         within = (np.ones(len(member)), (domain[domain >= 0], member))
         amounts = (np.asarray(values, dtype=np.float64), (place, column))
         return sparse.csr_array(
@@ -92,9 +87,21 @@ class Estimator:
             @ sparse.csr_array(amounts, (len(places), width))
         )
 
+    def _locate(self, places: pd.DataFrame) -> Ints:
+        """Return each place's domain in each breakdown, or -1."""
+        if self.settings is None:
+            raise TypeError("Only an estimator from `build_estimator` can place other tables.")
+        parts = breakdowns(places, self.settings, nonemployers=True)
+        return np.column_stack(
+            [np.append(self._rows_of(part.domains), -1)[part.of_record] for part in parts]
+        )
+
+    @cached_property
+    def _rows(self) -> dict[tuple[str, ...], int]:
+        return {key: row for row, key in enumerate(_keys(self.domains, DOMAIN_KEYS))}
+
     def _rows_of(self, table: pd.DataFrame) -> Ints:
-        rows = {key: row for row, key in enumerate(_keys(self.domains))}
-        return np.array([rows.get(key, -1) for key in _keys(table)], dtype=np.int64)
+        return np.array([self._rows.get(key, -1) for key in _keys(table, DOMAIN_KEYS)], np.int64)
 
 
 def breakdowns(places: pd.DataFrame, settings: Settings, *, nonemployers: bool) -> list[Breakdown]:
@@ -194,8 +201,8 @@ def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
 
 
-def _keys(table: pd.DataFrame) -> Iterator[tuple[str, ...]]:
-    return zip(*(table[name].tolist() for name in DOMAIN_KEYS), strict=True)
+def _keys(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, ...]]:
+    return zip(*(table[name].tolist() for name in columns), strict=True)
 
 
 def _applicable(places: pd.DataFrame, parts: list[Breakdown], settings: Settings) -> Bools:
