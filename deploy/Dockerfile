@@ -3,7 +3,7 @@ FROM python:3.11-slim-bookworm
 WORKDIR /opt/econsurvey
 COPY . .
 RUN python -m venv .venv \
-    && .venv/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && .venv/bin/pip install --no-cache-dir --constraint constraints.txt '.[postgres,s3]' \
     && useradd --uid 10001 --create-home --home-dir /var/lib/econsurvey econsurvey
 
 USER econsurvey

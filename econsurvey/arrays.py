@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from types import FunctionType
 from typing import TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from econsurvey.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -21,7 +24,9 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def compiled(function: _Function) -> _Function:
     """Compile a loop with Numba: cached on disk, and free of the GIL so Dask threads overlap."""
-    return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    kernel = numba.njit(nogil=True)(function)
+    kernel._cache = KernelCache(cast(FunctionType, function))
+    return cast(_Function, kernel)
 
 
 def by_column(matrix: Floats) -> Floats:
