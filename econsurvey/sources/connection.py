@@ -1,6 +1,7 @@
 """A read-only transaction on an input's database, whose failures show no password or value."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchModuleError, SQLAlchemyError
 
-from econsurvey.errors import InputError, Problem, refuse
+from econsurvey.errors import InputError, PassingFault, Problem, refuse
 from econsurvey.sources.location import Location
 
 _CONNECT_SECONDS = 10
@@ -24,9 +25,17 @@ _FAULTS = {
     "42703": "the query names a column that does not exist",
     "42601": "the query is not one valid SELECT statement",
     "22": "the query fails on one of the values",
-    "08": "the connection was lost",
     "57": "the database ended the query",
 }
+# A lost connection, a server that is full or stopping, a deadlock, a lock, a replica catching up.
+_PASSING_STATES = ("08", "40", "53300", "55P03", "57P01", "57P02", "57P03", "57P05", "25P03")
+# Faults in connecting have no SQLSTATE, and nor have SQLite's.
+_PASSING_WORDS = re.compile(
+    "connection (refused|reset)|timeout expired|timed out|closed the connection|unreachable"
+    "|no route to host|temporary failure|database system is|too many (clients|connections)"
+    "|connection slots|can't connect|lost connection|database is locked|eof detected",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
@@ -40,7 +49,10 @@ def read_only(source: Location) -> Iterator[sa.Connection]:
             f"Check that the server is running, the URL in `inputs.{source.name}`, and the "
             f"password, which `password_env` under `[formats.{source.name}]` can supply."
         )
-        raise _refusal(source, url, error, "the database cannot be opened", remedy) from None
+        fault = "the database cannot be opened"
+        if _PASSING_WORDS.search(_words(error)):
+            raise PassingFault(f"{source.label()}: {fault} just now. {remedy}") from None
+        raise _refusal(source, url, error, fault, remedy) from None
     try:
         with connection:
             if statement := _READ_ONLY.get(url.get_backend_name()):
@@ -48,6 +60,15 @@ def read_only(source: Location) -> Iterator[sa.Connection]:
             yield connection
     except (SQLAlchemyError, connection.dialect.loaded_dbapi.Error, UnicodeError) as error:
         state = getattr(getattr(error, "orig", error), "sqlstate", None) or ""
+        if (
+            state.startswith(_PASSING_STATES)
+            or getattr(error, "connection_invalidated", False)
+            or (not state and _PASSING_WORDS.search(_words(error)))
+        ):
+            raise PassingFault(
+                f"{source.label()}: the connection was lost, or the database is busy. Check that "
+                "the server is running, then run the same command again."
+            ) from None
         fault = _FAULTS.get(state) or _FAULTS.get(state[:2], "the database could not give its rows")
         remedy = f"Check the table or the query under `[formats.{source.name}]`."
         raise _refusal(source, url, error, fault, remedy) from None
@@ -96,11 +117,15 @@ def _engine(url: sa.URL, source: Location) -> sa.Engine:
         refuse(source.label(), "its driver is not installed", f"Install {package} with pip.")
 
 
+def _words(error: Exception) -> str:
+    return str(error.orig if isinstance(error, DBAPIError) else error)
+
+
 def _refusal(
     source: Location, url: sa.URL, error: Exception, fault: str, remedy: str
 ) -> InputError:
     """The driver's words may quote a value, so they go where examples do: not to the logs."""
-    said = str(error.orig if isinstance(error, DBAPIError) else error)
+    said = _words(error)
     secrets = [url.password, *(v for values in url.normalized_query.values() for v in values)]
     for secret in filter(None, secrets):
         said = said.replace(secret, "***")

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from econsurvey.errors import InputError
+from econsurvey.errors import InputError, PassingFault
 from econsurvey.sources.connection import read_only
 from econsurvey.sources.location import Location
 
@@ -30,7 +30,7 @@ def is_absent(source: Location) -> bool:
     try:
         with selected(source) as result:
             return result is None or result.fetchone() is None
-    except InputError:
+    except (InputError, PassingFault):
         # Reading will report the fault. Absent overrides would be passed over in silence.
         return False
 

@@ -6,14 +6,14 @@ from unittest import mock
 import psycopg
 import pytest
 
-from econsurvey.errors import InputError, SettingsError
+from econsurvey.errors import InputError, PassingFault, SettingsError
 from econsurvey.inputs.formats import database
 from econsurvey.inputs.reader.reading import estimated_rows
 from econsurvey.inputs.responses import read_responses
 from econsurvey.settings import Survey
 from econsurvey.settings.presets import make_settings
 from econsurvey.sources.database_url import without_secrets
-from tests.services import POSTGRES_PASSWORD
+from tests.services import POSTGRES_PASSWORD, free_port
 
 TABLE = '"Our office"."Returns ""2024""; x"'
 SETTING = 'Our office.Returns "{year}"; x'
@@ -167,3 +167,28 @@ def test_sqlite_is_found_beside_the_settings_and_left_unchanged(located, tmp_pat
     refusal(located(url, query="DROP TABLE t"))
     table = read(located(url, table="t")).table
     assert table[["company_id", "x"]].values.tolist() == [["7", 1.234], ["007", 2.5]]
+
+
+def test_a_lost_connection_or_a_stopped_server_is_a_passing_fault(postgres, located):
+    ending = "SELECT pg_terminate_backend(pg_backend_pid())::text AS company_id, 1 AS x"
+    stopped = f"postgresql://office:{POSTGRES_PASSWORD}@127.0.0.1:{free_port()}/postgres"
+    for source in (located(postgres, query=ending), located(stopped, table="t")):
+        assert source.exists()  # or else overrides would be passed over
+        for use in (read, type(source).digests):
+            with pytest.raises(PassingFault, match="server is running") as caught:
+                use(source)
+            assert POSTGRES_PASSWORD not in caught.value.details()
+
+
+def test_a_connection_lost_between_blocks_is_a_passing_fault(postgres, sql, located, monkeypatch):
+    def end_the_others(*_):
+        sql(
+            "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+            "WHERE backend_type = 'client backend' AND pid <> pg_backend_pid()"
+        )
+
+    monkeypatch.setattr(database, "BLOCK_ROWS", 1)
+    monkeypatch.setattr(database.Content, "add", end_the_others)
+    query = "SELECT n::text AS company_id, 1 AS x FROM generate_series(1, 99) n"
+    with pytest.raises(PassingFault, match="connection was lost"):
+        read(located(postgres, query=query))
