@@ -9,9 +9,10 @@ from econsurvey.pipeline import SELECTION_STAGES
 from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
 from tasks.estimates import compute_estimates
-from tasks.frame import build_frame
+from tasks.frame import build_frame, refuse_unknown_targets
 from tasks.gates import commit_selection, pass_gates, pass_register_gate
 from tasks.outliers import earlier_cycles, treat_outliers
+from tasks.plumbing.faults import retried
 from tasks.plumbing.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
 from tasks.plumbing.run import Run, open_run
 from tasks.publish import draft_release
@@ -30,7 +31,7 @@ def select(survey: str, year: int, reason: Reason = "", accept: Sequence[str] = 
     """From last year's register to the sample."""
     with open_run(survey, year, command="select", reason=reason, accept=accept) as run:
         _select(run)
-        return commit_selection(run)
+        return retried(commit_selection, run)
 
 
 @flow(name="estimate", persist_result=False)
@@ -79,32 +80,33 @@ def rerun(
             return _estimate(run, publish=publish)
         _select(run, redraw=redraw)
         if run.store.current(year) is None:
-            return commit_selection(run)
+            return retried(commit_selection, run)
         return _estimate(run, publish=publish)
 
 
 def _select(run: Run, *, redraw: bool = False) -> None:
+    frame = read_adopted(run) if run.settings.adopts_sample else build_frame(run)
+    retried(refuse_unknown_targets, run, frame)
     if run.settings.adopts_sample:
-        selection = Selection(read_adopted(run), adopt_strata(run), adopt_sample(run))
+        selection = Selection(frame, adopt_strata(run), adopt_sample(run))
     else:
-        frame = build_frame(run)
         pass_register_gate(run, frame=frame)
         selection = Selection(frame, build_strata(run), draw_sample(run))
     if not redraw:
-        refuse_redraw(run, selection)
+        retried(refuse_redraw, run, selection)
     if run.settings.adopts_sample:
-        refuse_unsuited(run, selection)
+        retried(refuse_unsuited, run, selection)
 
 
 def _estimate(run: Run, *, publish: bool) -> int:
     responses = classify_responses(run)
     adjust_weights(run)
-    treat_outliers(run, **earlier_cycles(run))
+    treat_outliers(run, **retried(earlier_cycles, run))
     estimates = compute_estimates(run)
     variance = compute_variance(run)
-    if prior := prior_stages(run):
+    if prior := retried(prior_stages, run):
         compute_changes(run, **prior)
     revision = pass_gates(run, responses=responses, estimates=estimates, variance=variance)
     if publish:
-        run.draft.commit_release(draft_release(run).record)
+        retried(run.commit_release, draft_release(run).record)
     return revision

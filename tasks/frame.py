@@ -14,9 +14,12 @@ from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.pipeline import stage_function
 from econsurvey.settings import Settings
 from econsurvey.settings.units import in_dollars
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.overrides import require_industry_codes
+from econsurvey.store.tables import StageOutput
 from econsurvey.vocabulary import SELECTION_INPUTS
 from schemas.base import require_balance
+from tasks.plumbing.run import Run
 from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
@@ -60,6 +63,12 @@ def build_frame(work: Work) -> str:
         found=[sum(f.rows for table in _KEPT_IN[n] for f in work.tables[table]) for n in spilled],
     )
     return summary
+
+
+def refuse_unknown_targets(run: Run, frame: StageOutput) -> None:
+    """The targets have no effect on a frame, so one that is reused was not checked against them."""
+    if isinstance(run.settings.design.target_rse, dict):
+        run.inputs.require_known_targets(read_classification(frame).industries)
 
 
 def partition_count(rows: int) -> int:

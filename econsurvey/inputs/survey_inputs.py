@@ -98,6 +98,12 @@ class SurveyInputs:
             found = custom_map(self.read("industries").table, name=design.industries, valid=valid)
         else:
             found = shipped_map(design.industries, valid=valid)
+        self.require_known_targets(found)
+        return found
+
+    def require_known_targets(self, found: IndustryMap) -> None:
+        """Refuse a target for an industry that the map lacks."""
+        design = self.survey.settings.design
         known = [*found.titles, UNCLASSIFIED, "default"]
         for industry in design.target_rse if isinstance(design.target_rse, dict) else ():
             if industry not in known:
@@ -105,7 +111,6 @@ class SurveyInputs:
                     f"{self.survey.path.name}: design.target_rse names {industry!r}, which is "
                     f"not an industry of {found.name!r}; {suggest(industry, known)}"
                 )
-        return found
 
     def _with_units(self, report: ReadReport, name: str) -> ReadReport:
         settings = self.survey.settings

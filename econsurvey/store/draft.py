@@ -22,6 +22,8 @@ from econsurvey.store.revisions import (
     with_checksum,
 )
 
+_SCRATCH = "scratch"
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -41,10 +43,11 @@ class Draft:
     @property
     def scratch(self) -> str:
         """A folder that every worker reaches, for files that are no part of the revision."""
-        return f"{self.url}/scratch"
+        return f"{self.url}/{_SCRATCH}"
 
     def commit(self, manifest: Manifest) -> None:
-        files.remove(self.scratch)
+        """Make the revision exist. Repeating this with the same manifest is harmless."""
+        files.tidy(self.scratch)
         files.create(f"{self.store.root}/{FORMAT_FILE}", json.dumps({"format": FORMAT}).encode())
         self._commit(MANIFEST_FILE, manifest)
 
@@ -99,21 +102,23 @@ def _discard(store: Store, folder: str, *, fence: bool) -> None:
     if UNFINISHED not in names:
         if all(name.startswith(f".{UNFINISHED}.") for name in names):  # killed as it began
             for name in names:
-                files.remove(f"{url}/{name}")
+                files.tidy(f"{url}/{name}")
             _remove_if_empty(url)
         return
     if fence:
         files.create(f"{url}/{MANIFEST_FILE}", ABANDONED)
         names.add(MANIFEST_FILE)
     if store.is_unfinished(folder, names):
-        # The mark goes last, so that a crash here still leaves the folder marked.
-        for name in names - {UNFINISHED, MANIFEST_FILE}:
+        # A fenced folder keeps its mark, and its number is never used again.
+        leftovers = sorted(names - {UNFINISHED, MANIFEST_FILE})
+        leftovers += [UNFINISHED] * (MANIFEST_FILE not in names)
+    else:
+        unwanted = {_SCRATCH} if fence or PUBLISH_FILE in names else {_SCRATCH, "publish"}
+        leftovers = [*names & unwanted, UNFINISHED]
+    # The mark goes last. After a crash or a failure here it stays, and the next run tries again.
+    with contextlib.suppress(OSError, EconsurveyError):
+        for name in leftovers:
             files.remove(f"{url}/{name}")
-        if MANIFEST_FILE in names:
-            return  # its number is never used again
-    elif PUBLISH_FILE not in names and not fence:
-        files.remove(f"{url}/publish")
-    files.remove(f"{url}/{UNFINISHED}")
     _remove_if_empty(url)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from econsurvey.errors import PassingFault, StoreError
+from econsurvey.errors import EconsurveyError, PassingFault, StoreError
 
 _BLOCK = 8 << 20
 _CONFLICTS = ("PreconditionFailed", "ConditionalRequestConflict")
@@ -191,7 +191,16 @@ def remove(url: str) -> None:
         if not is_local(url):
             with remote(url) as (filesystem, path):
                 filesystem.rm(path, recursive=True)
+                # S3 answers a batch of deletes with success even if some of them fail.
+                if filesystem.exists(path):
+                    raise PassingFault(f"Not all of {url} could be deleted. Try again.")
         elif Path(url).is_dir():
             shutil.rmtree(url)
         else:
             Path(url).unlink()
+
+
+def tidy(url: str) -> None:
+    """Remove what nothing will read again. Failing to is no reason to stop a run."""
+    with contextlib.suppress(OSError, EconsurveyError):
+        remove(url)

@@ -21,6 +21,8 @@ class _Terms(Record):
     holder: Holder
     renewals: int
     """Gives each renewal another ETag, so that a takeover fails if one slips in before it."""
+    ended: bool = False
+    """Frees a lease that could not be deleted."""
 
 
 @dataclass(frozen=True)
@@ -96,28 +98,33 @@ class Lease:
 
     def _give_up(self) -> None:
         if (found := self._read()) and found.holder == self._holder:
-            with files.remote(self._url) as (s3, path):
-                bucket, key, _ = s3.split_path(path)
-                s3.call_s3("delete_object", Bucket=bucket, Key=key, IfMatch=found.etag)
+            try:
+                with files.remote(self._url) as (s3, path):
+                    bucket, key, _ = s3.split_path(path)
+                    s3.call_s3("delete_object", Bucket=bucket, Key=key, IfMatch=found.etag)
+            except (OSError, EconsurveyError):
+                self._write(ended=True, IfMatch=found.etag)
 
     def _read(self) -> _Found | None:
         try:
             with files.remote(self._url) as (s3, path):
                 bucket, key, _ = s3.split_path(path)
                 head = s3.call_s3("head_object", Bucket=bucket, Key=key)
-                holder = _Terms.model_validate_json(s3.cat_file(path)).holder
+                terms = _Terms.model_validate_json(s3.cat_file(path))
         except FileNotFoundError:
             return None
         except ValueError:
-            holder = None
+            terms = None
+        if terms and terms.ended:
+            return _Found(None, head["ETag"], 0)
         # Both times are the server's, so the hosts' clocks need not agree.
         now = parsedate_to_datetime(head["ResponseMetadata"]["HTTPHeaders"]["date"])
         age = (now - head["LastModified"]).total_seconds()
-        return _Found(holder, head["ETag"], LEASE_SECONDS - age)
+        return _Found(terms.holder if terms else None, head["ETag"], LEASE_SECONDS - age)
 
-    def _write(self, **condition: str) -> bool:
+    def _write(self, *, ended: bool = False, **condition: str) -> bool:
         self._renewals += 1
-        terms = _Terms(holder=self._holder, renewals=self._renewals)
+        terms = _Terms(holder=self._holder, renewals=self._renewals, ended=ended)
         try:
             with files.remote(self._url) as (s3, path):
                 s3.pipe_file(path, terms.model_dump_json().encode(), **condition)

@@ -47,12 +47,23 @@ class _FolderLock:
     def held(self) -> Iterator[None]:
         self._path.parent.mkdir(parents=True, exist_ok=True)
         with contextlib.ExitStack() as stack:
+            is_new = not self._path.exists()
             self._file = os.fstat(stack.enter_context(self._path.open("a")).fileno())
             try:
-                stack.enter_context(FileLock(self._path, timeout=0, thread_local=False))
+                stack.enter_context(
+                    FileLock(self._path, timeout=0, thread_local=False, fallback_to_soft=False)
+                )
                 held = self._is_in_place()
             except (Timeout, FileNotFoundError):
                 held = False
+            except (OSError, NotImplementedError) as error:
+                if is_new:
+                    self._path.unlink(missing_ok=True)
+                raise StoreError(
+                    f"{self._root} cannot be locked ({getattr(error, 'strerror', None) or error}), "
+                    "so two runs could not be kept apart. Mount it with support for file locks "
+                    "(flock), or set `store` to another folder or an s3:// URL."
+                ) from None
             if not held:
                 raise StoreError(refusal(self._root, self._year, self._other_holder()))
             try:

@@ -5,6 +5,7 @@ store.json                  the format version
 2007/0002/weights/...       the tables of each stage that revision 2 computed itself
 """
 
+import contextlib
 import json
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -116,6 +117,18 @@ class Store:
             MANIFEST_FILE not in names
             or files.read(f"{self.root}/{folder}/{MANIFEST_FILE}") == ABANDONED
         )
+
+    def refuse_committed(self, path: str) -> None:
+        """Raise StoreError if the file at `path` would change a committed revision or its draft."""
+        year, _, rest = path.partition("/")
+        number, _, rest = rest.partition("/")
+        record = PUBLISH_FILE if rest.startswith("publish/") else MANIFEST_FILE
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if files.read(f"{self.root}/{year}/{number}/{record}") != ABANDONED:
+                raise StoreError(
+                    f"{year}/{number} is committed, so {rest} was not written to it. "
+                    "Run the same command again."
+                )
 
     def _read(self, year: int, number: int) -> Manifest | None:
         folder = revision_path(year, number)

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from econsurvey.store import files
 from econsurvey.store.manifest import StageRecord, StoredFile
+from econsurvey.store.revisions import Store
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Folder:
         return self.write_file(file, memoryview(sink.getvalue()), rows=len(table))
 
     def write_file(self, name: str, data: bytes | memoryview, *, rows: int = 0) -> StoredFile:
+        # A retried task, or a killed run's task on the cluster, may come after the commit.
+        Store(self.root).refuse_committed(f"{self.path}/{name}")
         files.write(f"{self.root}/{self.path}/{name}", data)
         return StoredFile(path=f"{self.path}/{name}", sha256=files.sha256(data), rows=rows)
 

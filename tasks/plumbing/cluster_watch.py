@@ -77,13 +77,17 @@ class Watch:
             return self.client.sync(answer, callback_timeout=self.patience)
 
     def _check_code(self, workers: set[str]) -> None:
+        ours = self.code
+
         # Nested, so that it travels by value to a process that cannot import this module.
         def installed() -> str | None:
             try:
                 from econsurvey.store import provenance
             except ImportError:
                 return None
-            return provenance.code_fingerprint()
+            loaded = provenance.code_fingerprint()
+            # If it was upgraded while it ran, the modules that it has yet to load are not ours.
+            return provenance.installed_fingerprint() if loaded == ours else loaded
 
         found = {}
         if "scheduler" not in self._checked:
@@ -107,5 +111,6 @@ class Watch:
 def other_code(who: str, theirs: str | None, ours: str) -> EconsurveyError:
     fault = f"runs other code (fingerprint {theirs}, here {ours})" if theirs else "lacks econsurvey"
     return EconsurveyError(
-        f"{who} {fault}. Install the same econsurvey and NumPy there as here, and restart it."
+        f"{who} {fault}. Install the same Python, econsurvey and numerical libraries there as "
+        "here, and restart it."
     )

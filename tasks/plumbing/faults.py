@@ -2,16 +2,18 @@
 
 import contextlib
 import errno
+import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 
 from econsurvey.errors import EconsurveyError, PassingFault, StoreError, UnexpectedError
 from econsurvey.settings import Survey
+from econsurvey.store.provenance import require_loaded_code
 from tasks.plumbing.monitoring import notify_failure, with_problem_file
 
 _PASSING_ERRNOS = {
@@ -24,6 +26,8 @@ _PASSING_ERRNOS = {
 }
 # Object stores' clients have network errors of their own, which are no OSError.
 _PASSING_CLASSES = {"ConnectionError", "TimeoutError", "HTTPClientError", "CommClosedError"}
+_RETRY_SECONDS = [1, 5, 20]
+_Result = TypeVar("_Result")
 
 
 def _may_pass(task: object, task_run: object, state: State[Any]) -> bool:
@@ -34,10 +38,19 @@ TASK_OPTIONS: dict[str, Any] = {
     # Prefect's cache would key on paths, which may hold other data next time.
     "cache_policy": NO_CACHE,
     "persist_result": False,
-    "retries": 3,
-    "retry_delay_seconds": [1, 5, 20],
+    "retries": len(_RETRY_SECONDS),
+    "retry_delay_seconds": _RETRY_SECONDS,
     "retry_condition_fn": _may_pass,
 }
+
+
+def retried(step: Callable[..., _Result], *arguments: object) -> _Result:
+    """Give a step between tasks the retries that a task has."""
+    for seconds in _RETRY_SECONDS:
+        with contextlib.suppress(PassingFault), discreet_errors():
+            return step(*arguments)
+        time.sleep(seconds)
+    return step(*arguments)
 
 
 @contextlib.contextmanager
@@ -76,6 +89,10 @@ def _in_our_words(error: Exception) -> EconsurveyError:
             f"{f': {error.filename}' if error.filename else ''}). Check the store's free space "
             "and permissions, then run the same command again."
         )
+    try:
+        require_loaded_code()  # old and new modules, mixed, may fail in any way
+    except EconsurveyError as upgraded:
+        return upgraded
     place = traceback.extract_tb(error.__traceback__)[-1]
     return UnexpectedError(
         f"{type(error).__name__} in {Path(place.filename).name}, line {place.lineno}",

@@ -10,6 +10,7 @@ from econsurvey.stages.frame.overrides import unapplied_notes
 from econsurvey.stages.overrides import read_trail
 from econsurvey.store.tables import StageOutput
 from tasks import adoption, frame, sample, strata
+from tasks.plumbing.faults import retried
 from tasks.plumbing.run import Run
 
 
@@ -25,15 +26,24 @@ def frozen_selection(run: Run) -> Selection:
     if run.frozen is None:
         raise StoreError(f"{run.year} has no sample yet. Run `econsurvey select` first.")
     selection = Selection(*(run.adopt(run.frozen.stages[name]) for name in SELECTION_STAGES))
-    if changed := _changes(run):
-        taken = "adopted" if run.frozen.adopted else "drawn"
-        run.warn(f"Changed since the sample was {taken}: {changed}. The frozen sample stands.")
-    if run.frozen.adopted:
-        refuse_unsuited(run, selection)
-    applied = read_trail(selection.frame, selection.strata)
-    for note in unapplied_notes(run.inputs.read_overrides(), applied):
-        run.warn(note)
+    for warning in retried(_review, run, selection, run.frozen.adopted):
+        run.warn(warning)
     return selection
+
+
+def _review(run: Run, frozen: Selection, adopted: bool) -> list[str]:
+    """Refuse what the frozen selection cannot bear, and return warnings of what it passes over."""
+    changed, warnings = _changes(run), []
+    if changed:
+        taken = "adopted" if adopted else "drawn"
+        warnings = [f"Changed since the sample was {taken}: {changed}. The frozen sample stands."]
+    # Under another map, the targets are meant for the next sample.
+    if "industries" not in changed:
+        frame.refuse_unknown_targets(run, frozen.frame)
+    if adopted:
+        refuse_unsuited(run, frozen)
+    applied = read_trail(frozen.frame, frozen.strata)
+    return [*warnings, *unapplied_notes(run.inputs.read_overrides(), applied)]
 
 
 def refuse_unsuited(run: Run, adopted: Selection) -> None:

@@ -51,6 +51,8 @@ class Run:
         self.gates: list[dict[str, Any]] = []
         self.validations: dict[str, Validation] = {}
         self.data_docs: dict[str, StoredFile] = {}
+        self.manifest: Manifest | None = None
+        """Set as a commit begins. It may then have landed, even if it seemed to fail."""
 
     def adopt(self, record: StageRecord) -> StageOutput:
         """Make a stage's output, new or from an earlier revision, part of this one."""
@@ -69,9 +71,11 @@ class Run:
         watcher().warned(message)
 
     def commit(self, status: Status, gates: list[dict[str, Any]] | None = None) -> int:
+        """Commit the revision. A retry sends the first attempt's manifest again."""
         revision = self.draft.revision
-        self.draft.commit(
-            Manifest(
+        if self.manifest is None:
+            provenance.require_loaded_code()
+            self.manifest = Manifest(
                 year=self.year,
                 revision=revision,
                 status=status,
@@ -88,8 +92,12 @@ class Run:
                 gates=self.gates if gates is None else gates,
                 data_docs=self.data_docs,
             )
-        )
+        self.draft.commit(self.manifest)
         return revision
+
+    def commit_release(self, record: StageRecord) -> None:
+        provenance.require_loaded_code()
+        self.draft.commit_release(record)
 
 
 @contextlib.contextmanager
@@ -110,6 +118,7 @@ def open_run(
         reporting_failure(loaded, year),
         new_revision(Store(loaded.store_url), year, command=command) as draft,
     ):
+        provenance.require_loaded_code()
         run = Run(loaded, draft, command=command, reason=reason, accept=accept, flags=given)
         yield run
         run.monitor.advance(100, f"Revision {draft.revision} is done")

@@ -13,7 +13,7 @@ from econsurvey.errors import InputError, Problem, StoreError
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import digest as overrides_digest
-from econsurvey.pipeline import STAGES, stage_function
+from econsurvey.pipeline import SELECTION_STAGES, STAGES, stage_function
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.stages.sampling.regrouping import Shelf
 from econsurvey.stages.work import Check, Writer, upstream_of
@@ -182,14 +182,17 @@ def _reuse_or_compute(
     started, stamps = time.perf_counter(), _stamps(reads, run)
     settings, inputs = reads.setting_values(run), reads.input_files(run)
     contents = {role: output.record.content for role, output in upstream.items()}
-    if run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage):
-        return _kept(name, run, settings, inputs, contents)
+    before_start = run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage)
+    if before_start and (kept := _kept(name, run, settings, inputs, contents)):
+        return kept
 
     for manifest in reversed(run.earlier):
         record = manifest.stages.get(name)
         if (
             record
-            and (record.code, record.upstream) == (code_fingerprint(), contents)
+            # The files' names count too: a stage's tables, facts and notes quote them.
+            and (record.code, record.upstream, record.inputs)
+            == (code_fingerprint(), contents, inputs)
             and not _changes(record, settings, inputs)
             and run.store.output(record).is_intact()
         ):
@@ -197,7 +200,7 @@ def _reuse_or_compute(
 
     work = Work(name, run, Folder(run.store.root, f"{run.draft.path}/{name}"))
     summary = compute(work, **upstream)
-    stored_files.remove(run.draft.scratch)
+    stored_files.tidy(run.draft.scratch)
     if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
         fault, remedy = "it changed while it was being read", "Run the command again."
         raise InputError(Problem(file, fault, remedy) for file in moved)
@@ -224,21 +227,40 @@ def _kept(
     settings: dict[str, Any],
     inputs: dict[str, list[InputFile]],
     contents: dict[str, str],
-) -> StageRecord:
-    """Return a stage that comes before the start of a rerun, provided that it still holds."""
-    record = run.frozen.stages.get(name) if run.frozen else None
+) -> StageRecord | None:
+    """Return a stage that comes before the start of a rerun, provided that it still holds.
+
+    If only the code or a file's name has changed, start the rerun at this stage and return None.
+    """
+    # The newest revision may end at the sample. One that a gate stopped is the last resort.
+    preferred = sorted(run.earlier, key=lambda m: (m.status == "stopped", -m.revision))
+    record = next((m.stages[name] for m in preferred if name in m.stages), None)
     if record is None:
         raise StoreError(f"{run.year} has no {name} to keep. Rerun from {name}.")
-    revised = [
-        role for role, content in contents.items() if content not in record.upstream.values()
-    ]
-    if changed := _changes(record, settings, inputs) or revised:
-        raise StoreError(
-            f"The stage {name} is out of date, as {', '.join(changed)} changed. Rerun from {name}."
-        )
+    if changed := _changes(record, settings, inputs):
+        raise _out_of_date(name, changed)
+
+    other_code = record.code != code_fingerprint()
+    origin = f"The stage {name} was made by another version of econsurvey or its libraries"
+    if other_code and name in SELECTION_STAGES:
+        run.warn(f"{origin}. It is kept, since the frozen sample rests on it.")
+    elif other_code or record.inputs != inputs:
+        why = origin if other_code else f"An input of {name} was renamed"
+        run.warn(f"{why}, so this rerun starts there.")
+        run.first_stage = name
+        return None
+
+    if revised := [r for r, content in contents.items() if content not in record.upstream.values()]:
+        raise _out_of_date(name, revised)
     if not run.store.output(record).is_intact():
         raise StoreError(f"A stored file of {name} is damaged or missing. Rerun from {name}.")
     return record
+
+
+def _out_of_date(name: str, changed: list[str]) -> StoreError:
+    return StoreError(
+        f"The stage {name} is out of date, as {', '.join(changed)} changed. Rerun from {name}."
+    )
 
 
 def _changes(

@@ -32,6 +32,15 @@ class Subject:
 
 def judge(run: Run, artifact: str, subjects: Sequence[Subject]) -> None:
     """Add the results and their Data Docs to the run. On a stop, commit it and raise GateError."""
+    # A task that is retried once the commit has begun must leave the revision as it is.
+    if run.manifest is None:
+        _record(run, artifact, subjects)
+    if stops := [result for result in run.gates if gates.outcome(result) == "STOPPED"]:
+        run.commit("stopped")
+        raise GateError("\n".join(_stop_message(run, stops)))
+
+
+def _record(run: Run, artifact: str, subjects: Sequence[Subject]) -> None:
     suites = [(suite, subject) for subject in subjects for suite in _suites(run, subject)]
     validations = gates.validate([suite for suite, _ in suites])
     results = [
@@ -57,9 +66,6 @@ def judge(run: Run, artifact: str, subjects: Sequence[Subject]) -> None:
             # The reason may name a company, so it stays in the store.
             origin = f"accepted by {accepted['who']} in revision {accepted['revision']}"
             run.warn(f"{result['name']} ({origin}): {result['message']}")
-    if stops := [result for result in results if gates.outcome(result) == "STOPPED"]:
-        run.commit("stopped")
-        raise GateError("\n".join(_stop_message(run, stops)))
 
 
 def carry_register_results(run: Run) -> None:

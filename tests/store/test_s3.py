@@ -8,6 +8,7 @@ import uuid
 
 import pandas as pd
 import pytest
+from fsspec.asyn import sync_wrapper
 
 from econsurvey.errors import StoreError
 from econsurvey.store import files, lease
@@ -150,3 +151,43 @@ def test_a_missing_bucket_or_package_is_explained(s3, monkeypatch):
     monkeypatch.setattr("fsspec.core.url_to_fs", without_s3fs)
     with pytest.raises(StoreError, match="extra `s3`"):
         Store("s3://surveys/store").years()
+
+
+@pytest.mark.parametrize(
+    "kept",
+    [
+        "table.parquet",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("part", "UNFINISHED", "2024.lock")),
+    ],
+)
+def test_a_delete_that_fails_blocks_nothing(store, s3, monkeypatch, kept):
+    call = type(s3)._call_s3
+
+    async def failing(self, method, *arguments, **options):
+        if method == "delete_object" and options["Key"].endswith(kept):
+            raise PermissionError
+        if method == "delete_objects":  # it reports each failure in an answer of success
+            keys = [key for key in options["Delete"]["Objects"] if not key["Key"].endswith(kept)]
+            if not keys:
+                return {"Errors": [{"Code": "InternalError"}]}
+            options["Delete"] = {"Objects": keys}
+        return await call(self, method, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(s3), "_call_s3", failing)
+        patch.setattr(type(s3), "call_s3", sync_wrapper(failing))
+        s3.clear_instance_cache()
+        for committed in (False, True):
+            with new_revision(store, 2024) as draft:
+                files.write(f"{draft.scratch}/part", b"")
+                manifest = manifest_of(draft, stage_of(draft))
+                if committed:
+                    draft.commit(manifest)
+        assert any(path.endswith(kept) for path in files.paths_under(store.root))
+        assert store.revisions(2024) == [manifest]
+        assert verify_store(store).faults == []
+    s3.clear_instance_cache()
+    commit(store)
+    left = files.paths_under(store.root)
+    assert [path for path in left if path.endswith(("part", "lock"))] == []
+    assert sum(path.endswith("table.parquet") for path in left) == 2

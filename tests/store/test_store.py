@@ -1,4 +1,7 @@
+import errno
+import fcntl
 import os
+import shutil
 import subprocess
 import sys
 
@@ -6,11 +9,12 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import StoreError
-from econsurvey.store import provenance
+from econsurvey.store import files, provenance
 from econsurvey.store.draft import new_revision
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import Folder, StoredTable
-from tests.store.drafting import CRASH, commit, manifest_of
+from econsurvey.store.verify import verify_store
+from tests.store.drafting import CRASH, commit, manifest_of, stage_of
 
 
 @pytest.fixture
@@ -94,3 +98,41 @@ def test_a_run_whose_lock_was_removed_neither_commits_nor_harms_the_next(store, 
         with pytest.raises(StoreError, match="was removed"):
             first.commit(manifest_of(first))
     assert [manifest.status for manifest in store.revisions(2024)] == ["selected"]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_mount_without_locks_is_named_as_the_cause(store, tmp_path, monkeypatch, code):
+    def unsupported(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    with pytest.raises(StoreError, match=r"cannot be locked .* support for file locks"):
+        commit(store)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_nothing_is_written_to_a_committed_revision_but_its_draft_once(store):
+    with new_revision(store, 2024) as draft:
+        draft.commit(manifest_of(draft, stage_of(draft)))
+        draft.commit_release(stage_of(draft, "publish"))
+        for stage in ("frame", "data_docs", "publish"):
+            with pytest.raises(StoreError, match="2024/0001 is committed"):
+                stage_of(draft, stage, value=2)
+    assert verify_store(store).faults == []
+
+
+def test_leftovers_that_cannot_be_removed_block_nothing(store, tmp_path, monkeypatch):
+    def denied(path):
+        raise PermissionError(errno.EACCES, "Permission denied", path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "rmtree", denied)
+        with new_revision(store, 2024) as failed:
+            stage_of(failed)
+        with new_revision(store, 2024) as draft:
+            files.write(f"{draft.scratch}/part", b"")
+            draft.commit(manifest_of(draft))
+    assert store.current(2024).revision == 2
+    commit(store)
+    assert store.folders(2024) == [2, 3]
+    assert not list(tmp_path.rglob("scratch"))
