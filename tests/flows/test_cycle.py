@@ -6,7 +6,8 @@ from pandas.testing import assert_frame_equal
 
 from econsurvey.errors import GateError, InputError, SettingsError, StoreError
 from econsurvey.pipeline import SELECTION_STAGES, STAGES
-from tasks import frame, variance
+from econsurvey.stages.variance import stage as variance
+from tasks import frame
 from tests.surveys import assert_same_tables
 
 # These hold row numbers of the input, or one piece for each partition.

@@ -18,6 +18,7 @@ def test_a_misspelt_target_is_refused_though_the_frame_is_reused(ran, run_flow, 
         run_flow(flow, ran)
 
 
+@pytest.mark.slow
 def test_a_rerun_after_a_second_select_keeps_the_responses(ran, run_flow):
     run_flow("select", ran)
     assert run_flow("rerun", ran, from_stage="weights", reason="why") == 3
