@@ -51,7 +51,9 @@ def run_study(population: Population, *, mapper: Mapper = in_turn, batch: int = 
     }
     predicted = None
     if found := [row for done in batches for row in done.predictions]:
-        predicted = Prediction(*(np.array(each) for each in zip(*map(astuple, found), strict=True)))
+        predicted = Prediction(
+            *(np.vstack(each) for each in zip(*map(astuple, found), strict=True))
+        )
     signed = options.item in population.settings.signed_items
     return judge(population.domains, estimates, variances, predicted=predicted, signed=signed)
 

@@ -39,10 +39,14 @@ class FramePayroll:
 
 @dataclass(frozen=True)
 class Prediction:
-    """By domain, the estimate's predicted error B, and the spread S of that prediction."""
+    """By domain, the estimate's predicted error B, and the spread S of that prediction.
+
+    `negative` is the share of the item's absolute total that lies in negative reports.
+    """
 
     error: Floats
     spread: Floats
+    negative: Floats | float = 0.0
 
 
 def predict(
@@ -67,11 +71,10 @@ def predict(
     prior = _LEVEL_PRIOR * np.sqrt(frame.squares @ ((w - 1) * beta) ** 2 + unsampled_squares)
     level = _over(y @ w + prior, x @ (w * beta) + prior)
 
-    t, mu = w * np.maximum(w - 1, 0), beta * whole_payroll
-    pooled, of_certain = (
-        _over((t * m) @ (whole - mu) ** 2, (t * m) @ mu**2) for m in (chance, ~chance)
-    )
-    t = t * chance
+    t, mu = w * np.maximum(w - 1, 0) * chance, beta * whole_payroll
+    residuals, answered = (whole - mu) ** 2, ~chance & (w > 0)
+    pooled = _over(_without_its_peak(t * residuals), t @ mu**2)
+    of_certain = _over(answered @ residuals, answered @ mu**2)
     expected = frame.squares @ (t * beta**2)
     found = y.power(2) @ t - 2 * (y.multiply(x) @ (t * beta)) + expected
     reporters = y.astype(bool) @ (chance & (w > 0)).astype(np.float64)
@@ -83,7 +86,9 @@ def predict(
     moments = [frame.squares @ (w**power * drawn**2) for power in range(3)]
     squares = np.maximum(g**2 * moments[2] - 2 * g * moments[1] + moments[0], 0) + unsampled_squares
     giants = _CERTAINTY_ALLOWANCE * of_certain * (frame.squares @ ((w - 1) * fixed) ** 2)
-    return Prediction(level * error, level * np.sqrt(scatter * squares + giants))
+    negative = float(w @ np.maximum(-whole_values, 0) / (w @ whole or 1))
+    spread = level * np.sqrt(scatter * squares + giants)
+    return Prediction(level * error * (1 - 2 * negative), spread, negative)
 
 
 def margins(
@@ -101,8 +106,9 @@ def margins(
     `trimmed` is the effect of outlier treatment. With no `se` and no prediction, both are NaN.
     """
     error, spread, usual = predicted.error, z * predicted.spread, np.nan_to_num(z * se)
-    below = np.maximum(usual, np.where(signed, skew * spread, error + spread))
-    above = np.maximum(usual, np.where(signed, skew * spread, skew * spread - error))
+    down, up = (np.minimum(2 * share, 1) for share in (predicted.negative, 1 - predicted.negative))
+    below = np.maximum(usual, (1 + (skew - 1) * down) * spread + error)
+    above = np.maximum(usual, (1 + (skew - 1) * up) * spread - error)
     below = np.where(signed, below, np.minimum(below, np.maximum(estimate, 0)))
     known = np.where(np.isnan(se) & (above == 0), np.nan, 1)
     return known * below, known * (above + np.abs(trimmed))
@@ -112,6 +118,12 @@ def interval_score(lower: Floats, upper: Floats, truth: Floats) -> Floats:
     """Return the width of a 90% interval plus 20 times its miss (Gneiting and Raftery 2007)."""
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     return upper - lower + 20 * missed
+
+
+def _without_its_peak(terms: Floats) -> Floats:
+    """Sum, with the largest term cut to the next: one huge report should not widen every domain."""
+    second = np.partition(terms, -2)[-2] if np.count_nonzero(terms) > 1 else np.inf
+    return np.asarray(np.minimum(terms, second).sum())
 
 
 def _ratios(frame: FramePayroll, w: Floats, y: Floats, x: Floats) -> Floats:

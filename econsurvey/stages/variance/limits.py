@@ -40,7 +40,7 @@ def predict_errors(
         positions_in(table["company_id"], weights["company_id"]) for table in (amounts, payroll)
     )
     amounts, items = within_their_sectors(amounts, settings), estimator.tabulation.cells["item"]
-    error, variance = np.zeros(len(items)), np.zeros(len(items))
+    error, variance, negative = np.zeros((3, len(items)))
     for item, cells in items.groupby(items).indices.items():
         domain, own = estimator.domain[cells], settings.estimation.item_sectors.get(str(item))
         place = (np.ones(len(cells)), (domain, cells))
@@ -58,7 +58,8 @@ def predict_errors(
             )
             error[cells] += found.error[domain]
             variance[cells] += found.spread[domain] ** 2
-    return Prediction(error, np.sqrt(variance))
+            negative[cells] = np.maximum(negative[cells], found.negative)
+    return Prediction(error, np.sqrt(variance), negative)
 
 
 def _employers(
