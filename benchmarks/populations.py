@@ -22,6 +22,8 @@ YEAR = 2022
 FACILITIES_FILE = "ghgrp_facilities_2019_2022.csv.gz"
 _FACILITIES_SETTINGS = Path(__file__).parents[1] / "examples" / "facilities" / "survey.toml"
 _ECONOMY_SEED = 1
+# These populations judge the standard error; `skewed.py` has those that judge intervals.
+_SYMMETRIC = {"variance": {"interval": "symmetric"}}
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def facilities(folder: Path, year: int = YEAR) -> Population:
     chosen["inputs"] = dict.fromkeys(chosen["inputs"], FACILITIES_FILE)
     inputs = SurveyInputs(Survey(folder.absolute() / "survey.toml", make_settings(chosen)), year)
     # With those rows in place, a company without one can stand for a nonrespondent.
-    settings = make_settings(chosen | {"responses": {}})
+    settings = make_settings(chosen | {"responses": {}} | _SYMMETRIC)
     design = notebook.design(inputs.read("register").table, settings)
     reported = inputs.read("responses").table[["establishment_id", "emissions"]]
     answers = design.establishments[["company_id", "establishment_id", "naics", "state"]].merge(
@@ -80,7 +82,7 @@ def facilities(folder: Path, year: int = YEAR) -> Population:
 
 def economy(companies: int) -> Population:
     """The employers of one synthetic economy under the ACES preset, all willing to answer."""
-    settings = make_settings({"preset": "aces"})
+    settings = make_settings({"preset": "aces"} | _SYMMETRIC)
     items = settings.estimation.items
     register = simulate_register(companies, seed=_ECONOMY_SEED)
     answers = simulate_responses(

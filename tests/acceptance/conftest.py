@@ -132,6 +132,8 @@ def _require_agreement(theirs, ours, keys, columns):
     theirs, ours = theirs.set_index(keys), ours.set_index(keys)
     assert sorted(theirs.index) == sorted(ours.index)
     assert (ours["se"] > 0).sum() > 5
+    # A standard error that would mislead is left blank, but the variance is still the replicates'.
+    ours = ours.fillna({"se": ours["variance"] ** 0.5})
     for column in columns:
         # R subtracts totals, so an SE of exactly 0 may reach it as rounding error.
         allowed = 1e-9 * ours[column].where(ours[column] != 0, 1e-5 * ours["estimate"]).abs()

@@ -125,15 +125,16 @@ def _borrowed(respondents: pd.DataFrame, lends: Bools) -> Floats:
     )
     rows = rows.astype(dict.fromkeys(rows.columns[:3], "str")).fillna({"sampled_industry": ""})
     size, industry = rows["adjustment_size"], ["segment", "sampled_industry"]
-    ratio = rows["value"] / size.where(size > 0)
+    # Like the limit itself, the ratio owes nothing to certainty companies.
+    sampled = (respondents["probability"] < 1).to_numpy()
+    ratio = rows["value"] / size.where((size > 0) & sampled)
     typical = pd.Series(np.nan, index=rows.index)
     for keys in (industry, industry[:1]):
         peers = ratio.groupby([rows[key] for key in keys])
         enough = peers.transform("count") >= 2 * _OWN_MEDIAN_FROM - 1
         typical = typical.fillna(peers.transform("median").where(enough))
 
-    lending = lends & (respondents["probability"] < 1).to_numpy()
-    lenders = rows[lending].groupby([*industry, "stratum"], as_index=False)
+    lenders = rows[lends & sampled].groupby([*industry, "stratum"], as_index=False)
     strata = lenders.agg(size=("adjustment_size", "mean"), median=("value", "median")).dropna()
     own = rows[industry].assign(size=size, place=np.arange(len(rows))).dropna()
     above = pd.merge_asof(

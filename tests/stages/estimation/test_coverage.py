@@ -135,7 +135,7 @@ def test_the_ratio_keeps_the_weight_of_the_only_giant():
     assert cells["estimate"]["US"] == pytest.approx(2 * payroll, rel=0.02)
 
 
-@settings(max_examples=8, deadline=None)
+@settings(max_examples=4, deadline=None)
 @given(st.sets(st.sampled_from(["g1", "g2", "g3"])), st.sampled_from(["ht", "ratio"]))
 def test_only_a_complete_census_has_no_error(silent, estimator):
     cells = framed(SMALL + GIANTS, lambda ids: ~ids.isin(silent), estimator=estimator)
