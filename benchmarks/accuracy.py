@@ -202,7 +202,7 @@ def _row(*cells: str) -> None:
 @click.option("--change-seeds", type=click.IntRange(20), default=600, help="Samples of each year.")
 @click.option("--only", type=click.Choice(SECTIONS), help="Run one section and not all.")
 @click.option("--economy-seeds", type=click.IntRange(20), default=400)
-@click.option("--interval-seeds", type=click.IntRange(8), default=100, help="Of each population.")
+@click.option("--interval-seeds", type=click.IntRange(8), default=80, help="Of each population.")
 @click.option("--companies", type=click.IntRange(1000), default=100_000)
 @click.option("--processes", type=click.IntRange(1), default=2)
 def main(

@@ -153,7 +153,9 @@ def process_responses(
 
     records = _placed(sample, classes, rows[used], company[used], settings, classification)
     places, size = records[: used.sum()], row_sizes(rows[used], settings)
-    paid, weight = (sample[c].to_numpy(np.float64)[company[used]] for c in ("payroll", "weight"))
+    # A census, such as the study's, need not have these.
+    sized = sample.reindex(columns=["payroll", "weight"], fill_value=1.0)
+    paid, weight = sized.to_numpy(np.float64)[company[used]].T
     payroll, given = row_payrolls(rows[used], size, paid), _given(judged, answered)[used]
     rates = None
     if (judged.classes["basis"] == PARTLY_CLOSED).any():
