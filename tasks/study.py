@@ -40,7 +40,7 @@ def draw_samples(population: Population) -> pd.DataFrame:
     """Draw and evaluate the samples, one Dask task for each batch."""
     with discreet_errors():
         watcher().started("samples")
-        return run_study(population, mapper=_on_dask)
+        return run_study(population, mapper=_on_dask, intervals=True)
 
 
 @task(name="report", task_run_name="report", **TASK_OPTIONS)

@@ -317,7 +317,7 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
     """Of the columns that are items, only the key item's are printed."""
     key = release.key_item
     fields = [field for field in plan.fields if field.keys.get("item", key) == key]
-    items = {part.keys["item"] for part in (*plan.lines, *fields) if "item" in part.keys}
+    items = {key, *(line.keys.get("item", key) for line in plan.lines)}
     if not fields:
         return None
     found = {source: _limit_cells(source, items, release) for source in {f.source for f in fields}}

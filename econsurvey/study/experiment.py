@@ -1,7 +1,7 @@
 """Running the study in batches. Each sample has its own seed, so batching changes nothing."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -34,8 +34,15 @@ def sample_seed(seed: int, number: int) -> int:
     return label_hash(seed, "study", number)
 
 
-def run_study(population: Population, *, mapper: Mapper = in_turn, batch: int = 10) -> pd.DataFrame:
-    """Return the table of `statistics.judge`. A batch has `batch` evaluated samples."""
+def run_study(
+    population: Population, *, mapper: Mapper = in_turn, batch: int = 10, intervals: bool = False
+) -> pd.DataFrame:
+    """Return the table of `statistics.judge`. A batch has `batch` evaluated samples.
+
+    `intervals` judges the frame's intervals too.
+    """
+    if not intervals:
+        population = replace(population, census=None)
     options = population.options
     edges = [
         *range(0, options.evaluated, batch),

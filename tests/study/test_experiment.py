@@ -168,3 +168,15 @@ def test_a_sector_item_has_domains_in_its_sectors_only(aies):
 def test_refusals(aies, changes, message):
     with pytest.raises(SettingsError, match=message):
         aies.population(**changes)
+
+
+def test_a_trial_predicts_what_the_survey_does(aces):
+    population = aces.population()
+    seed = sample_seed(aces.settings.seed, 0)
+    chosen = aces.settings.model_copy(update={"seed": seed})
+    sample = notebook.select(aces.design, chosen, year=YEAR)
+    cells = notebook.estimate(aces.design, sample, aces.responses, chosen, year=YEAR).estimates
+    cells = cells[(cells["segment"] == "employer") & (cells["item"] == population.options.item)]
+    cells = population.domains.merge(cells)
+    predicted = Trial(population, [], seed=seed).prediction()
+    np.testing.assert_allclose(predicted.spread, cells["predicted_spread"], rtol=1e-4)

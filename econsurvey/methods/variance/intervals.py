@@ -117,7 +117,7 @@ def margins(
 def interval_score(lower: Floats, upper: Floats, truth: Floats) -> Floats:
     """Return the width of a 90% interval plus 20 times its miss (Gneiting and Raftery 2007)."""
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    return upper - lower + 20 * missed
+    return np.asarray(upper - lower + 20 * missed)
 
 
 def _without_its_peak(terms: Floats) -> Floats:
@@ -130,7 +130,8 @@ def _ratios(frame: FramePayroll, w: Floats, y: Floats, x: Floats) -> Floats:
     """Return β by industry. One that shows none takes a share of all industries' ratio."""
     count = frame.unsampled.shape[1]
     reported, paid, companies = (
-        np.bincount(frame.industry, each, count) for each in (w * y, w * x, (w > 0) & (x > 0))
+        np.bincount(frame.industry, each, count).astype(np.float64)
+        for each in (w * y, w * x, (w > 0) & (x > 0))
     )
     fallback = _over(reported.sum(), paid.sum()) / (1 + companies)
     return np.where((reported > 0) & (paid > 0), _over(reported, paid), fallback)

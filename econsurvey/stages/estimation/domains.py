@@ -197,7 +197,7 @@ def _inherited(weights: pd.DataFrame) -> Floats:
 
 def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """Domains are worked out for the distinct places, of which there are few."""
-    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy(dtype=np.int64)
+    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy().astype(np.int64)
     return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
 
 

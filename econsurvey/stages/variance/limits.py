@@ -99,7 +99,7 @@ def _nonemployers(estimator: Estimator, weights: pd.DataFrame) -> FramePayroll:
     """They have no payroll, so each counts as 1, and post-strata take the industries' place."""
     member = (weights["segment"] == NONEMPLOYER).to_numpy()
     keys = weights[["stratum", "poststratum"]].where(pd.Series(member, weights.index), axis=0)
-    group = keys.groupby(list(keys.columns), dropna=False).ngroup().to_numpy(dtype=np.int64)
+    group = keys.groupby(list(keys.columns), dropna=False).ngroup().to_numpy().astype(np.int64)
     rows = weights.loc[member, ["company_id"]].reindex(columns=["company_id", *PLACE])
     others = weights["base_weight"].to_numpy()[member] - 1
     counts = estimator.by_column(rows, others, group[member], group.max() + 1)
