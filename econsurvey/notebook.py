@@ -213,14 +213,19 @@ def estimate(
     )
 
 
-def release(results: Results, *, naics: pd.DataFrame | None = None) -> "Draft":
+def release(
+    results: Results, *, naics: pd.DataFrame | None = None, protections: pd.DataFrame | None = None
+) -> "Draft":
     """Suppress, audit and draft the release of a year. `naics` gives titles to its codes.
 
+    `protections` is that input, as `SurveyInputs` reads it.
     The audit sees this draft alone. Whatever follows an earlier release must come from the store.
     """
     year = _held(results)
     store, work = held_store(year), InMemory("publish", year.year, year.settings)
-    draft: Draft = stage_function("publish")(work, store, store.revision(year.year, 1), naics=naics)
+    draft: Draft = stage_function("publish")(
+        work, store, store.revision(year.year, 1), naics=naics, protections=protections
+    )
     return draft
 
 

@@ -2,8 +2,8 @@
 
 SELECTION_INPUTS = ("register", "nonemployers", "sample", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
-# A year needs these only if it has something to restate or to override.
-OCCASIONAL_INPUTS = ("concordance", "overrides")
+# A year needs these only if it has something to restate, to override or to protect.
+OCCASIONAL_INPUTS = ("concordance", "overrides", "protections")
 
 # Of a sample that was drawn elsewhere.
 ADOPTED = "adopted"

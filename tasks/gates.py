@@ -105,12 +105,16 @@ def _responses(
 
 
 def _show_headline(run: Run, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
+    weights = run.store.output(run.records["outliers"])["weights"]
+    headline = safe_headline(
+        estimates, amounts, run.settings, weights=weights.read(["company_id", "final_weight"])
+    )
     rows = [
         {
             "item": item,
             "estimate": "withheld" if pd.isna(estimate) else f"{estimate:,.0f}",
             "RSE %": "" if pd.isna(rse) else f"{rse:.1f}",
         }
-        for item, estimate, rse in safe_headline(estimates, amounts, run.settings).to_numpy()
+        for item, estimate, rse in headline.to_numpy()
     ]
     run.monitor.table("headline", rows)

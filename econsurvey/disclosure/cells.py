@@ -14,6 +14,7 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
 from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
+from econsurvey.settings.sections.publication import Cost
 from econsurvey.stages.estimation.domains import breakdowns, within_their_sectors
 from econsurvey.vocabulary import NATION, NONEMPLOYER
 
@@ -44,7 +45,7 @@ class Cells:
     finest: pd.Series
 
 
-def build_system(view: View, rule: Rule) -> Cells:
+def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     settings, items = view.settings, view.settings.estimation.published_items
     records = within_their_sectors(view.amounts, settings)
     place = records.groupby(PLACE, sort=True, dropna=False).ngroup().to_numpy()
@@ -80,7 +81,8 @@ def build_system(view: View, rule: Rule) -> Cells:
     amounts = sparse.csr_array(move @ tabulation.values)
     amounts.eliminate_zeros()
     keys = pd.concat([shown, tabulation.cells[CELL_KEYS].take(implied)], ignore_index=True)
-    values = np.asarray(amounts @ view.weights["final_weight"].to_numpy())
+    weights = view.weights["final_weight"].to_numpy(dtype=np.float64)
+    values = np.asarray(amounts @ weights)
     values[: len(shown)] = view.estimates["estimate"]
 
     empty = np.diff(amounts.indptr) == 0
@@ -93,17 +95,25 @@ def build_system(view: View, rule: Rule) -> Cells:
     system = CellSystem(
         values=values,
         relations=_without_trivial(sparse.csr_array(relations @ move.T), empty),
-        contributions=abs(amounts),
+        contributions=amounts,
         rule=rule,
         public=empty,
         hidden=hidden,
         signed=keys["item"].isin(signed).to_numpy(),
-        costs=np.where(hidden, 0, np.abs(values)),
+        costs=np.where(hidden, 0, _costs(values, amounts, weights, cost)),
+        weights=weights,
     )
     finest = np.full(count, "", dtype=object)
     finest[position] = np.repeat(is_finest, len(items))
     finest[~keys["item"].isin(settings.estimation.items).to_numpy()] = ""
     return Cells(system, keys, amounts, pd.Series(finest, dtype="str"))
+
+
+def _costs(values: Floats, amounts: sparse.csr_array, weights: Floats, cost: Cost) -> Floats:
+    # Gains and losses that cancel do not make a cell worthless.
+    sizes = abs(amounts) @ weights if (amounts.data < 0).any() else np.abs(values)
+    # Among equal costs, the slight power prefers to withhold the smaller cell.
+    return np.asarray(sizes ** {"value": 1, "sqrt_value": 0.5, "cells": 0.01}[cost])
 
 
 def _breakdowns(places: pd.DataFrame, view: View) -> list[Breakdown]:

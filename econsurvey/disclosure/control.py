@@ -1,85 +1,181 @@
 """Disclosure control of one year's tables, from sensitive cells to the audit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools
-from econsurvey.disclosure.audit.bounds import Audit, audit
+from econsurvey.arrays import Bools, Ints
+from econsurvey.disclosure.audit.bounds import Audit, audit, audit_sums
 from econsurvey.disclosure.cells import View, build_system
-from econsurvey.disclosure.covers import Covered, cover_needed
-from econsurvey.disclosure.earlier import Released, beside_other_basis, beside_same_basis
+from econsurvey.disclosure.differences import Differences
+from econsurvey.disclosure.earlier import Released, beside_release
+from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression.complements import suppress
 from econsurvey.disclosure.system import CellSystem
+from econsurvey.disclosure.unions import Unions, sensitive_unions, with_unions
 from econsurvey.errors import DisclosureError
+from econsurvey.inputs.protections import WITHHOLD
 from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.settings.sections.publication import Cost
 from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.vocabulary import counted
+
+_CELLS_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Control:
     """cells: the view's CELL_KEYS and estimate, with withheld, reason, protection, and the
         audit's audit_lower and audit_upper.
-    given_away: sensitive cells that earlier releases reveal, whatever this one withholds.
+    given_away: how many sensitive figures earlier releases reveal, whatever this one withholds.
+    findings: a row for each of those: its CELL_KEYS and `figure`, and the audit's failure.
+    corrections: the CELL_KEYS and company_id of each cell withheld for the correction it shows.
+    decisions: the analyst's, each with what it `matched` and how many of its cells are `withheld`.
     """
 
     cells: pd.DataFrame
     given_away: int
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    decisions: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+class AuditFailure(DisclosureError):
+    """The audit refused a pattern. Only `details` names the cells, which are in `findings`."""
+
+    def __init__(self, message: str, findings: pd.DataFrame) -> None:
+        super().__init__(message, findings)
+        self.message, self.findings = message, findings
+
+    def __str__(self) -> str:
+        return self.message
+
+    def details(self) -> str:
+        failing = self.findings.loc[~self.findings["unavoidable"], CELL_KEYS].drop_duplicates()
+        names = [" / ".join(keys) for keys in failing.head(_CELLS_NAMED).to_numpy()]
+        more = [f"and {len(failing) - len(names):,} more"] * (len(failing) > len(names))
+        return "\n".join([self.message, f"The cells are {'; '.join([*names, *more])}."])
+
+
+@dataclass(frozen=True, repr=False)
+class Knowledge:
+    """All that a view and the earlier releases show or imply. `keys` names each cell."""
+
+    system: CellSystem
+    keys: pd.DataFrame
+    differences: list[Differences]
+
+
+def gather(
+    view: View,
+    rule: Rule,
+    earlier: Sequence[Released] = (),
+    *,
+    protections: Protections | None = None,
+    cost: Cost = "value",
+) -> Knowledge:
+    protections, ids = protections or Protections.of_year(None), view.weights["company_id"]
+    cells = build_system(view, rule, cost=cost)
+    system = protections.applied(cells, ids, len(view.estimates))
+    keys, differences = [cells.keys.assign(figure="estimate")], []
+    for release in earlier:
+        system, added, found = beside_release(
+            system, cells, ids, release, shown_corrections=protections.shown_corrections
+        )
+        keys += added
+        differences += [found] if found else []
+    return Knowledge(system, pd.concat(keys, ignore_index=True), differences)
 
 
 def control_disclosure(
-    view: View, rule: Rule, *, earlier: Sequence[Released] = (), mapper: Mapper = in_turn
+    view: View,
+    rule: Rule,
+    *,
+    earlier: Sequence[Released] = (),
+    mapper: Mapper = in_turn,
+    protections: Protections | None = None,
+    cost: Cost = "value",
 ) -> Control:
     """Choose the cells to withhold; raise DisclosureError unless the audit finds them safe."""
-    cells = build_system(view, rule)
-    system = cells.system
-    protection = system.protection()
-    for release in (release for release in earlier if release.view is None):
-        system = beside_same_basis(system, cells.keys, release.cells)
-    for release in earlier:
-        if release.view is not None:
-            system = beside_other_basis(system, cells, view, release.cells, release.view)
-
+    protections = protections or Protections.of_year(None)
+    known = gather(view, rule, earlier, protections=protections, cost=cost)
+    system, shown = known.system, slice(len(view.estimates))
     withheld, audited = _suppress_and_audit(system, mapper)
+    protection = system.sensitivity()[shown]
+    sensitive = protection > 0
+    findings = _findings(known, audited, np.flatnonzero(sensitive & system.public[shown]))
     if not audited.passed:
-        failures = audited.failures[~audited.failures["unavoidable"]]
-        raise DisclosureError(
-            f"The audit found {failures['cell'].nunique():,} cells underprotected "
+        failures = audited.failures[~audited.unavoidable]
+        raise AuditFailure(
+            f"The audit found {counted(failures['cell'].nunique(), 'cell')} underprotected "
             f"({', '.join(failures['kind'].unique())}), so there is no release. The estimates "
-            "stand. Publish fewer levels, or report this as a fault in econsurvey."
+            "stand.",
+            findings,
         )
 
-    shown = slice(len(view.estimates))
-    sensitive = protection[shown] > 0
+    # A complement that can be worked out hides nothing, and printing it tells nothing.
+    idle = (audited.upper == audited.lower) & ~system.hidden
     # Stricter parameters can make a released figure sensitive; it is not printed again.
-    withheld = withheld[shown] | sensitive
-    reason = np.select(
-        [sensitive, system.hidden[shown], withheld], ["primary", "earlier", "complementary"], ""
-    )
+    withheld = (withheld & ~idle)[shown] | sensitive
+    corrections = _corrections(known, withheld)
+    reasons = {
+        "analyst": sensitive & protections.cells(WITHHOLD, view.estimates),
+        "primary": sensitive,
+        "revision": np.isin(np.arange(len(withheld)), corrections.index),
+        "earlier": system.hidden[shown],
+        "complementary": withheld,
+    }
     table = view.estimates[[*CELL_KEYS, "estimate"]].assign(
         withheld=withheld,
-        reason=pd.array(reason, dtype="str"),
-        protection=protection[shown],
-        audit_lower=audited.lower[shown],
-        audit_upper=audited.upper[shown],
+        reason=pd.array(np.select(list(reasons.values()), list(reasons), ""), dtype="str"),
+        protection=protection,
+        audit_lower=np.where(withheld, audited.lower[shown], np.nan),
+        audit_upper=np.where(withheld, audited.upper[shown], np.nan),
     )
-    known = int((sensitive & system.public[shown]).sum())
-    return Control(table, known + audited.failures["cell"].nunique())
+    given_away = len(findings[CELL_KEYS].drop_duplicates())
+    decisions = protections.outcomes(table, view.weights["company_id"])
+    return Control(table, given_away, findings, corrections.reset_index(drop=True), decisions)
 
 
 def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audit]:
-    """Repeat until no sensitive sum is hidden only by a cell that can be worked out."""
-    cover = np.zeros(len(system.values))
-    while True:
-        covered = Covered(**vars(system), cover=cover)
-        withheld = suppress(covered, mapper=mapper)
-        audited = audit(covered, withheld, mapper=mapper)
-        needed = cover_needed(system, withheld, audited.lower, audited.upper)
-        # A cover that is still pinned once protected is among the audit's failures.
-        further = (needed > 0) & (cover == 0)
-        if not (audited.passed and further.any()):
-            return withheld, audited
-        cover = np.where(further, needed, cover)
+    """Complements form new sums, so protect those that the audit finds until it finds none."""
+
+    def protect(system: CellSystem, unions: Unions) -> Bools:
+        return suppress(with_unions(system, unions), mapper=mapper)[: len(system.values)]
+
+    required = (system.hidden | (system.protection() > 0)) & ~system.public
+    withheld = protect(system, sensitive_unions(system, required))
+    while len((sums := audit_sums(system, withheld, mapper=mapper)).mendable.needs):
+        # Withholding more keeps every cell as safe as it was.
+        settled = replace(system, hidden=withheld, needs=system.sensitivity() * system.public)
+        further = protect(settled, sums.mendable) & ~withheld
+        if not further.any():
+            break
+        withheld = withheld | further
+    return withheld, audit(system, withheld, mapper=mapper, sums=sums)
+
+
+def _findings(known: Knowledge, audited: Audit, already_public: Ints) -> pd.DataFrame:
+    needed = known.system.sensitivity()[already_public]
+    public = {"kind": "published", "needed": needed, "found": 0.0, "unavoidable": True}
+    failures = pd.concat([audited.failures, pd.DataFrame({"cell": already_public, **public})])
+    failures = failures.sort_values(["unavoidable", "cell", "found"])
+    return known.keys.join(
+        failures.drop_duplicates(["cell", "kind"]).set_index("cell"), how="right"
+    ).reset_index(drop=True)
+
+
+def _corrections(known: Knowledge, withheld: Bools) -> pd.DataFrame:
+    """Return the printed cells that are withheld for a correction, indexed by their positions."""
+    safe_alone = withheld & (known.system.protection()[: len(withheld)] == 0)
+    pairs = {
+        (cell, company)
+        for found in known.differences
+        for cell, company in zip(found.cells.tolist(), found.companies, strict=True)
+        if cell < len(withheld) and safe_alone[cell]
+    }
+    cells, companies = [c for c, _ in sorted(pairs)], [c for _, c in sorted(pairs)]
+    return known.keys[CELL_KEYS].take(cells).assign(company_id=pd.array(companies, dtype="str"))

@@ -1,4 +1,7 @@
-"""A complement that hides a sensitive sum is no cover if another relation gives it away."""
+"""A complement that hides a sensitive sum is no cover if another relation gives it away.
+
+Only for programs that call these names: `unions.py` does this job in a release.
+"""
 
 from dataclasses import dataclass
 

@@ -1,14 +1,23 @@
 """What tables released earlier, of the same year, add to an intruder's knowledge."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.cells import Cells, View, build_system
-from econsurvey.disclosure.system import CellSystem, sum_relations
+from econsurvey.disclosure.differences import (
+    Comparison,
+    Differences,
+    same,
+    weighted,
+    with_differences,
+)
+from econsurvey.disclosure.system import CellSystem, selecting, widened
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import positions_in
 
@@ -17,18 +26,20 @@ from econsurvey.methods.matching import positions_in
 class Released:
     """An earlier table: the CELL_KEYS with `estimate` and `withheld`.
 
-    `view` is needed only if it stands on another basis, so that its labels mean other things.
+    `view` is needed if its figures have been revised since, or if it is not on the `same_basis`,
+    so that its labels mean other things. Without a view, the basis is taken to be the same.
     """
 
     cells: pd.DataFrame
     view: View | None = None
+    same_basis: bool = False
 
 
 def beside_same_basis(system: CellSystem, keys: pd.DataFrame, earlier: pd.DataFrame) -> CellSystem:
     """What was withheld stays so, and a published figure that has not been revised is known."""
-    found = keys.merge(earlier, on=CELL_KEYS, how="left")
+    found = keys.merge(earlier, on=CELL_KEYS, how="left").reindex(range(len(system.values)))
     withheld = found["withheld"].eq(True).to_numpy()
-    unrevised = ~withheld & _same(found["estimate"].to_numpy(), system.values)
+    unrevised = ~withheld & same(found["estimate"].to_numpy(), system.values)
     public = system.public | unrevised
     return replace(system, public=public, hidden=(system.hidden | withheld) & ~public)
 
@@ -36,73 +47,166 @@ def beside_same_basis(system: CellSystem, keys: pd.DataFrame, earlier: pd.DataFr
 def beside_other_basis(
     system: CellSystem, cells: Cells, view: View, earlier: pd.DataFrame, earlier_view: View
 ) -> CellSystem:
-    """Append the earlier table's cells, and the amounts that moved between its cells and ours.
+    """Return the system of `beside_release`, for a table on another basis."""
+    ids = view.weights["company_id"]
+    return beside_release(system, cells, ids, Released(earlier, earlier_view))[0]
 
-    Each of the finest cells of either table is a sum of such moves. They are never published, yet
-    subtracting one table from the other can reveal them, so they are protected like any cell.
+
+def beside_release(
+    system: CellSystem,
+    cells: Cells,
+    ids: pd.Series,
+    release: Released,
+    *,
+    shown_corrections: Collection[str] = (),
+) -> tuple[CellSystem, list[pd.DataFrame], Differences | None]:
+    """Append an earlier table to a system that begins with `cells`, of the companies `ids`.
+
+    The differences between the two tables are appended too. Those that are due to the companies
+    in `shown_corrections` need no protection. Also return the keys of all that was appended.
     """
-    old = build_system(earlier_view, system.rule)
-    was = old.keys.merge(earlier, on=CELL_KEYS, how="left")
-    old_public = old.system.public | was["withheld"].eq(False).to_numpy()
-    # Revisions of a year share their sample, unless it was redrawn.
-    ids = pd.concat(
-        [view.weights["company_id"], earlier_view.weights["company_id"]]
-    ).drop_duplicates()
-    company = positions_in(earlier_view.weights["company_id"], ids)
-    old_amounts = _renumbered(old.amounts, company, len(ids))
-    new_amounts = _renumbered(cells.amounts, np.arange(len(view.weights)), len(ids))
-    weight = np.zeros(len(ids))
-    weight[company] = earlier_view.weights["final_weight"]
+    if release.view is None or release.same_basis:
+        system = beside_same_basis(system, cells.keys, release.cells)
+    if release.view is None:
+        return system, [], None
+    system, old = _aligned(system, ids, release, release.view)
+    first = len(system.values)
+    match = pd.MultiIndex.from_frame(old.cells.keys).get_indexer(
+        pd.MultiIndex.from_frame(cells.keys)
+    )
+    # On one basis, a cell that has not been revised is the same cell in both tables.
+    place = np.full(len(old.public), -1)
+    kept = (match >= 0) & same(cells.system.values, old.cells.system.values[match])
+    if release.same_basis:
+        place[match[kept]] = np.flatnonzero(kept)
+    own = np.flatnonzero(place < 0)
+    place[own] = first + np.arange(len(own))
+    system = system.with_cells(
+        old.cells.system.values[own],
+        old.amounts[own],
+        falls=old.cells.system.room()[own],
+        public=old.public[own],
+        needs=old.needs[own],
+    )
+    relations = old.cells.system.relations
+    relations = relations[np.flatnonzero(abs(relations) @ (place >= first))]
+    system = system.with_relations(relations @ selecting(place, len(system.values)))
 
-    moves = _moves(_entries(old, old_amounts), _entries(cells, new_amounts))
+    keys = [old.cells.keys.take(own).assign(figure="earlier estimate")]
+    now, then = selecting(np.arange(len(match)), len(match)), selecting(match, len(place))
+    if not release.same_basis:
+        system, pairs = _with_moves(system, cells, old, first)
+        keys += [
+            cells.keys.take(pairs[:, 1]).assign(figure="amount moved in"),
+            old.cells.keys.take(np.unique(pairs[:, 0])).assign(figure="correction"),
+            cells.keys.take(np.unique(pairs[:, 1])).assign(figure="correction"),
+        ]
+        regrouped = _regrouped(pairs, match, len(place))
+        now, then = (
+            sparse.vstack(both, format="csr") for both in zip((now, then), regrouped, strict=True)
+        )
+    comparison = Comparison(
+        now=now,
+        then=then,
+        place=place,
+        amounts=old.amounts,
+        weights=old.weights,
+        ids=old.ids,
+    )
+    keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
+    system, differences = with_differences(system, cells, comparison, shown_corrections)
+    return system, keys, differences
+
+
+@dataclass(frozen=True)
+class _Old:
+    """An earlier table, with its `amounts`, `weights` and `ids` in the columns of our system."""
+
+    cells: Cells
+    public: Bools
+    needs: Floats
+    amounts: sparse.csr_array
+    weights: Floats
+    ids: pd.Series
+
+
+def _aligned(
+    system: CellSystem, ids: pd.Series, release: Released, view: View
+) -> tuple[CellSystem, _Old]:
+    """Revisions of a year share their sample, unless it was redrawn; then ours gains columns."""
+    old, count = build_system(view, system.rule), system.contributions.shape[1]
+    column = positions_in(view.weights["company_id"], ids)
+    strangers = np.flatnonzero(column < 0)
+    column[strangers] = count + np.arange(len(strangers))
+    system = system.with_columns(
+        np.zeros(len(strangers)), np.zeros(len(strangers), dtype=bool), column[strangers]
+    )
+    width = count + len(strangers)
+    weights, names = np.zeros(width), np.full(width, "", dtype=object)
+    weights[column] = view.weights["final_weight"]
+    names[: len(ids)], names[column] = ids, view.weights["company_id"]
+    assert system.weights is not None and system.waived is not None
+    was = old.keys.merge(release.cells, on=CELL_KEYS, how="left")
+    aligned = _Old(
+        cells=old,
+        public=old.system.public | was["withheld"].eq(False).to_numpy(),
+        needs=replace(old.system, waived=system.waived[column]).sensitivity(),
+        amounts=_renumbered(old.amounts, column, width),
+        weights=weights,
+        ids=pd.Series(names, dtype="str"),
+    )
+    return replace(system, weights=np.where(system.weights == 0, weights, system.weights)), aligned
+
+
+def _with_moves(system: CellSystem, cells: Cells, old: _Old, first: int) -> tuple[CellSystem, Ints]:
+    """Append the amounts that moved from the earlier table's cells, which begin at `first`.
+
+    Each of the finest cells of either table is a sum of such moves, and of what was corrected.
+    Moves are never published, yet subtracting one table from the other can reveal them, so they
+    are protected like any cell. Also return each move's old and new cell.
+    """
+    moves = _moves(_entries(old.cells, old.amounts), _entries(cells, cells.amounts))
     pairs, move = np.unique(moves[["old", "new"]].to_numpy(), axis=0, return_inverse=True)
     moved = sparse.csr_array(
         (moves["amount"].to_numpy(), (move.ravel(), moves["company"].to_numpy())),
-        (len(pairs), len(ids)),
+        (len(pairs), len(old.weights)),
     )
-    values = np.asarray(moved @ weight)
-    sums = [
-        np.bincount(side, values, minlength=len(table.keys)).astype(np.float64)
-        for side, table in zip(pairs.T, (old, cells), strict=True)
-    ]
-    now = np.zeros(len(ids))
-    now[: len(view.weights)] = view.weights["final_weight"]
-    # A cell whose amounts or weights were corrected is no longer just the sum of the moves. But a
-    # small correction protects nobody, so the cells around a withheld one stay linked despite it.
-    around = np.isin(pairs[:, 1], pairs[~old_public[pairs[:, 0]], 1])
-    exact = []
-    for side, total, own in zip(
-        pairs.T, sums, (old_amounts @ weight, new_amounts @ now), strict=True
-    ):
-        nearly = np.abs(total - own) <= system.rule.p / 100 * np.abs(own)
-        exact.append(_same(total, own) | (nearly & np.isin(np.arange(len(own)), side[around])))
+    values, first_move = np.asarray(moved @ old.weights), len(system.values)
+    signed = old.cells.system.signed[pairs[:, 0]]
+    system = system.with_cells(values, moved, falls=np.where(signed, np.inf, np.abs(values)))
 
-    ours, theirs = len(system.values), len(old.keys)
-    count = ours + theirs + len(pairs)
-    links = [
-        sum_relations(side, np.flatnonzero(holds & (total != 0)), offset, ours + theirs, count)
-        for side, holds, total, offset in zip(pairs.T, exact, sums, (ours, 0), strict=True)
-    ]
-    within = sparse.block_diag([system.relations, old.system.relations, np.zeros((0, len(pairs)))])
-    columns = max(len(ids), system.contributions.shape[1])
-    contributions = [system.contributions, abs(old_amounts), abs(moved)]
-    unseen = np.ones(len(pairs), dtype=bool)
-    return CellSystem(
-        values=np.concatenate([system.values, old.system.values, values]),
-        relations=sparse.csr_array(sparse.vstack([within, *links])),
-        contributions=sparse.csr_array(
-            sparse.vstack([_renumbered(c, np.arange(c.shape[1]), columns) for c in contributions])
-        ),
-        rule=system.rule,
-        public=np.concatenate([system.public, old_public, ~unseen]),
-        hidden=np.concatenate([system.hidden, ~old_public, unseen]),
-        signed=np.concatenate([system.signed, old.system.signed, old.system.signed[pairs[:, 0]]]),
-        costs=np.concatenate([system.costs, np.zeros(theirs + len(pairs))]),
-    )
+    tables = weighted(old.amounts, old.weights), weighted(cells.amounts, cells.system.weights)
+    for side, table, offset in zip(pairs.T, tables, (first, 0), strict=True):
+        linked, parent = np.unique(side, return_inverse=True)
+        summing = sparse.csr_array(selecting(parent, len(linked)).T)
+        own = widened(table[linked], len(old.weights))
+        left = own - summing @ weighted(moved, old.weights)
+        # A correction hides no more than its own size, so a small one protects nobody.
+        sizes, count = abs(left).sum(axis=1), len(system.values)
+        system = system.with_cells(
+            left.sum(axis=1),
+            sparse.csr_array((len(linked), 1)),
+            falls=sizes,
+            public=sizes <= 1e-9 * abs(own).sum(axis=1),
+        )
+        total = len(system.values)
+        system = system.with_relations(
+            summing @ selecting(first_move + np.arange(len(pairs)), total)
+            + selecting(np.arange(count, total), total)
+            - selecting(offset + linked, total)
+        )
+    return system, pairs
 
 
-def _same(one: Floats, other: Floats) -> Bools:
-    return np.isclose(one, other, rtol=1e-9, atol=0)
+def _regrouped(pairs: Ints, match: Ints, old_count: int) -> list[sparse.csr_array]:
+    """Return the groups of new and of old cells that hold the same amounts under other labels."""
+    old, new = pairs[:, 0] + len(match), pairs[:, 1]
+    size = len(match) + old_count
+    graph = sparse.csr_array((np.ones(len(pairs)), (old, new)), (size, size))
+    group = connected_components(graph, directed=False)[1].astype(np.int64)
+    wanted = np.unique(group[new[match[new] != pairs[:, 0]]])
+    members = sparse.csr_array(selecting(group, size).T)[wanted]
+    return [members[:, : len(match)], members[:, len(match) :]]
 
 
 def _renumbered(matrix: sparse.csr_array, column: Ints, count: int) -> sparse.csr_array:

@@ -9,14 +9,24 @@ from econsurvey.vocabulary import ALL, NATION
 
 
 def safe_headline(
-    estimates: pd.DataFrame, amounts: pd.DataFrame, settings: Settings
+    estimates: pd.DataFrame,
+    amounts: pd.DataFrame,
+    settings: Settings,
+    *,
+    weights: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return item, estimate and rse, blank wherever a total could reveal a company."""
     national = estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
     national = national[["item", "estimate", "rse"]].reset_index(drop=True)
     by_company = amounts.groupby("company_id")[national["item"].tolist()].sum()
-    protection = Rule(**settings.disclosure.model_dump()).protection(
-        national["estimate"].to_numpy(), sparse.csr_array(by_company.abs().to_numpy().T)
+    by_weight = None
+    if weights is not None:
+        by_id = weights.set_index("company_id")["final_weight"]
+        by_weight = by_id.reindex(by_company.index).to_numpy(dtype="float64")
+    protection = Rule.of(settings.disclosure).protection(
+        national["estimate"].to_numpy(),
+        sparse.csr_array(by_company.to_numpy().T),
+        weights=by_weight,
     )
     sensitive = set(national["item"][protection > 0])
     parts = settings.estimation.parts

@@ -1,48 +1,109 @@
-"""Primary suppression: a minimum count, and the p% rule for weighted estimates."""
+"""Primary suppression: a minimum count, the p% rule and the (n, k) rule, for weighted estimates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.settings.sections.publication import DisclosureSettings
 
 
 @dataclass(frozen=True, repr=False)
 class Rule:
-    """The office's confidential parameters: `p` in percent, and the least number of companies."""
+    """The office's confidential parameters. `p` is in percent, as is the k of `dominance`."""
 
     p: float
     min_companies: int
+    dominance: tuple[int, float] | None = None
 
-    def protection(self, values: Floats, contributions: sparse.csr_array) -> Floats:
+    @classmethod
+    def of(cls, chosen: DisclosureSettings) -> "Rule":
+        dominance = (chosen.dominance.n, chosen.dominance.k) if chosen.dominance else None
+        return cls(chosen.p, chosen.min_companies, dominance)
+
+    def protection(
+        self,
+        values: Floats,
+        contributions: sparse.csr_array,
+        *,
+        weights: Floats | None = None,
+        waived: Bools | None = None,
+        unlisted: Floats | None = None,
+    ) -> Floats:
         """Return the uncertainty that each cell needs, which is 0 for a safe one.
 
-            protection = (p / 100) y_1 − (T − y_1 − y_2)
+            p% rule:      (p / 100) |y_1| − rest(1, 2)
+            (n, k) rule:  (100 / k − 1) (|y_1| + … + |y_n|) − rest(1, …, n)
 
-        T is the weighted estimate, and y_1 ≥ y_2 are the two largest companies' own values. The
-        second can subtract itself from T, and learns the first to within the rest. Weights above
-        1 add to that rest, since no company knows them. A cell with too few companies needs p% of
-        y_1 whatever their weights.
+        y are the companies' own values, largest first, and the rest is Σ w |y| over the others.
+        The second company can subtract itself, and learns the first to within the rest. The
+        leaders' own weights are no cover, since the cell's errors and limits tell them. Where all
+        values have one sign, the rest is at most what the estimate leaves after the leaders'
+        own values; without `weights`, it is just that.
+
+        A cell with too few companies needs p% of y_1. A `waived` company needs no protection, but
+        may still be the intruder. `unlisted` is each cell's Σ w |y| beyond its `contributions`.
         """
-        first, second = _largest_two(contributions)
-        # A ratio below 1, or losses that offset gains, can leave T short of the two largest.
-        rest = np.maximum(np.abs(values) - first - second, 0)
-        needed = self.p * first / 100
-        companies = contributions.count_nonzero(axis=1)
-        return np.where(companies < self.min_companies, needed, np.maximum(needed - rest, 0))
+        cells, companies = contributions.shape
+        n, k = self.dominance or (0, 100)
+        return _protection(
+            (
+                contributions.indptr.astype(np.int64, copy=False),
+                contributions.indices.astype(np.int64, copy=False),
+                contributions.data.astype(np.float64, copy=False),
+            ),
+            np.abs(values).astype(np.float64),
+            np.ones(companies) if weights is None else np.abs(weights),
+            np.zeros(companies, dtype=bool) if waived is None else waived,
+            np.zeros(cells) if unlisted is None else unlisted,
+            (float(self.p), self.min_companies, n, float(k), weights is not None),
+        )
 
 
-def _largest_two(contributions: sparse.csr_array) -> tuple[Floats, Floats]:
-    counts, sizes = np.diff(contributions.indptr), np.abs(contributions.data)
-    first, second = np.zeros((2, len(counts)))
-    filled = counts > 0
-    if not filled.any():
-        return first, second
-    starts = contributions.indptr[:-1][filled]
-    first[filled] = np.maximum.reduceat(sizes, starts)
-    is_largest = sizes == np.repeat(first, counts)
-    tied = np.add.reduceat(is_largest, starts, dtype=np.int64) > 1
-    runner_up = np.maximum.reduceat(np.where(is_largest, 0, sizes), starts)
-    second[filled] = np.where(tied, first[filled], runner_up)
-    return first, second
+@compiled
+def _protection(
+    rows: tuple[Ints, Ints, Floats],
+    totals: Floats,
+    weights: Floats,
+    waived: Bools,
+    unlisted: Floats,
+    rule: tuple[float, int, int, float, bool],
+) -> Floats:
+    starts, companies, amounts = rows
+    p, least, n, k, weighted = rule
+    needed = np.zeros(len(totals))
+    for cell in range(len(totals)):
+        own, who = amounts[starts[cell] : starts[cell + 1]], companies[starts[cell] :]
+        gross, gains, losses = unlisted[cell], 0, 0
+        for i in range(len(own)):
+            gross += weights[who[i]] * abs(own[i])
+            gains += own[i] > 0
+            losses += own[i] < 0
+        total = max(totals[cell], gross) if gains and losses else totals[cell]
+
+        leaders = np.full(max(n, 2), -1)
+        for dominance in range(1 + (n > 0)):
+            leaders[:] = -1
+            plain = carried = 0.0
+            for rank in range(n if dominance else 2):
+                is_intruder, size = rank == 1 and not dominance, 0.0
+                for i in range(len(own)):
+                    if (
+                        abs(own[i]) > size
+                        and (is_intruder or not waived[who[i]])
+                        and i not in leaders[:rank]
+                    ):
+                        leaders[rank], size = i, abs(own[i])
+                if size:
+                    plain += size
+                    carried += weights[who[leaders[rank]]] * size
+            if leaders[0] < 0:
+                break
+            rest = max(min(total - plain, gross - carried) if weighted else total - plain, 0.0)
+            if dominance:
+                needed[cell] = max(needed[cell], (100 - k) * plain / k - rest)
+            else:
+                cover = rest if gains + losses >= least else 0.0
+                needed[cell] = max(p * abs(own[leaders[0]]) / 100 - cover, 0.0)
+    return needed

@@ -1,6 +1,6 @@
 """Cells and the additive relations among them: what suppression and the audit both start from."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -20,13 +20,20 @@ class CellSystem:
     Attributes:
         values: Each cell's estimate, which is weighted.
         relations: A row for each relation: -1 at a total, and +1 at each of its parts.
-        contributions: Cells by companies: the size of each company's own value, unweighted.
+        contributions: Cells by companies: each company's own value, unweighted.
         rule: What makes a cell, or a sum of cells, sensitive.
         public: Cells that an intruder knows whatever we do: zeros, and figures released before.
             They protect nothing and cannot be protected.
         hidden: Cells that are withheld whatever we do, at no further loss.
         signed: Cells that could be negative. An intruder knows that the others cannot.
         costs: The loss from withholding each cell.
+        weights: The weight of each column of `contributions`.
+        waived: Columns that need no protection.
+        companies: The company of each column, where one has several.
+        needs: Each cell's protection, public or not, where the rule has been applied already.
+        falls: How far each cell could fall, where that is not simply to zero.
+        links: Relations that only tie cells together, so that their parts make no sum to protect.
+            They may have any signs.
     """
 
     values: Floats
@@ -37,10 +44,94 @@ class CellSystem:
     hidden: Bools
     signed: Bools
     costs: Floats
+    _: KW_ONLY
+    weights: Floats | None = None
+    waived: Bools | None = None
+    companies: Ints | None = None
+    needs: Floats | None = None
+    falls: Floats | None = None
+    links: Bools | None = None
+
+    def judge(self, values: Floats, contributions: sparse.csr_array) -> Floats:
+        """Return the protection that other cells of the same companies would need."""
+        return self.rule.protection(values, contributions, weights=self.weights, waived=self.waived)
+
+    def sensitivity(self) -> Floats:
+        """Return the protection that each cell would need if it were not public."""
+        return self.judge(self.values, self.contributions) if self.needs is None else self.needs
 
     def protection(self) -> Floats:
         """Return how far above and below its value each cell must stay uncertain; 0 if safe."""
-        return self.rule.protection(self.values, self.contributions) * ~self.public
+        return self.sensitivity() * ~self.public
+
+    def room(self) -> Floats:
+        """Return how far each cell could fall, for all that an intruder knows beforehand."""
+        if self.falls is not None:
+            return self.falls
+        return np.where(self.signed, np.inf, np.maximum(self.values, 0))
+
+    def is_link(self) -> Bools:
+        return np.zeros(self.relations.shape[0], dtype=bool) if self.links is None else self.links
+
+    def company_of(self) -> Ints:
+        return np.arange(self.contributions.shape[1]) if self.companies is None else self.companies
+
+    def with_columns(self, weights: Floats, waived: Bools, companies: Ints) -> "CellSystem":
+        """Append columns that contribute to no cell yet."""
+        count = self.contributions.shape[1]
+        own_weights = np.ones(count) if self.weights is None else self.weights
+        own_waived = np.zeros(count, dtype=bool) if self.waived is None else self.waived
+        return replace(
+            self,
+            contributions=widened(self.contributions, count + len(weights)),
+            weights=np.append(own_weights, weights),
+            waived=np.append(own_waived, waived),
+            companies=np.append(self.company_of(), companies),
+        )
+
+    def with_cells(
+        self,
+        values: Floats,
+        contributions: sparse.csr_array,
+        *,
+        falls: Floats,
+        public: Bools | None = None,
+        needs: Floats | None = None,
+    ) -> "CellSystem":
+        """Append cells that this release does not print, so that all but the public are hidden."""
+        public = np.zeros(len(values), dtype=bool) if public is None else public
+        contributions = widened(contributions, self.contributions.shape[1])
+        needs = self.judge(values, contributions) if needs is None else needs
+        return replace(
+            self,
+            values=np.append(self.values, values),
+            relations=widened(self.relations, len(self.values) + len(values)),
+            contributions=sparse.vstack([self.contributions, contributions], format="csr"),
+            public=np.append(self.public, public),
+            hidden=np.append(self.hidden, ~public),
+            signed=np.append(self.signed, np.isinf(falls)),
+            costs=np.append(self.costs, np.zeros(len(values))),
+            needs=np.append(self.sensitivity(), needs),
+            falls=np.append(self.room(), falls),
+        )
+
+    def with_relations(self, relations: sparse.csr_array, *, links: bool = False) -> "CellSystem":
+        return replace(
+            self,
+            relations=sparse.vstack([self.relations, relations], format="csr"),
+            links=np.append(self.is_link(), np.full(relations.shape[0], links)),
+        )
+
+
+def widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
+    entries = (matrix.data, matrix.indices, matrix.indptr)
+    return sparse.csr_array(entries, (matrix.shape[0], columns))
+
+
+def selecting(cells: Ints, count: int) -> sparse.csr_array:
+    """Return a row for each of `cells`, with 1 at that cell. The row of a -1 is empty."""
+    rows = np.flatnonzero(cells >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, cells[rows])), (len(cells), count))
 
 
 def sum_relations(

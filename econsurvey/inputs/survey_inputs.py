@@ -8,7 +8,15 @@ import pandas as pd
 
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
-from econsurvey.inputs import concordance, nonemployers, overrides, register, responses, tables
+from econsurvey.inputs import (
+    concordance,
+    nonemployers,
+    overrides,
+    protections,
+    register,
+    responses,
+    tables,
+)
 from econsurvey.inputs.reader.partitions import Partitioned
 from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
@@ -42,6 +50,7 @@ class SurveyInputs:
             "industries": tables.read_industry_map,
             "concordance": concordance.read_concordance,
             "overrides": overrides.read_overrides,
+            "protections": protections.read_protections,
         }
         source = self.survey.required_source(name, self.year)
         loaded = readers[name](source, **self._options(name))
@@ -53,6 +62,10 @@ class SurveyInputs:
         source = self.source("overrides")
         table = self.read("overrides").table if source and source.exists() else None
         return of_actions(table, *(actions or ACTIONS))
+
+    def read_if_present(self, name: str) -> pd.DataFrame | None:
+        source = self.source(name)
+        return self.read(name).table if source and source.exists() else None
 
     def partition(self, name: str, *, into: str, partitions: int) -> Partitioned:
         """Read and check the register or the nonemployers, spilling them to a folder."""

@@ -1,13 +1,17 @@
 """The `publish` stage: from a revision to its release and the files of its draft."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
-from econsurvey.disclosure.control import control_disclosure
+from econsurvey.disclosure.cells import View
+from econsurvey.disclosure.control import AuditFailure, Control, control_disclosure
+from econsurvey.disclosure.protections import Protections, refuse_unmatched
 from econsurvey.disclosure.sensitivity import Rule
+from econsurvey.inputs.protections import PUBLISH, SHOW_CORRECTION, digest
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.publish.pages.report import report_page
@@ -28,6 +32,7 @@ from econsurvey.store.releases import (
     years_shown,
 )
 from econsurvey.store.revisions import Store
+from econsurvey.vocabulary import NATION, counted
 
 
 @dataclass(frozen=True)
@@ -42,40 +47,107 @@ class Draft:
 
 
 def draft_release(
-    work: Work, store: Store, manifest: Manifest, *, naics: pd.DataFrame | None = None
+    work: Work,
+    store: Store,
+    manifest: Manifest,
+    *,
+    naics: pd.DataFrame | None = None,
+    protections: pd.DataFrame | None = None,
 ) -> Draft:
     """Withhold what could reveal a company, audit that, and write the tables and the report."""
-    beside, years, warnings = audited_beside(store, manifest), [], []
-    for year in years_shown(manifest):
-        shown = Shown(store, manifest, year)
-        earlier = [
-            Shown(store, other, year).as_released(beside=shown)
-            for other in beside
-            if year in years_shown(other)
-        ]
-        control = control_disclosure(
-            shown.view(),
-            Rule(**work.settings.disclosure.model_dump()),
-            earlier=earlier,
-            mapper=partial(work.map, step=f"protecting {year}"),
-        )
-        years.append(control.cells.assign(year=year))
-        if control.given_away:
-            warnings.append(
-                f"Earlier tables of {year} give away {control.given_away:,} sensitive cells, "
-                "whatever this release withholds."
-            )
-    suppression = pd.concat(years, ignore_index=True)
+    decided = {year: Protections.of_year(protections, year) for year in years_shown(manifest)}
+    last_years = Protections.of_year(protections, manifest.year - 1)
+    beside = audited_beside(store, manifest, easing=last_years.easing)
+    views = {year: Shown(store, manifest, year).view() for year in decided}
+    refuse_unmatched(decided, views)
+    controls = {
+        year: _control(work, Shown(store, manifest, year), views[year], beside, decided[year])
+        for year in decided
+    }
+    years = [control.cells.assign(year=year) for year, control in controls.items()]
+    tables = {
+        "suppression": pd.concat(years, ignore_index=True),
+        "corrections": _by_year({year: c.corrections for year, c in controls.items()}),
+        "audit_findings": _by_year({year: c.findings for year, c in controls.items()}),
+        "protections": _by_year({year: c.decisions for year, c in controls.items()}),
+    }
+    warnings = [text for year, control in controls.items() for text in _warnings(year, control)]
+    suppression = tables["suppression"]
     titles = {} if naics is None else dict(naics[["code", "title"]].to_numpy().tolist())
     release = release_of(store, manifest, work.settings, years, naics_titles=titles)
     work.check("release", release, suppression)
-    files = documents_of(store, manifest, release, suppression)
-    work.save(published=release.cells, suppression=suppression)
-    work.facts["audited_beside"] = list(map(name_of, beside))
+    files = documents_of(store, manifest, release, suppression, tables=tables, warnings=warnings)
+    work.save(published=release.cells, **tables)
+    work.facts.update(
+        audited_beside=list(map(name_of, beside)),
+        warnings=warnings,
+        protections=digest(protections),
+        easing=decided[manifest.year].easing,
+    )
     summary = (
         f"{years[0]['withheld'].sum():,} of {len(years[0]):,} cells withheld; the audit passed"
     )
     return Draft(release, suppression, files, warnings, summary)
+
+
+def _control(
+    work: Work, shown: Shown, view: View, beside: list[Manifest], protections: Protections
+) -> Control:
+    earlier = [
+        Shown(shown.store, other, shown.year).as_released(beside=shown)
+        for other in beside
+        if shown.year in years_shown(other)
+    ]
+    try:
+        return control_disclosure(
+            view,
+            Rule.of(work.settings.disclosure),
+            earlier=earlier,
+            mapper=partial(work.map, step=f"protecting {shown.year}"),
+            protections=protections,
+            cost=work.settings.disclosure.cost,
+        )
+    except AuditFailure as failure:
+        findings = failure.findings.assign(year=shown.year)
+        raise AuditFailure(f"{shown.year}: {failure}", findings) from None
+
+
+def _by_year(tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([t.assign(year=year) for year, t in tables.items()], ignore_index=True)
+
+
+def _warnings(year: int, control: Control) -> Iterator[str]:
+    if control.given_away:
+        yield (
+            f"Earlier tables of {year} give away {counted(control.given_away, 'sensitive cell')}, "
+            "whatever this release withholds. The confidential review names them."
+        )
+    if len(shown := control.corrections):
+        national = (shown["level"] == "total") & (shown["geography"] == NATION)
+        yield (
+            f"Beside the released figures of {year}, "
+            f"{counted(len(shown[CELL_KEYS].drop_duplicates()), 'revised cell')} would show one "
+            f"company's correction or late report{', national totals among them' * bool(national.any())}. "
+            "They are withheld, and the confidential review names the companies. To print them, "
+            f"give each a `{SHOW_CORRECTION}` row in the input `protections`, and draft again."
+        )
+    preferred = control.decisions[control.decisions["action"] == PUBLISH]
+    if overruled := int(preferred["withheld"].sum()):
+        yield (
+            f"Safety requires withholding {counted(overruled, 'cell')} of {year} that the input "
+            "`protections` prefers to publish."
+        )
+
+
+def failure_review(store: Store, manifest: Manifest, findings: pd.DataFrame) -> str:
+    """Return the confidential review of a revision whose audit failed."""
+    return review_page(
+        manifest,
+        _reader(store, manifest, audit_findings=findings),
+        read_prior=_prior_reader(store, manifest),
+        key_item=Settings.model_validate(manifest.settings).estimation.key,
+        warnings=["The audit failed, so there is no release."],
+    )
 
 
 def release_of(
@@ -114,19 +186,34 @@ def release_of(
 
 
 def documents_of(
-    store: Store, manifest: Manifest, release: Release, suppression: pd.DataFrame
+    store: Store,
+    manifest: Manifest,
+    release: Release,
+    suppression: pd.DataFrame,
+    *,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    warnings: Sequence[str] = (),
 ) -> dict[str, bytes]:
     """Return the public files and the confidential review, by their paths in the draft."""
-    read, read_prior = _reader(store, manifest, suppression=suppression), None
-    if release.prior is not None:
-        read_prior = _reader(store, Shown(store, manifest, manifest.year - 1).origin)
-    review = review_page(manifest, read, read_prior=read_prior, key_item=release.key_item)
+    review = review_page(
+        manifest,
+        _reader(store, manifest, **{**(tables or {}), "suppression": suppression}),
+        read_prior=_prior_reader(store, manifest),
+        key_item=release.key_item,
+        warnings=warnings,
+    )
     return {
         REPORT: report_page(release).encode(),
         f"{PUBLIC_FOLDER}/tables.xlsx": workbook(release),
         **{f"{PUBLIC_FOLDER}/{name}": data for name, data in tidy_files(release).items()},
         REVIEW: review.encode(),
     }
+
+
+def _prior_reader(store: Store, manifest: Manifest) -> Callable[[str], pd.DataFrame] | None:
+    if "changes" not in manifest.stages:
+        return None
+    return _reader(store, Shown(store, manifest, manifest.year - 1).origin)
 
 
 def _reader(

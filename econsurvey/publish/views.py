@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 from econsurvey.disclosure.cells import View
 from econsurvey.disclosure.earlier import Released
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.settings import Settings
 from econsurvey.stages.change.restatement import on_this_basis
 from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
-from econsurvey.store.releases import released_beside
+from econsurvey.store.releases import released_beside, rule_of
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StoredTable
+
+_FIGURES = [*CELL_KEYS, "estimate"]
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,9 @@ class Shown:
 
     def view(self) -> View:
         origin = self.origin
-        estimates = "estimates" if self.year == self.manifest.year else "prior_estimates"
         amounts = (self.manifest, "restated_amounts") if self.restated else (origin, "amounts")
         return View(
-            estimates=self._table(self.manifest, estimates).read(),
+            estimates=self._estimates().read(),
             amounts=self._table(*amounts).read(),
             weights=self._table(origin, "weights").read(["company_id", "segment", "final_weight"]),
             settings=self.settings,
@@ -72,8 +74,16 @@ class Shown:
 
     def as_released(self, *, beside: "Shown") -> Released:
         cells = self._table(self.manifest, "suppression").read()
-        view = None if self.basis == beside.basis else self.view()
-        return Released(cells[cells["year"] == self.year], view)
+        same_basis = self.basis == beside.basis
+        unrevised = same_basis and self._estimates().read(_FIGURES).equals(
+            beside._estimates().read(_FIGURES)
+        )
+        view = None if unrevised else self.view()
+        return Released(cells[cells["year"] == self.year], view, same_basis)
+
+    def _estimates(self) -> StoredTable:
+        name = "estimates" if self.year == self.manifest.year else "prior_estimates"
+        return self._table(self.manifest, name)
 
     @property
     def _comparison(self) -> dict[str, int]:
@@ -87,12 +97,18 @@ class Shown:
         return self.store.output(record)[name]
 
 
-def audited_beside(store: Store, manifest: Manifest) -> list[Manifest]:
-    """Return what has been released, and last year's draft, which may yet be."""
+def audited_beside(store: Store, manifest: Manifest, *, easing: str = "") -> list[Manifest]:
+    """Return what has been released, and last year's draft, which may yet be.
+
+    `easing` is the digest of our decisions that ease last year's protection. A draft made under
+    other rules or without those decisions must not keep their cells withheld.
+    """
     beside = released_beside(store, manifest)
     if "changes" in manifest.stages:
         prior = Shown(store, manifest, manifest.year - 1).origin
-        same_rule = prior.settings.get("disclosure") == manifest.settings["disclosure"]
-        if "publish" in prior.stages and same_rule and not prior.released:
-            beside.append(prior)
+        draft = prior.stages.get("publish")
+        if draft and not prior.released and easing in ("", draft.facts.get("easing")):
+            theirs, ours = (rule_of(each) for each in (prior, manifest))
+            if not (theirs.laxer_than(ours) or ours.laxer_than(theirs)):
+                beside.append(prior)
     return beside

@@ -28,6 +28,10 @@ INPUT_COLUMNS = {
         *("company_id", "action", "value", "reason"),
         *("item", "naics", "industry", "state", "establishment_id"),
     ),
+    "protections": (
+        *("action", "segment", "level", "code", "geography", "item"),
+        *("company_id", "year", "reason"),
+    ),
 }
 
 # Items become columns beside these.

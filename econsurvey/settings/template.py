@@ -45,6 +45,8 @@ responses = "responses_{{year}}.csv"
 [disclosure]
 # p = {disclosure.p}
 # min_companies = {disclosure.min_companies}
+# dominance = {{ n = 2, k = 90 }}
+# cost = "{disclosure.cost}"  # or "value", or "cells"
 
 [compute]
 # workers = 2  # by default, one for each core

@@ -21,8 +21,25 @@ def release(survey: Path, year: int, revision: int | None, to: Path | None) -> N
     from econsurvey.store import files, releases
     from econsurvey.store.revisions import Store
 
-    store = Store(load_survey(survey).store_url)
-    manifest = releases.mark_released(store, year, revision)
+    loaded = load_survey(survey)
+
+    def protections() -> str:
+        from econsurvey.inputs.protections import digest
+        from econsurvey.inputs.survey_inputs import SurveyInputs
+
+        return digest(SurveyInputs(loaded, year).read_if_present("protections"))
+
+    store = Store(loaded.store_url)
+    manifest = releases.mark_released(
+        store,
+        year,
+        revision,
+        survey=str(survey),
+        rule=loaded.settings.disclosure,
+        protections=protections,
+    )
+    for warning in releases.warnings_of(manifest):
+        click.echo(f"Warning: {warning}", err=True)
     folder = f"{store.root}/{manifest.stages['publish'].documents[releases.REPORT].path}"
     if to:
         for name, data in releases.public_files(store, manifest).items():

@@ -3,7 +3,7 @@
 It shares no code with the search for the pattern, so that a fault there cannot hide itself.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.disclosure.audit.pieces import NOBODY, Piece, Shortfall, audit_piece, persisting
+from econsurvey.disclosure.audit.pieces import (
+    NOBODY,
+    Piece,
+    Shortfall,
+    audit_piece,
+    persisting,
+    shortfalls_in,
+)
 from econsurvey.disclosure.system import CellSystem
+from econsurvey.disclosure.unions import Unions, sensitive_unions, unsolved, with_unions
 from econsurvey.errors import MethodError
 from econsurvey.stages.mapping import Mapper, in_turn
 
@@ -43,7 +51,8 @@ class Audit:
             - `published`: a sensitive or hidden cell is not withheld.
             - `bounds`: a cell cannot rise, or cannot fall, by its protection.
             - `insider`: likewise, for a company that knows the cells where it is alone.
-            - `sum`: the withheld parts of the published total `cell` add up to a sensitive figure.
+            - `sum`: withheld cells within `cell` add up to a sensitive figure, which cannot rise
+              or cannot fall by its protection. Only the worst is listed.
     """
 
     lower: Floats
@@ -59,19 +68,30 @@ class Audit:
         return bool(self.unavoidable.all())
 
 
-def audit(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> Audit:
+@dataclass(frozen=True, repr=False)
+class SumAudit:
+    """The sensitive sums that are known too closely: the `mendable` ones, and all failures."""
+
+    mendable: Unions
+    failures: list[_Failure]
+
+
+def audit(
+    system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn, sums: SumAudit | None = None
+) -> Audit:
     """Bound each withheld cell by linear programming, and list where protection falls short.
 
         upper_i = value_i + max change_i,  lower_i = value_i + min change_i
 
     subject to `relations @ change = 0`, no change in a published or public cell, and no unsigned
     cell below 0. A sensitive cell must be able to move by its protection each way, or down to 0.
+    So must a sensitive sum; pass `sums` if `audit_sums` has already judged this very pattern.
 
     Raises MethodError if the pattern does not fit the system, or a figure is not finite.
     """
     _check(system, withheld)
     protection, unknown = system.protection(), withheld & ~system.public
-    cells = _Cells.of(system, protection)
+    cells = _Cells.of(system, protection, unknown)
     pieces = cells.pieces(unknown)
     reach = np.where(withheld, np.zeros((2, len(withheld))), np.nan)
     shortfalls: list[Shortfall] = []
@@ -79,7 +99,7 @@ def audit(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> A
         reach[:, piece.cells] = found
         shortfalls += short
 
-    lasting = _unavoidable(cells, ~system.public, shortfalls, mapper)
+    lasting = _unavoidable(system, protection, shortfalls, mapper)
     failures: list[_Failure] = [
         (cell, "published", protection[cell], 0, system.public[cell])
         for cell in np.flatnonzero(((protection > 0) | system.hidden) & ~withheld).tolist()
@@ -88,13 +108,32 @@ def audit(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> A
         (s.cell, "bounds" if s.insider == NOBODY else "insider", s.needed, s.found, s in lasting)
         for s in shortfalls
     ]
-    failures += _sum_failures(system, unknown)
+    failures += (sums or audit_sums(system, withheld, mapper=mapper)).failures
     table = pd.DataFrame(failures, columns=list(_COLUMNS)).astype(_COLUMNS)
     return Audit(
         lower=system.values - reach[1],
         upper=system.values + reach[0],
         failures=table.sort_values(list(_COLUMNS), ignore_index=True),
     )
+
+
+def audit_sums(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> SumAudit:
+    """Test each sensitive sum of withheld cells as a cell of its own, against every relation."""
+    unknown, count = withheld & ~system.public, len(withheld)
+    unions = sensitive_unions(system, unknown, unsolved(system, unknown), lone=True)
+    if not len(unions.needs):
+        return SumAudit(unions, [])
+    joined = with_unions(replace(system, needs=np.zeros(count)), unions)
+    protection, unknown = joined.protection(), np.append(unknown, joined.hidden[count:])
+    pieces = [p for p in _Cells.of(joined, protection, unknown).pieces(unknown) if p.needs.any()]
+    shortfalls = [short for found in mapper(shortfalls_in, pieces) for short in found]
+    lasting = _unavoidable(joined, protection, shortfalls, mapper)
+    worst: dict[int, _Failure] = {}
+    for short in sorted(shortfalls, key=lambda s: (s not in lasting, s.needed - s.found)):
+        cell = int(unions.totals[short.cell - count])
+        worst[cell] = (cell, "sum", short.needed, short.found, short in lasting)
+    mendable = np.unique([s.cell - count for s in shortfalls if s not in lasting]).astype(np.int64)
+    return SumAudit(unions.take(mendable), list(worst.values()))
 
 
 def _check(system: CellSystem, withheld: Bools) -> None:
@@ -106,7 +145,7 @@ def _check(system: CellSystem, withheld: Bools) -> None:
     summed.sum_duplicates()
     if summed.nnz != system.contributions.nnz:
         raise MethodError("A company appears twice in one cell; add its contributions together.")
-    relations = system.relations
+    relations = system.relations[np.flatnonzero(~system.is_link())]
     totals_before = np.cumsum(np.append(0, relations.data < 0))[relations.indptr]
     if not np.isin(relations.data, (-1, 0, 1)).all() or (np.diff(totals_before) != 1).any():
         raise MethodError("Give each relation -1 at its one total, and +1 at each of its parts.")
@@ -119,12 +158,15 @@ class _Cells:
     whole: Piece
 
     @classmethod
-    def of(cls, system: CellSystem, protection: Floats) -> "_Cells":
-        falls = np.where(system.signed, np.inf, np.maximum(system.values, 0))
+    def of(cls, system: CellSystem, protection: Floats, among: Bools) -> "_Cells":
+        """Only the cells `among` may go into pieces."""
+        falls = system.room()
         relations = system.relations.astype(np.float64)
         relations.eliminate_zeros()
         needs = np.stack([protection, np.minimum(protection, falls)])
-        owners, leaders = _owners_and_leaders(system.contributions)
+        roles = np.full((2, len(falls)), NOBODY)
+        roles[:, among] = _owners_and_leaders(system.contributions[np.flatnonzero(among)])
+        owners, leaders = np.append(system.company_of(), NOBODY)[roles]
         return cls(Piece(np.arange(len(falls)), relations, falls, needs, owners, leaders))
 
     def pieces(self, unknown: Bools) -> list[Piece]:
@@ -170,34 +212,15 @@ def _owners_and_leaders(contributions: sparse.csr_array) -> tuple[Ints, Ints]:
 
 
 def _unavoidable(
-    cells: _Cells, concealable: Bools, shortfalls: list[Shortfall], mapper: Mapper
+    system: CellSystem, protection: Floats, shortfalls: list[Shortfall], mapper: Mapper
 ) -> set[Shortfall]:
     settled = [shortfall for shortfall in shortfalls if not np.isnan(shortfall.found)]
     if not settled:
         return set()
-    failing = [shortfall.cell for shortfall in settled]
+    failing, concealable = [shortfall.cell for shortfall in settled], ~system.public
     tasks = [
         (piece, [settled[index] for index in inside])
-        for piece in cells.pieces(concealable)
+        for piece in _Cells.of(system, protection, concealable).pieces(concealable)
         if len(inside := np.flatnonzero(np.isin(failing, piece.cells)))
     ]
     return {shortfall for lasting in mapper(persisting, tasks) for shortfall in lasting}
-
-
-def _sum_failures(system: CellSystem, unknown: Bools) -> list[_Failure]:
-    totals = system.relations.indices[system.relations.data < 0]
-    parts = (system.relations + abs(system.relations)) / 2
-
-    def protection_of_sums(relations: Ints, among: Bools) -> Floats:
-        summed = parts[relations] @ sparse.diags_array(among.astype(np.float64), format="csr")
-        return system.rule.protection(summed @ system.values, summed @ system.contributions)
-
-    given_away = system.public & (system.rule.protection(system.values, system.contributions) > 0)
-    exposed = np.flatnonzero(~unknown[totals] & ~given_away[totals])
-    needed = protection_of_sums(exposed, unknown)
-    failing, needed = exposed[needed > 0], needed[needed > 0]
-    lasting = system.public[totals[failing]] & (protection_of_sums(failing, ~system.public) > 0)
-    return [
-        (int(total), "sum", float(need), 0, bool(lasts))
-        for total, need, lasts in zip(totals[failing], needed, lasting, strict=True)
-    ]

@@ -63,6 +63,11 @@ def audit_piece(piece: Piece) -> tuple[Floats, list[Shortfall]]:
     return found, shortfalls
 
 
+def shortfalls_in(piece: Piece) -> list[Shortfall]:
+    """Return every shortfall, without bounding the cells that have none."""
+    return _InsiderSearch(piece, piece.needs).shortfalls()
+
+
 def persisting(task: tuple[Piece, list[Shortfall]]) -> list[Shortfall]:
     """Return those shortfalls, found elsewhere, that are proven to occur in this piece too."""
     piece, shortfalls = task
@@ -104,8 +109,10 @@ class _InsiderSearch:
 
     def _examine(self, side: int, cell: int) -> list[Shortfall]:
         piece, needed, sign = self._piece, self._needs[side, cell], 1 - 2 * side
-        if (side, cell) not in self._suspects:
-            self._seek_witness(side, cell, NO_CELLS)
+        if (side, cell) not in self._suspects and not self._seek_witness(side, cell, NO_CELLS):
+            reach = self._extremes.farthest(cell, sign, guess=needed)[0]
+            if not reach >= needed * (1 - TOLERANCE):
+                return [Shortfall(int(piece.cells[cell]), side, NOBODY, needed, reach)]
         found, examined = [], {int(piece.leaders[cell])}
         while left := self._suspects.get((side, cell), self._everyone) - examined:
             insider = min(left)

@@ -24,9 +24,9 @@ class Part:
         room: How far each cell can fall.
         owners: Each cell's sole contributor, or `NOBODY`.
         leaders: Each cell's largest contributor, or `NOBODY` on a tie.
-        sizes: The sum of each cell's contributions.
+        sizes: Each cell's weighted absolute contributions, beyond those listed.
         contributions: Those of the leading companies, and two columns that bound all others.
-        excused: Relations whose total is public and sensitive.
+        excused: Relations whose total is public and sensitive, and links.
     """
 
     cells: Ints
@@ -42,25 +42,28 @@ class Part:
     contributions: sparse.csr_array
     excused: Bools
     rule: Rule
+    weights: Floats | None = None
+    waived: Bools | None = None
 
 
 def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]:
-    """Return the connected parts that hold a `required` cell."""
+    """Return the connected parts that hold a cell which needs protection."""
     free = np.flatnonzero(~system.public)
     relations = system.relations[:, free].astype(np.float64)
     relations.eliminate_zeros()
     graph = sparse.block_array([[None, relations.T], [relations, None]], format="csr")
     labels = connected_components(graph, directed=False)[1]
-    exposed = system.public & (system.rule.protection(system.values, system.contributions) > 0)
-    excused = system.relations.minimum(0) @ exposed.astype(np.float64) < 0
-    room = np.where(system.signed, np.inf, np.maximum(system.values, 0))
+    exposed = system.public & (system.sensitivity() > 0)
+    excused = (system.relations.minimum(0) @ exposed.astype(np.float64) < 0) | system.is_link()
+    room, company = system.room(), np.append(system.company_of(), NOBODY)
+    weights = np.ones(len(company) - 1) if system.weights is None else system.weights
 
     parts = []
-    for label in np.unique(labels[: len(free)][required[free]]):
+    for label in np.unique(labels[: len(free)][protection[free] > 0]):
         columns = np.flatnonzero(labels[: len(free)] == label)
         rows = np.flatnonzero(labels[len(free) :] == label)
         cells = free[columns]
-        shares = abs(system.contributions[cells]).astype(np.float64)
+        shares = system.contributions[cells].astype(np.float64, copy=False)
         shares.eliminate_zeros()
         owners, leaders, leading = _rank_companies(
             shares.indptr.astype(np.int64),
@@ -68,6 +71,8 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
             shares.data,
             max(_LEADERS_KEPT, system.rule.min_companies),
         )
+        kept = np.unique(shares.indices[leading])
+        listed, unlisted = _abridge(shares, kept, weights)
         parts.append(
             Part(
                 cells=cells,
@@ -77,25 +82,34 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
                 protection=protection[cells],
                 required=required[cells],
                 room=room[cells],
-                owners=owners,
-                leaders=leaders,
-                sizes=np.asarray(shares.sum(axis=1), dtype=np.float64),
-                contributions=_abridge(shares, np.unique(shares.indices[leading])),
+                owners=company[owners],
+                leaders=company[leaders],
+                sizes=unlisted,
+                contributions=listed,
                 excused=excused[rows],
                 rule=system.rule,
+                weights=None if system.weights is None else np.append(weights[kept], [1, 1]),
+                waived=None
+                if system.waived is None
+                else np.append(system.waived[kept], [False] * 2),
             )
         )
     return parts
 
 
-def _abridge(shares: sparse.csr_array, kept: Ints) -> sparse.csr_array:
+def _abridge(
+    shares: sparse.csr_array, kept: Ints, weights: Floats
+) -> tuple[sparse.csr_array, Floats]:
     """Replace all companies but `kept` by two, who hold the two largest other shares of each cell.
 
     In any sum of cells these two outweigh any two they replace, so the rule errs on the safe side.
+    Also return the weighted amount that this leaves out of each cell.
     """
-    others = np.where(np.isin(shares.indices, kept), 0, shares.data)
-    stand_ins = sparse.csr_array(_top_two(shares.indptr.astype(np.int64), others))
-    return sparse.csr_array(sparse.hstack([shares[:, kept], stand_ins], format="csr"))
+    others = np.where(np.isin(shares.indices, kept), 0, np.abs(shares.data))
+    stand_ins = _top_two(shares.indptr.astype(np.int64), others)
+    weighted = sparse.csr_array((others, shares.indices, shares.indptr), shares.shape) @ weights
+    listed = sparse.hstack([shares[:, kept], sparse.csr_array(stand_ins)], format="csr")
+    return sparse.csr_array(listed), np.maximum(weighted - stand_ins.sum(axis=1), 0)
 
 
 @compiled
@@ -106,7 +120,7 @@ def _rank_companies(
     owners, leaders = np.full(len(starts) - 1, NOBODY), np.full(len(starts) - 1, NOBODY)
     leading = np.zeros(len(shares), np.bool_)
     for cell in range(len(starts) - 1):
-        left = shares[starts[cell] : starts[cell + 1]].copy()
+        left = np.abs(shares[starts[cell] : starts[cell + 1]])
         for rank in range(min(keep, len(left))):
             largest = left.argmax()
             size, left[largest] = left[largest], -1

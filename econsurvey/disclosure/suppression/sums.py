@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Ints
 from econsurvey.disclosure.suppression.parts import Part
 
 
@@ -49,14 +49,18 @@ class Sums:
         key = cells.tobytes()
         if key not in self._verdicts:
             part = self._part
-            value = max(abs(part.values[cells].sum()), part.sizes[cells].sum())
-            shares = self._by_company(cells)
-            row = sparse.csr_array(shares[np.newaxis])
-            self._verdicts[key] = part.rule.protection(np.array([value]), row)[0]
+            self._verdicts[key] = part.rule.protection(
+                part.values[cells].sum(keepdims=True),
+                self._by_company(cells),
+                weights=part.weights,
+                waived=part.waived,
+                unlisted=part.sizes[cells].sum(keepdims=True),
+            )[0]
         return self._verdicts[key]
 
-    def _by_company(self, cells: Ints) -> Floats:
+    def _by_company(self, cells: Ints) -> sparse.csr_array:
         shares = self._part.contributions
         entries = np.concatenate([np.arange(*shares.indptr[cell : cell + 2]) for cell in cells])
-        companies = np.unique(shares.indices[entries], return_inverse=True)[1]
-        return np.bincount(companies, shares.data[entries]).astype(np.float64)
+        companies, place = np.unique(shares.indices[entries], return_inverse=True)
+        summed = np.bincount(place, shares.data[entries]).astype(np.float64)
+        return sparse.csr_array((summed, companies, [0, len(summed)]), (1, shares.shape[1]))

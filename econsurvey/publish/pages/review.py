@@ -1,6 +1,6 @@
 """The analyst's review page. It names companies, so it is never part of a release."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,7 @@ from econsurvey.vocabulary import (
 )
 
 MOST_ROWS = 4000
-_REASONS = ("primary", "complementary", "earlier")
+_REASONS = ("primary", "complementary", "earlier", "revision", "analyst")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def review_page(
     *,
     read_prior: Callable[[str], pd.DataFrame] | None,
     key_item: str,
+    warnings: Sequence[str] = (),
 ) -> str:
     """Return the page as one self-contained HTML file.
 
@@ -97,7 +98,8 @@ def review_page(
         significant=significant,
         per_level=CHANGES_PER_LEVEL,
         titles=titles,
-        withheld=None if suppression is None else _withheld(suppression),
+        warnings=warnings,
+        withheld=_disclosure(read) + ([] if suppression is None else _withheld(suppression)),
     )
 
 
@@ -234,6 +236,40 @@ def _outliers(outliers: pd.DataFrame) -> Listing:
         Column("final_weight", "Weight after", 2),
         Column("removed", "Removed from the total", 0),
     )
+
+
+def _disclosure(read: Reader) -> list[Listing]:
+    """List what calls for the analyst's attention, where there is any."""
+    cell = [Column(name, name.capitalize()) for name in ("year", *CELL_KEYS)]
+    company = Column("company_id", "Company")
+    listed = {
+        "audit_findings": (
+            "Figures that the audit finds underprotected",
+            [
+                Column("figure", "Figure"),
+                Column("kind", "Test"),
+                Column("needed", "Protection needed", 0),
+                Column("found", "Protection found", 0),
+                Column("unavoidable", "Given away by earlier tables"),
+            ],
+        ),
+        "corrections": ("Revised cells withheld because they show one company", [company]),
+        "protections": (
+            "The analyst's decisions",
+            [
+                company,
+                Column("action", "Action"),
+                Column("reason", "Reason"),
+                Column("matched", "Matched", 0),
+                Column("withheld", "Cells withheld", 0),
+            ],
+        ),
+    }
+    return [
+        _listing(title, table, name, *cell, *columns)
+        for name, (title, columns) in listed.items()
+        if (table := _if_stored(read, name)) is not None and len(table)
+    ]
 
 
 def _withheld(suppression: pd.DataFrame) -> list[Listing]:

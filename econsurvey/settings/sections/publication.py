@@ -8,10 +8,29 @@ from pydantic import Field
 
 from econsurvey.settings.sections.base import Count, Positive, Section, Text
 
+Cost = Literal["value", "sqrt_value", "cells"]
+
+
+class Dominance(Section):
+    n: Annotated[int, Field(ge=1, le=100)]
+    k: Annotated[float, Field(gt=0, lt=100)]
+
 
 class DisclosureSettings(Section):
     p: Annotated[float, Field(gt=0, le=100)] = 15
     min_companies: Count = 3
+    dominance: Dominance | None = None
+    cost: Cost = "sqrt_value"
+
+    def laxer_than(self, other: "DisclosureSettings") -> list[str]:
+        """Name the settings under which this rule may publish what `other` withholds."""
+        ours, theirs = self.dominance, other.dominance
+        laxer = {
+            "p": self.p < other.p,
+            "min_companies": self.min_companies < other.min_companies,
+            "dominance": theirs and (not ours or ours.n < theirs.n or ours.k > theirs.k),
+        }
+        return [f"disclosure.{name}" for name, found in laxer.items() if found]
 
 
 class PublishSettings(Section):
