@@ -40,3 +40,13 @@ def check_release(release: Release, suppression: pd.DataFrame) -> None:
                 expected=pd.MultiIndex.from_frame(table[CELL_KEYS]).isin(audited),
                 found=Published.checked(table)["flag"] == WITHHELD,
             )
+            if "errors_withheld" in suppression:
+                secret = suppression[
+                    suppression["errors_withheld"] & suppression["year"].isin(years)
+                ]
+                errors = table.merge(secret[CELL_KEYS]).filter(regex="(^|_)(se|rse|lower|upper)$")
+                require_balance(
+                    "the release prints no error that was withheld",
+                    expected=0,
+                    found=errors.notna().to_numpy().sum(),
+                )

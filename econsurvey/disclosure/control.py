@@ -11,6 +11,7 @@ from econsurvey.disclosure.audit.bounds import Audit, audit, audit_sums
 from econsurvey.disclosure.cells import View, build_system
 from econsurvey.disclosure.differences import Differences
 from econsurvey.disclosure.earlier import Released, beside_release
+from econsurvey.disclosure.error_cells import variance_system
 from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression.complements import suppress
@@ -28,8 +29,8 @@ _CELLS_NAMED = 10
 
 @dataclass(frozen=True)
 class Control:
-    """cells: the view's CELL_KEYS and estimate, with withheld, reason, protection, and the
-        audit's audit_lower and audit_upper.
+    """cells: the view's CELL_KEYS and estimate, with withheld, reason, errors_withheld, protection,
+        and the audit's audit_lower and audit_upper.
     given_away: how many sensitive figures earlier releases reveal, whatever this one withholds.
     findings: a row for each of those: its CELL_KEYS and `figure`, and the audit's failure.
     corrections: the CELL_KEYS and company_id of each cell withheld for the correction it shows.
@@ -62,11 +63,15 @@ class AuditFailure(DisclosureError):
 
 @dataclass(frozen=True, repr=False)
 class Knowledge:
-    """All that a view and the earlier releases show or imply. `keys` names each cell."""
+    """All that a view and the earlier releases show or imply. `keys` names each cell.
+
+    `alone` is the view's own system, with which `system` begins.
+    """
 
     system: CellSystem
     keys: pd.DataFrame
     differences: list[Differences]
+    alone: CellSystem
 
 
 def gather(
@@ -79,7 +84,7 @@ def gather(
 ) -> Knowledge:
     protections, ids = protections or Protections.of_year(None), view.weights["company_id"]
     cells = build_system(view, rule, cost=cost)
-    system = protections.applied(cells, ids, len(view.estimates))
+    system = alone = protections.applied(cells, ids, len(view.estimates))
     keys, differences = [cells.keys.assign(figure="estimate")], []
     for release in earlier:
         system, added, found = beside_release(
@@ -87,7 +92,7 @@ def gather(
         )
         keys += added
         differences += [found] if found else []
-    return Knowledge(system, pd.concat(keys, ignore_index=True), differences)
+    return Knowledge(system, pd.concat(keys, ignore_index=True), differences, alone)
 
 
 def control_disclosure(
@@ -106,20 +111,17 @@ def control_disclosure(
     withheld, audited = _suppress_and_audit(system, mapper)
     protection = system.sensitivity()[shown]
     sensitive = protection > 0
-    findings = _findings(known, audited, np.flatnonzero(sensitive & system.public[shown]))
-    if not audited.passed:
-        failures = audited.failures[~audited.unavoidable]
-        raise AuditFailure(
-            f"The audit found {counted(failures['cell'].nunique(), 'cell')} underprotected "
-            f"({', '.join(failures['kind'].unique())}), so there is no release. The estimates "
-            "stand.",
-            findings,
-        )
+    findings = _findings(
+        system, known.keys, audited, np.flatnonzero(sensitive & system.public[shown])
+    )
+    _require_passed(findings)
 
     # A complement that can be worked out hides nothing, and printing it tells nothing.
     idle = (audited.upper == audited.lower) & ~system.hidden
     # Stricter parameters can make a released figure sensitive; it is not printed again.
     withheld = (withheld & ~idle)[shown] | sensitive
+    errors_withheld, known_errors = _control_errors(known, view, withheld, earlier, mapper)
+    findings = pd.concat([findings, known_errors], ignore_index=True)
     corrections = _corrections(known, withheld)
     reasons = {
         "analyst": sensitive & protections.cells(WITHHOLD, view.estimates),
@@ -131,6 +133,7 @@ def control_disclosure(
     table = view.estimates[[*CELL_KEYS, "estimate"]].assign(
         withheld=withheld,
         reason=pd.array(np.select(list(reasons.values()), list(reasons), ""), dtype="str"),
+        errors_withheld=errors_withheld,
         protection=protection,
         audit_lower=np.where(withheld, audited.lower[shown], np.nan),
         audit_upper=np.where(withheld, audited.upper[shown], np.nan),
@@ -138,6 +141,34 @@ def control_disclosure(
     given_away = len(findings[CELL_KEYS].drop_duplicates())
     decisions = protections.outcomes(table, view.weights["company_id"])
     return Control(table, given_away, findings, corrections.reset_index(drop=True), decisions)
+
+
+def _require_passed(findings: pd.DataFrame) -> None:
+    if len(failures := findings[~findings["unavoidable"]]):
+        cells = counted(len(failures[CELL_KEYS].drop_duplicates()), "cell")
+        raise AuditFailure(
+            f"The audit found {cells} underprotected ({', '.join(failures['kind'].unique())}), "
+            "so there is no release. The estimates stand.",
+            findings,
+        )
+
+
+def _control_errors(
+    known: Knowledge, view: View, withheld: Bools, earlier: Sequence[Released], mapper: Mapper
+) -> tuple[Bools, pd.DataFrame]:
+    """Return the printed cells whose errors are withheld, and what the audit finds of them."""
+    if "se" not in view.estimates:
+        return np.zeros_like(withheld), pd.DataFrame()
+    tables, shown = [release.cells for release in earlier], slice(len(withheld))
+    system, barred = variance_system(known.alone, view.estimates, withheld, tables)
+    chosen = suppress(system, mapper=mapper)
+    audited = audit(system, chosen, mapper=mapper, bounds=False)
+    keys = known.keys.assign(figure="variance")
+    public = np.flatnonzero((system.sensitivity() > 0) & system.public)
+    findings = _findings(system, keys, audited, public)
+    _require_passed(findings)
+    # Variances add up only roughly, so a total's may be too small to give all the room asked.
+    return barred | (chosen & ~system.hidden)[shown], findings[findings["kind"] == "published"]
 
 
 def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audit]:
@@ -148,22 +179,26 @@ def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audi
 
     required = (system.hidden | (system.protection() > 0)) & ~system.public
     withheld = protect(system, sensitive_unions(system, required))
-    while len((sums := audit_sums(system, withheld, mapper=mapper)).mendable.needs):
+    sums = audit_sums(system, withheld, mapper=mapper)
+    while len(sums.mendable.needs):
         # Withholding more keeps every cell as safe as it was.
         settled = replace(system, hidden=withheld, needs=system.sensitivity() * system.public)
         further = protect(settled, sums.mendable) & ~withheld
         if not further.any():
             break
         withheld = withheld | further
+        sums = audit_sums(system, withheld, mapper=mapper, cleared=sums.cleared)
     return withheld, audit(system, withheld, mapper=mapper, sums=sums)
 
 
-def _findings(known: Knowledge, audited: Audit, already_public: Ints) -> pd.DataFrame:
-    needed = known.system.sensitivity()[already_public]
+def _findings(
+    system: CellSystem, keys: pd.DataFrame, audited: Audit, already_public: Ints
+) -> pd.DataFrame:
+    needed = system.sensitivity()[already_public]
     public = {"kind": "published", "needed": needed, "found": 0.0, "unavoidable": True}
     failures = pd.concat([audited.failures, pd.DataFrame({"cell": already_public, **public})])
     failures = failures.sort_values(["unavoidable", "cell", "found"])
-    return known.keys.join(
+    return keys.join(
         failures.drop_duplicates(["cell", "kind"]).set_index("cell"), how="right"
     ).reset_index(drop=True)
 

@@ -67,7 +67,6 @@ def with_differences(
     An intruder is taken to know which cells were revised, and roughly by how much: a difference
     can fall by no more than the sum of its companies' absolute changes.
     """
-    assert system.weights is not None and system.waived is not None
     now, width, first = compared.now, len(compared.weights), len(system.values)
     then = compared.then @ selecting(compared.place, first)
     values, before = now @ cells.system.values, then @ system.values
@@ -82,14 +81,15 @@ def with_differences(
 
     # Whether a company needs protection differs here, so each has a column of its own.
     changed, column = np.unique(changes.indices, return_inverse=True)
-    weights = system.weights[changed]
-    waived = (~corrected | system.waived | compared.ids.isin(list(shown)).to_numpy())[changed]
-    own = changes.data / weights[column]
+    waived = ~corrected | system.column_waivers() | compared.ids.isin(list(shown)).to_numpy()
     values = np.where(revised, values - before, 0)
-    system = system.with_columns(weights, waived, system.company_of()[changed]).with_cells(
+    system = system.with_columns(
+        np.ones(len(changed)), waived[changed], system.company_of()[changed]
+    )
+    system = system.with_cells(
         values,
         sparse.csr_array(
-            (own, width + column, changes.indptr), (len(values), width + len(changed))
+            (changes.data, width + column, changes.indptr), (len(values), width + len(changed))
         ),
         falls=np.maximum(abs(changes).sum(axis=1), np.abs(values)),
         public=~revised,
@@ -111,10 +111,7 @@ def with_differences(
     known = (then @ ~system.public[:first])[sensitive] == 0
     hidden = system.hidden.copy()
     hidden[cell[known & (np.diff(now.indptr)[sensitive] == 1)]] = True
-    protected = sparse.csr_array(
-        (np.abs(own) * ~waived[column], column, changes.indptr), (len(values), max(len(changed), 1))
-    )
-    leaders = changed[protected[sensitive].argmax(axis=1)] if len(sensitive) else sensitive
+    leaders = weighted(abs(changes[sensitive]), (~waived).astype(np.float64)).argmax(axis=1)
     found = Differences(first + sensitive, cell, compared.ids.take(leaders).tolist())
     return replace(system, hidden=hidden & ~system.public), found
 

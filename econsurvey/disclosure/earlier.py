@@ -145,17 +145,17 @@ def _aligned(
     weights, names = np.zeros(width), np.full(width, "", dtype=object)
     weights[column] = view.weights["final_weight"]
     names[: len(ids)], names[column] = ids, view.weights["company_id"]
-    assert system.weights is not None and system.waived is not None
+    ours = system.column_weights()
     was = old.keys.merge(release.cells, on=CELL_KEYS, how="left")
     aligned = _Old(
         cells=old,
         public=old.system.public | was["withheld"].eq(False).to_numpy(),
-        needs=replace(old.system, waived=system.waived[column]).sensitivity(),
+        needs=replace(old.system, waived=system.column_waivers()[column]).sensitivity(),
         amounts=_renumbered(old.amounts, column, width),
         weights=weights,
         ids=pd.Series(names, dtype="str"),
     )
-    return replace(system, weights=np.where(system.weights == 0, weights, system.weights)), aligned
+    return replace(system, weights=np.where(ours == 0, weights, ours)), aligned
 
 
 def _with_moves(system: CellSystem, cells: Cells, old: _Old, first: int) -> tuple[CellSystem, Ints]:

@@ -60,7 +60,7 @@ class Protections:
         return replace(system, needs=needs, costs=costs)
 
     def outcomes(self, cells: pd.DataFrame, ids: pd.Series) -> pd.DataFrame:
-        """Return the rows, with how many cells or companies each `matched`, and cells `withheld`."""
+        """Return the rows, with how much each `matched`, and how many cells are `withheld`."""
         counts = []
         for _, row in self.rows.iterrows():
             if row["action"] in COMPANY_ACTIONS:

@@ -30,80 +30,66 @@ class Rule:
         weights: Floats | None = None,
         waived: Bools | None = None,
         unlisted: Floats | None = None,
+        weights_known: bool = False,
     ) -> Floats:
         """Return the uncertainty that each cell needs, which is 0 for a safe one.
 
             p% rule:      (p / 100) |y_1| − rest(1, 2)
             (n, k) rule:  (100 / k − 1) (|y_1| + … + |y_n|) − rest(1, …, n)
 
-        y are the companies' own values, largest first, and the rest is Σ w |y| over the others.
-        The second company can subtract itself, and learns the first to within the rest. The
-        leaders' own weights are no cover, since the cell's errors and limits tell them. Where all
-        values have one sign, the rest is at most what the estimate leaves after the leaders'
-        own values; without `weights`, it is just that.
+        y are the companies' own values, largest first. The rest is what they leave of the weighted
+        estimate or, in a cell of gains and losses, of Σ w |y|. The second company can subtract
+        itself, and learns the first to within the rest. The leaders' weights add to the rest,
+        unless they are `weights_known`, as they are from the cell's errors.
 
         A cell with too few companies needs p% of y_1. A `waived` company needs no protection, but
         may still be the intruder. `unlisted` is each cell's Σ w |y| beyond its `contributions`.
         """
-        cells, companies = contributions.shape
+        companies = contributions.shape[1]
         n, k = self.dominance or (0, 100)
-        return _protection(
-            (
-                contributions.indptr.astype(np.int64, copy=False),
-                contributions.indices.astype(np.int64, copy=False),
-                contributions.data.astype(np.float64, copy=False),
-            ),
-            np.abs(values).astype(np.float64),
+        gross, gains, losses, first, own, carried = _measure(
+            contributions.indptr.astype(np.int64, copy=False),
+            contributions.indices.astype(np.int64, copy=False),
+            contributions.data.astype(np.float64, copy=False),
             np.ones(companies) if weights is None else np.abs(weights),
-            np.zeros(companies, dtype=bool) if waived is None else waived,
-            np.zeros(cells) if unlisted is None else unlisted,
-            (float(self.p), self.min_companies, n, float(k), weights is not None),
+            np.zeros(companies, dtype=bool) if waived is None else np.array(waived),
+            n,
         )
+        gross = gross + (0 if unlisted is None else unlisted)
+        total = np.maximum(np.abs(values), gross * (gains * losses > 0))
+        rest = np.minimum(total - own, gross - carried) if weights_known else total - own
+        rest = np.maximum(rest, 0)
+        by_p = self.p * first / 100 - rest[0] * (gains + losses >= self.min_companies)
+        needed: Floats = np.maximum(np.maximum(by_p, (100 - k) * own[1] / k - rest[1]), 0)
+        return needed
 
 
 @compiled
-def _protection(
-    rows: tuple[Ints, Ints, Floats],
-    totals: Floats,
-    weights: Floats,
-    waived: Bools,
-    unlisted: Floats,
-    rule: tuple[float, int, int, float, bool],
-) -> Floats:
-    starts, companies, amounts = rows
-    p, least, n, k, weighted = rule
-    needed = np.zeros(len(totals))
-    for cell in range(len(totals)):
-        own, who = amounts[starts[cell] : starts[cell + 1]], companies[starts[cell] :]
-        gross, gains, losses = unlisted[cell], 0, 0
-        for i in range(len(own)):
-            gross += weights[who[i]] * abs(own[i])
-            gains += own[i] > 0
-            losses += own[i] < 0
-        total = max(totals[cell], gross) if gains and losses else totals[cell]
+def _measure(
+    starts: Ints, companies: Ints, amounts: Floats, weights: Floats, waived: Bools, n: int
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+    """Return each cell's Σ w |y|, its counts of gains and of losses, and its |y_1|.
 
-        leaders = np.full(max(n, 2), -1)
-        for dominance in range(1 + (n > 0)):
-            leaders[:] = -1
-            plain = carried = 0.0
-            for rank in range(n if dominance else 2):
-                is_intruder, size = rank == 1 and not dominance, 0.0
-                for i in range(len(own)):
-                    if (
-                        abs(own[i]) > size
-                        and (is_intruder or not waived[who[i]])
-                        and i not in leaders[:rank]
-                    ):
-                        leaders[rank], size = i, abs(own[i])
-                if size:
-                    plain += size
-                    carried += weights[who[leaders[rank]]] * size
-            if leaders[0] < 0:
-                break
-            rest = max(min(total - plain, gross - carried) if weighted else total - plain, 0.0)
-            if dominance:
-                needed[cell] = max(needed[cell], (100 - k) * plain / k - rest)
-            else:
-                cover = rest if gains + losses >= least else 0.0
-                needed[cell] = max(p * abs(own[leaders[0]]) / 100 - cover, 0.0)
-    return needed
+    Then Σ |y| and Σ w |y| of its leaders: a row for the p% rule's two, and one for the `n` largest.
+    """
+    found, leaders = np.zeros((8, len(starts) - 1)), np.zeros(n + 2, np.int64)
+    for cell in range(len(starts) - 1):
+        for i in range(starts[cell], starts[cell + 1]):
+            found[0, cell] += weights[companies[i]] * abs(amounts[i])
+            found[1, cell] += amounts[i] > 0
+            found[2, cell] += amounts[i] < 0
+        for rank in range(n + 2):
+            rule, is_intruder, size = int(rank > 1), rank == 1, 0.0
+            leaders[rank] = -1
+            for i in range(starts[cell], starts[cell + 1]):
+                if abs(amounts[i]) > size and (is_intruder or not waived[companies[i]]):
+                    taken = False
+                    for earlier in range(2 * rule, rank):
+                        taken |= leaders[earlier] == i
+                    if not taken:
+                        leaders[rank], size = i, abs(amounts[i])
+            if size:
+                found[3, cell] += size * (rank == 0)
+                found[4 + rule, cell] += size
+                found[6 + rule, cell] += size * weights[companies[leaders[rank]]]
+    return found[0], found[1], found[2], found[3], found[4:6], found[6:]

@@ -76,16 +76,21 @@ class CellSystem:
     def company_of(self) -> Ints:
         return np.arange(self.contributions.shape[1]) if self.companies is None else self.companies
 
+    def column_weights(self) -> Floats:
+        return np.ones(self.contributions.shape[1]) if self.weights is None else self.weights
+
+    def column_waivers(self) -> Bools:
+        none = np.zeros(self.contributions.shape[1], dtype=bool)
+        return none if self.waived is None else self.waived
+
     def with_columns(self, weights: Floats, waived: Bools, companies: Ints) -> "CellSystem":
         """Append columns that contribute to no cell yet."""
         count = self.contributions.shape[1]
-        own_weights = np.ones(count) if self.weights is None else self.weights
-        own_waived = np.zeros(count, dtype=bool) if self.waived is None else self.waived
         return replace(
             self,
             contributions=widened(self.contributions, count + len(weights)),
-            weights=np.append(own_weights, weights),
-            waived=np.append(own_waived, waived),
+            weights=np.append(self.column_weights(), weights),
+            waived=np.append(self.column_waivers(), waived),
             companies=np.append(self.company_of(), companies),
         )
 

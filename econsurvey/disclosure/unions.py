@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,11 @@ class Unions:
     totals: Ints
     needs: Floats
 
+    @property
+    def names(self) -> list[bytes]:
+        cells = self.members.indices.astype(np.int64)
+        return [cells[start:end].tobytes() for start, end in pairwise(self.members.indptr)]
+
     def take(self, rows: Ints) -> "Unions":
         return Unions(self.members[rows], self.totals[rows], self.needs[rows])
 
@@ -28,6 +34,8 @@ class Unions:
 def with_unions(system: CellSystem, unions: Unions) -> CellSystem:
     """Append the sums as hidden cells."""
     members, first = unions.members, len(system.values)
+    if not len(unions.needs):
+        return system
     joined = system.with_cells(
         members @ system.values,
         members @ system.contributions,

@@ -24,6 +24,7 @@ from econsurvey.publish.release import (
     Item,
     Release,
 )
+from econsurvey.publish.withheld_errors import ERRORS_WITHHELD
 from econsurvey.settings.model import Settings
 
 FIGURES = ["estimate", "se", "rse", "lower", "upper"]
@@ -96,7 +97,7 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     if hidden.dtype != bool or hidden.shape != (len(estimates),):
         raise MethodError("Say of every estimate whether it is withheld: one true or false a row.")
     unmeasured = has_flag(estimates["flag"], *UNMEASURED, "negative_variance")
-    doubtful = unmeasured | has_flag(estimates["flag"], "few_sampled")
+    doubtful = unmeasured | has_flag(estimates["flag"], "few_sampled", ERRORS_WITHHELD)
     doubtful |= round_half_away(estimates["rse"], 1) > settings.publish.unreliable_rse
     unreported = has_flag(estimates["flag"], "no_respondents")
     flag = np.select(

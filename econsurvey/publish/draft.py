@@ -19,6 +19,7 @@ from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.views import Shown, audited_beside
+from econsurvey.publish.withheld_errors import ERRORS_WITHHELD, without_errors
 from econsurvey.publish.workbook import workbook
 from econsurvey.settings import Settings
 from econsurvey.stages.work import Work
@@ -124,10 +125,11 @@ def _warnings(year: int, control: Control) -> Iterator[str]:
         )
     if len(shown := control.corrections):
         national = (shown["level"] == "total") & (shown["geography"] == NATION)
+        among = ", national totals among them" if national.any() else ""
         yield (
             f"Beside the released figures of {year}, "
             f"{counted(len(shown[CELL_KEYS].drop_duplicates()), 'revised cell')} would show one "
-            f"company's correction or late report{', national totals among them' * bool(national.any())}. "
+            f"company's correction or late report{among}. "
             "They are withheld, and the confidential review names the companies. To print them, "
             f"give each a `{SHOW_CORRECTION}` row in the input `protections`, and draft again."
         )
@@ -166,15 +168,19 @@ def release_of(
         *([read("restated_amounts")] if manifest.stage_with("restated_amounts") else []),
     ]
     codes = read("codes")
+    estimates = [
+        without_errors(read(name), ERRORS_WITHHELD, cells)
+        for name, cells in zip(("estimates", "prior_estimates"), years, strict=False)
+    ]
     return compose_release(
         settings,
         year=manifest.year,
         revision=manifest.revision,
-        estimates=read("estimates"),
+        estimates=estimates[0],
         withheld=years[0]["withheld"].to_numpy(),
-        prior_estimates=read("prior_estimates") if compared else None,
+        prior_estimates=estimates[1] if compared else None,
         prior_withheld=years[1]["withheld"].to_numpy() if compared else None,
-        changes=read("changes") if compared else None,
+        changes=without_errors(read("changes"), "not_tested", *years) if compared else None,
         restated=bool(compared and compared.facts["prior"]["restated"]),
         industry_titles=dict(zip(industries["industry"], industries["title"], strict=True)),
         naics_titles=naics_titles,

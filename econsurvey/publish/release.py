@@ -18,7 +18,7 @@ FLAG_MEANINGS = {
     ROUNDS_TO_ZERO: "Not zero, but less than half the unit shown.",
     NOT_APPLICABLE: "Not applicable.",
     NOT_AVAILABLE: "Not available: no company in the sample reported this.",
-    UNRELIABLE: "Unreliable: its error is large or poorly measured, or much of it went "
+    UNRELIABLE: "Unreliable: its error is large, poorly measured or withheld, or much of it went "
     "unreported. Use it with caution. A 0 here says only that no sampled company reported any.",
 }
 

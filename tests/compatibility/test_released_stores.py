@@ -36,3 +36,20 @@ def test_its_frozen_sample_is_estimated_and_published_again(old, run_flow):
     then, now = (old.table("estimates", revision=n).iloc[0] for n in (1, 2))
     assert now["estimate"] == pytest.approx(then["estimate"], abs=2 * then["se"])
     assert now["lower"] < now["estimate"] < now["upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("old", ["aces"], indirect=True)
+def test_a_correction_is_hidden_from_its_releases(old, run_flow):
+    largest = old.table("amounts").nlargest(1, "new_equipment")["company_id"].item()
+
+    def correct(rows):
+        own = rows["company_id"] == largest
+        return rows.assign(new_equipment=rows["new_equipment"].mask(own, "900000000000"))
+
+    old.edit("responses", correct)
+    old.configure(gates={"checks": {"company_units": "off"}})
+    run_flow("estimate", old, publish=True)
+    facts = old.store.current(old.year).stages["publish"].facts
+    assert facts["audited_beside"] == ["2023 revision 1", "2024 revision 1"]
+    assert "give away" in facts["warnings"][0]

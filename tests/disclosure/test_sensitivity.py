@@ -57,3 +57,30 @@ def test_protection_is_what_the_best_placed_company_lacks(cells):
     ]
     found = Rule(p=10, min_companies=1).protection(sizes.sum(1), sparse.csr_array(sizes))
     np.testing.assert_allclose(found, np.maximum(expected, 0), atol=1e-12)
+
+
+def judged(value, sizes, rule=RULE, **options):
+    options = {name: np.array(x) if isinstance(x, list) else x for name, x in options.items()}
+    row = sparse.csr_array(np.array([sizes], dtype=float))
+    return rule.protection(np.array([value], dtype=float), row, **options)[0]
+
+
+def test_gains_and_losses_cover_by_their_weighted_sizes():
+    assert judged(150, [100, 50, 2, -2]) == 6
+    assert judged(150, [100, 50, 2, -2], weights=[1.0, 1, 2, 2]) == 2
+
+
+def test_a_weight_that_the_error_tells_is_no_cover():
+    assert judged(308, [100, 50, 4], weights=[2.0, 2, 2]) == 0
+    assert judged(308, [100, 50, 4], weights=[2.0, 2, 2], weights_known=True) == 2
+
+
+def test_a_company_that_waived_is_still_an_intruder():
+    assert judged(154, [100, 50, 4], waived=[True, False, False]) == 1
+    assert judged(150, [100, 50], waived=[True, True]) == 0
+
+
+def test_dominance_asks_for_what_would_bring_the_share_down_to_k():
+    rule = Rule(p=1, min_companies=1, dominance=(2, 80))
+    assert judged(100, [10, 50, 35, 5], rule) == pytest.approx(85 / 0.8 - 100)
+    assert judged(100, [10, 50, 30, 10], rule) == 0

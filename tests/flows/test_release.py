@@ -1,4 +1,5 @@
 import io
+import shlex
 import zipfile
 from dataclasses import replace
 
@@ -82,13 +83,47 @@ def test_a_draft_must_be_audited_beside_all_that_was_released(drafted, run_flow,
     assert cli("release", now, "--year", YEAR).exit_code == 0
 
 
+def test_a_draft_under_weaker_rules_or_other_decisions_is_refused(drafted, cli, tmp_path):
+    folder = drafted.copy(tmp_path / "survey")
+
+    def refusal():
+        result = cli("release", folder, "--year", YEAR)
+        assert result.exit_code == 1
+        return result.stderr
+
+    folder.configure(disclosure={"p": P + 1, "dominance": {"n": 1, "k": 95}})
+    assert "weaker disclosure.p and disclosure.dominance" in refusal()
+    folder = drafted.copy(tmp_path / "other")
+    folder.configure(disclosure={"p": P - 1}, inputs={"protections": "protections.csv"})
+    (folder.path / "protections.csv").write_text("action,code,reason\nwithhold,23,A merger\n")
+    assert "other decisions" in refusal()
+    (folder.path / "protections.csv").unlink()
+    assert cli("release", folder, "--year", YEAR).exit_code == 0
+
+
+@pytest.mark.slow
+def test_the_remedy_runs_as_printed_and_its_warning_reaches_release(drafted, cli, tmp_path):
+    folder = drafted.copy(tmp_path / "a survey")
+    folder.configure(inputs={"protections": "protections.csv"})
+    code = folder.table("suppression").query("reason == 'primary'")["code"].iloc[0]
+    (folder.path / "protections.csv").write_text(f"action,code,reason\npublish,{code},Wanted\n")
+    command = cli("release", folder, "--year", YEAR).stderr.splitlines()[-1]
+    assert cli(*shlex.split(command)[1:]).exit_code == 0
+    assert set(folder.table("protections")["reason"]) == {"Wanted"}
+    assert "Warning: Safety requires" in cli("release", folder, "--year", YEAR).stderr
+
+
 def test_a_failed_audit_leaves_the_estimates_current_and_nothing_to_release(
     drafted, run_flow, cli, tmp_path, monkeypatch
 ):
     folder = drafted.copy(tmp_path / "survey")
     monkeypatch.setattr(control, "suppress", lambda system, mapper: system.protection() > 0)
-    with pytest.raises(DisclosureError):
+    with pytest.raises(DisclosureError) as failure:
         run_flow("rerun", folder, from_stage="publish", reason="again", publish=True)
+    (review,) = (folder.path / "store/problems").glob("*.html")
+    assert str(review) in str(failure.value)
+    assert f'<td class="text">{failure.value.findings["code"][0]}<' in review.read_text()
+    assert f"econsurvey rerun {folder.survey.path} --year {YEAR}" in str(failure.value)
     current = folder.store.current(YEAR)
     assert (current.revision, "publish" in current.stages) == (2, False)
     held = {path.name for path in (folder.path / f"store/{YEAR}/0002").iterdir()}

@@ -74,10 +74,16 @@ class SumAudit:
 
     mendable: Unions
     failures: list[_Failure]
+    cleared: frozenset[bytes]
 
 
 def audit(
-    system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn, sums: SumAudit | None = None
+    system: CellSystem,
+    withheld: Bools,
+    *,
+    mapper: Mapper = in_turn,
+    sums: SumAudit | None = None,
+    bounds: bool = True,
 ) -> Audit:
     """Bound each withheld cell by linear programming, and list where protection falls short.
 
@@ -86,6 +92,7 @@ def audit(
     subject to `relations @ change = 0`, no change in a published or public cell, and no unsigned
     cell below 0. A sensitive cell must be able to move by its protection each way, or down to 0.
     So must a sensitive sum; pass `sums` if `audit_sums` has already judged this very pattern.
+    Without `bounds`, only the failures are sought, which is quicker.
 
     Raises MethodError if the pattern does not fit the system, or a figure is not finite.
     """
@@ -95,9 +102,12 @@ def audit(
     pieces = cells.pieces(unknown)
     reach = np.where(withheld, np.zeros((2, len(withheld))), np.nan)
     shortfalls: list[Shortfall] = []
-    for piece, (found, short) in zip(pieces, mapper(audit_piece, pieces), strict=True):
-        reach[:, piece.cells] = found
-        shortfalls += short
+    if bounds:
+        for piece, (found, short) in zip(pieces, mapper(audit_piece, pieces), strict=True):
+            reach[:, piece.cells] = found
+            shortfalls += short
+    else:
+        reach[:], shortfalls = np.nan, _shortfalls(pieces, mapper)
 
     lasting = _unavoidable(system, protection, shortfalls, mapper)
     failures: list[_Failure] = [
@@ -117,23 +127,40 @@ def audit(
     )
 
 
-def audit_sums(system: CellSystem, withheld: Bools, *, mapper: Mapper = in_turn) -> SumAudit:
-    """Test each sensitive sum of withheld cells as a cell of its own, against every relation."""
+def audit_sums(
+    system: CellSystem,
+    withheld: Bools,
+    *,
+    mapper: Mapper = in_turn,
+    cleared: frozenset[bytes] = frozenset(),
+) -> SumAudit:
+    """Test each sensitive sum of withheld cells as a cell of its own, against every relation.
+
+    A sum that was `cleared` when only some of these cells were withheld is still safe.
+    """
     unknown, count = withheld & ~system.public, len(withheld)
     unions = sensitive_unions(system, unknown, unsolved(system, unknown), lone=True)
+    unions = unions.take(np.flatnonzero([name not in cleared for name in unions.names]))
     if not len(unions.needs):
-        return SumAudit(unions, [])
+        return SumAudit(unions, [], cleared)
     joined = with_unions(replace(system, needs=np.zeros(count)), unions)
     protection, unknown = joined.protection(), np.append(unknown, joined.hidden[count:])
-    pieces = [p for p in _Cells.of(joined, protection, unknown).pieces(unknown) if p.needs.any()]
-    shortfalls = [short for found in mapper(shortfalls_in, pieces) for short in found]
+    shortfalls = _shortfalls(_Cells.of(joined, protection, unknown).pieces(unknown), mapper)
     lasting = _unavoidable(joined, protection, shortfalls, mapper)
     worst: dict[int, _Failure] = {}
     for short in sorted(shortfalls, key=lambda s: (s not in lasting, s.needed - s.found)):
         cell = int(unions.totals[short.cell - count])
         worst[cell] = (cell, "sum", short.needed, short.found, short in lasting)
     mendable = np.unique([s.cell - count for s in shortfalls if s not in lasting]).astype(np.int64)
-    return SumAudit(unions.take(mendable), list(worst.values()))
+    safe = np.setdiff1d(np.arange(len(unions.needs)), [s.cell - count for s in shortfalls])
+    return SumAudit(
+        unions.take(mendable), list(worst.values()), cleared.union(unions.take(safe).names)
+    )
+
+
+def _shortfalls(pieces: list[Piece], mapper: Mapper) -> list[Shortfall]:
+    needy = [piece for piece in pieces if piece.needs.any()]
+    return [short for found in mapper(shortfalls_in, needy) for short in found]
 
 
 def _check(system: CellSystem, withheld: Bools) -> None:

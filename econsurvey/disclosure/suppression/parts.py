@@ -56,7 +56,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
     exposed = system.public & (system.sensitivity() > 0)
     excused = (system.relations.minimum(0) @ exposed.astype(np.float64) < 0) | system.is_link()
     room, company = system.room(), np.append(system.company_of(), NOBODY)
-    weights = np.ones(len(company) - 1) if system.weights is None else system.weights
+    weights = system.column_weights()
 
     parts = []
     for label in np.unique(labels[: len(free)][protection[free] > 0]):
@@ -88,10 +88,8 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
                 contributions=listed,
                 excused=excused[rows],
                 rule=system.rule,
-                weights=None if system.weights is None else np.append(weights[kept], [1, 1]),
-                waived=None
-                if system.waived is None
-                else np.append(system.waived[kept], [False] * 2),
+                weights=np.append(weights[kept], [1, 1]),
+                waived=np.append(system.column_waivers()[kept], [False] * 2),
             )
         )
     return parts

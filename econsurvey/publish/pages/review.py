@@ -277,7 +277,9 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
     reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in _REASONS})
     places = np.where(suppression["geography"] == NATION, "national", "by area")
     counts = pd.concat([suppression[["year", "level"]], reasons], axis=1)
-    counts = counts.assign(places=places, cells=1, withheld=withheld)
+    counts = counts.assign(
+        places=places, cells=1, withheld=withheld, errors=suppression.get("errors_withheld", False)
+    )
     summary = counts.groupby(["year", "level", "places"], sort=False).sum().reset_index()
     summary["share"] = 100 * summary["withheld"] / summary["cells"]
     ranked = suppression.assign(
@@ -295,6 +297,7 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
             *(Column(why, why.capitalize(), 0) for why in _REASONS),
             Column("withheld", "Withheld", 0),
             Column("share", "Withheld, %", 1),
+            Column("errors", "Only errors withheld", 0),
         ),
         _listing(
             "Withheld cells, broadest first",

@@ -1,0 +1,62 @@
+"""The cells whose errors and limits would tell a dominant company's weight, and so its value."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from econsurvey.arrays import Bools
+from econsurvey.disclosure.differences import same
+from econsurvey.disclosure.system import CellSystem
+from econsurvey.methods.estimation.totals import CELL_KEYS
+
+
+def variance_system(
+    system: CellSystem, estimates: pd.DataFrame, withheld: Bools, earlier: Sequence[pd.DataFrame]
+) -> tuple[CellSystem, Bools]:
+    """Return the variances as a table to protect, and the cells whose errors must not be printed.
+
+    Where one company of weight w makes an estimate T, its variance V is about w (w − 1) y², so
+    y = T − V / T. Variances add up nearly as estimates do, so a withheld one needs complements,
+    and y is uncertain by d if V is by T d. The system begins with the `estimates`, of which
+    `withheld` are not printed at all.
+    """
+    count, shown = len(system.values), len(estimates)
+    unprinted = np.append(withheld, np.ones(count - shown, dtype=bool))
+    exposure = ~unprinted * system.rule.protection(
+        system.values,
+        system.contributions,
+        weights=system.weights,
+        waived=system.waived,
+        weights_known=True,
+    )
+    variances = np.append(estimates["se"].to_numpy(np.float64) ** 2, np.full(count - shown, np.nan))
+    blank = np.flatnonzero(np.isnan(variances))
+    weights = system.column_weights()
+    variances[blank] = system.contributions[blank].power(2) @ np.maximum(weights**2 - weights, 0)
+
+    barred, public = exposure > 0, variances == 0
+    for table in earlier:
+        was = estimates[CELL_KEYS].merge(table, on=CELL_KEYS, how="left")
+        secret = was["withheld"].eq(True).to_numpy()
+        if "errors_withheld" in was:
+            secret = secret | was["errors_withheld"].eq(True).to_numpy()
+        barred[:shown] |= secret & ~public[:shown]
+        public[:shown] |= ~secret & same(was["estimate"].to_numpy(), system.values[:shown])
+    hidden = barred | unprinted
+    hidden[blank] = True
+    public[blank] = variances[blank] == 0
+    table = CellSystem(
+        values=variances,
+        relations=system.relations,
+        contributions=sparse.csr_array((count, 1)),
+        rule=system.rule,
+        public=public,
+        hidden=hidden & ~public,
+        signed=np.zeros(count, dtype=bool),
+        costs=np.where(hidden, 0, system.costs),
+        needs=np.minimum(exposure * np.abs(system.values), variances / 2)
+        * ~np.isin(np.arange(count), blank),
+    )
+    return table, barred[:shown] & ~withheld
