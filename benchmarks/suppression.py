@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from itertools import combinations
 from pathlib import Path
+from typing import get_args
 
 import click
 import numpy as np
@@ -14,9 +15,14 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.disclosure.control import control_disclosure
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression.complements import suppress
 from econsurvey.disclosure.system import CellSystem
+from econsurvey.publish.views import Shown
+from econsurvey.settings import load_survey
+from econsurvey.settings.sections.publication import Cost
+from econsurvey.store.revisions import Store
 
 
 def random_table(seed: int, shape: tuple[int, ...] = (5, 4), *, spread: float = 1) -> CellSystem:
@@ -126,9 +132,32 @@ def loss_ratios(tables: int) -> Floats:
     return np.array(ratios)
 
 
+def losses_by_cost(folder: Path, year: int) -> Iterator[str]:
+    """Yield what each cost would withhold of a survey's current revision, with no earlier release."""
+    survey = load_survey(folder)
+    store = Store(survey.store_url)
+    if (manifest := store.current(year)) is None:
+        raise click.ClickException(f"{year} has no estimates.")
+    view, rule = Shown(store, manifest, year).view(), Rule.of(survey.settings.disclosure)
+    for cost in get_args(Cost):
+        cells = control_disclosure(view, rule, cost=cost).cells
+        withheld, sizes = cells["withheld"], cells["estimate"].abs()
+        yield (
+            f"{cost}: {withheld.sum():,} of {len(cells):,} cells "
+            f"({(cells['reason'] == 'primary').sum():,} sensitive), "
+            f"{sizes[withheld].sum() / sizes.sum():.1%} of value; "
+            f"only the errors of {cells['errors_withheld'].sum():,}"
+        )
+
+
 @click.command(help=__doc__)
 @click.option("--tables", default=200, show_default=True, type=click.IntRange(min=1))
-def main(tables: int) -> None:
+@click.option("--survey", type=click.Path(path_type=Path), help="Compare the costs on a survey.")
+@click.option("--year", default=2024, show_default=True)
+def main(tables: int, survey: Path | None = None, year: int = 2024) -> None:
+    if survey:
+        click.echo("\n".join(losses_by_cost(survey, year)))
+        return
     ratios = loss_ratios(tables)
     click.echo(
         f"Loss over the optimum on {tables} tables: mean {ratios.mean():.3f}, "

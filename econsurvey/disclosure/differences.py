@@ -37,12 +37,11 @@ class Comparison:
 
 @dataclass(frozen=True, repr=False)
 class Differences:
-    """The sensitive ones, by their `positions` in the system.
+    """The sensitive differences from figures that were published.
 
     `cells` is the new cell of each, or the first of several, and `companies` whose it chiefly is.
     """
 
-    positions: Ints
     cells: Ints
     companies: list[str]
 
@@ -105,14 +104,13 @@ def with_differences(
     holding = np.flatnonzero((sizes > 0) & (gaps <= 1e3 * _ROUNDING * sizes))
     system = system.with_relations(relations[holding] @ itself)
 
-    sensitive = np.flatnonzero(system.protection()[first:])
-    cell = now.indices[now.indptr[sensitive]].astype(np.int64)
     # Both figures would give the difference, so that much is settled before any search.
-    known = (then @ ~system.public[:first])[sensitive] == 0
+    sensitive = np.flatnonzero(system.protection()[first:] * (then @ ~system.public[:first] == 0))
+    cell = now.indices[now.indptr[sensitive]].astype(np.int64)
     hidden = system.hidden.copy()
-    hidden[cell[known & (np.diff(now.indptr)[sensitive] == 1)]] = True
+    hidden[cell[np.diff(now.indptr)[sensitive] == 1]] = True
     leaders = weighted(abs(changes[sensitive]), (~waived).astype(np.float64)).argmax(axis=1)
-    found = Differences(first + sensitive, cell, compared.ids.take(leaders).tolist())
+    found = Differences(cell, compared.ids.take(leaders).tolist())
     return replace(system, hidden=hidden & ~system.public), found
 
 

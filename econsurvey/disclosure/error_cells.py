@@ -41,8 +41,9 @@ def variance_system(
         was = estimates[CELL_KEYS].merge(table, on=CELL_KEYS, how="left")
         secret = was["withheld"].eq(True).to_numpy()
         if "errors_withheld" in was:
-            secret = secret | was["errors_withheld"].eq(True).to_numpy()
-        barred[:shown] |= secret & ~public[:shown]
+            errors = was["errors_withheld"].eq(True).to_numpy()
+            secret = secret | errors
+            barred[:shown] |= errors & ~public[:shown]
         public[:shown] |= ~secret & same(was["estimate"].to_numpy(), system.values[:shown])
     hidden = barred | unprinted
     hidden[blank] = True

@@ -27,6 +27,7 @@ def safe_headline(
         national["estimate"].to_numpy(),
         sparse.csr_array(by_company.to_numpy().T),
         weights=by_weight,
+        weights_known=weights is not None,
     )
     sensitive = set(national["item"][protection > 0])
     parts = settings.estimation.parts

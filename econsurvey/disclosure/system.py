@@ -34,6 +34,8 @@ class CellSystem:
         falls: How far each cell could fall, where that is not simply to zero.
         links: Relations that only tie cells together, so that their parts make no sum to protect.
             They may have any signs.
+        sums: How many cells, at the end, are sums to protect. An insider knows one only through
+            its parts, so that testing one sum does not change what is known of another.
     """
 
     values: Floats
@@ -51,6 +53,7 @@ class CellSystem:
     needs: Floats | None = None
     falls: Floats | None = None
     links: Bools | None = None
+    sums: int = 0
 
     def judge(self, values: Floats, contributions: sparse.csr_array) -> Floats:
         """Return the protection that other cells of the same companies would need."""

@@ -1,7 +1,7 @@
 """Sums of withheld cells that one company dominates. Each is protected as a cell of its own."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -44,7 +44,7 @@ def with_unions(system: CellSystem, unions: Unions) -> CellSystem:
     )
     count = len(joined.values)
     links = widened(members, count) - selecting(np.arange(first, count), count)
-    return joined.with_relations(links, links=True)
+    return replace(joined.with_relations(links, links=True), sums=count - first)
 
 
 def unsolved(system: CellSystem, unknown: Bools) -> Bools:

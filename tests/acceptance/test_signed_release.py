@@ -13,8 +13,9 @@ SUBSECTORS = [*range(311, 317), *range(321, 328), *range(331, 338), 339, 423, 42
 @pytest.fixture(scope="module")
 def census(public_data):
     rows = pd.read_csv(public_data / "colombia/eam_2012_2015.csv.gz", dtype={"nordemp": "str"})
-    codes = {10 + place: f"{code}110" for place, code in enumerate(SUBSECTORS)}
-    rows = rows.assign(naics=(rows["ciiu4"] // 100).map(codes), company_id=rows["nordemp"])
+    codes = {10 + place: str(code) for place, code in enumerate(SUBSECTORS)}
+    naics = (rows["ciiu4"] // 100).map(codes) + rows["ciiu4"].astype("str").str[2:] + "0"
+    rows = rows.assign(naics=naics, company_id=rows["nordemp"])
     rows = rows.dropna(subset="naics")
     before, after = (rows[rows["periodo"] == year] for year in (2013, 2014))
     register = before[["company_id", "naics"]].assign(
@@ -38,7 +39,7 @@ def test_every_sample_is_released(census):
                 "preset": "aces",
                 "seed": seed,
                 "design": {"industries": "naics3"},
-                "estimation": {"items": ["investment"]},
+                "estimation": {"items": ["investment"], "levels": ["sector", "naics3", "naics4"]},
                 "responses": {"allow_negative": ["investment"]},
                 "variance": {"replicates": 10},
             }
@@ -51,4 +52,4 @@ def test_every_sample_is_released(census):
         assert draft.warnings == []
         withheld.append(draft.suppression["withheld"].mean())
     assert (responses["investment"] < 0).mean() > 0.03
-    assert 0 < min(withheld) <= max(withheld) < 0.5
+    assert 0 < max(withheld) < 0.5

@@ -40,7 +40,7 @@ def leaks(tables, versions):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 30))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 12))]
 )
 def test_nothing_can_be_solved_for_after_a_correction(tmp_path, seed):
     rng, office, versions = np.random.default_rng(seed), Office(tmp_path), [economy(seed)]

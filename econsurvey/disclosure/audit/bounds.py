@@ -194,6 +194,7 @@ class _Cells:
         roles = np.full((2, len(falls)), NOBODY)
         roles[:, among] = _owners_and_leaders(system.contributions[np.flatnonzero(among)])
         owners, leaders = np.append(system.company_of(), NOBODY)[roles]
+        owners[len(owners) - system.sums :] = NOBODY
         return cls(Piece(np.arange(len(falls)), relations, falls, needs, owners, leaders))
 
     def pieces(self, unknown: Bools) -> list[Piece]:

@@ -82,7 +82,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
                 protection=protection[cells],
                 required=required[cells],
                 room=room[cells],
-                owners=company[owners],
+                owners=np.where(cells < len(room) - system.sums, company[owners], NOBODY),
                 leaders=company[leaders],
                 sizes=unlisted,
                 contributions=listed,
