@@ -133,7 +133,7 @@ def loss_ratios(tables: int) -> Floats:
 
 
 def losses_by_cost(folder: Path, year: int) -> Iterator[str]:
-    """Yield what each cost would withhold of a survey's current revision, with no earlier release."""
+    """Yield what each cost would withhold of the current revision, with no earlier release."""
     survey = load_survey(folder)
     store = Store(survey.store_url)
     if (manifest := store.current(year)) is None:
