@@ -22,5 +22,5 @@ def without_errors(table: pd.DataFrame, flag: str, *years: pd.DataFrame) -> pd.D
             secret |= keys.isin(
                 pd.MultiIndex.from_frame(cells.loc[cells[ERRORS_WITHHELD], CELL_KEYS])
             )
-    blanked = {name: table[name].mask(secret) for name in table.filter(regex=_ERRORS)}
+    blanked = {str(name): table[name].mask(secret) for name in table.filter(regex=_ERRORS)}
     return table.assign(**blanked, flag=add_flag(table["flag"], flag, secret))
