@@ -37,8 +37,8 @@ def variance_system(
     variances[blank] = system.contributions[blank].power(2) @ np.maximum(weights**2 - weights, 0)
 
     barred, public = exposure > 0, variances == 0
-    for table in earlier:
-        was = estimates[CELL_KEYS].merge(table, on=CELL_KEYS, how="left")
+    for released in earlier:
+        was = estimates[CELL_KEYS].merge(released, on=CELL_KEYS, how="left")
         secret = was["withheld"].eq(True).to_numpy()
         if "errors_withheld" in was:
             errors = was["errors_withheld"].eq(True).to_numpy()
