@@ -1,48 +1,95 @@
-"""Primary suppression: a minimum count, and the p% rule for weighted estimates."""
+"""Primary suppression: a minimum count, the p% rule and the (n, k) rule, for weighted estimates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.settings.sections.publication import DisclosureSettings
 
 
 @dataclass(frozen=True, repr=False)
 class Rule:
-    """The office's confidential parameters: `p` in percent, and the least number of companies."""
+    """The office's confidential parameters. `p` is in percent, as is the k of `dominance`."""
 
     p: float
     min_companies: int
+    dominance: tuple[int, float] | None = None
 
-    def protection(self, values: Floats, contributions: sparse.csr_array) -> Floats:
+    @classmethod
+    def of(cls, chosen: DisclosureSettings) -> "Rule":
+        dominance = (chosen.dominance.n, chosen.dominance.k) if chosen.dominance else None
+        return cls(chosen.p, chosen.min_companies, dominance)
+
+    def protection(
+        self,
+        values: Floats,
+        contributions: sparse.csr_array,
+        *,
+        weights: Floats | None = None,
+        waived: Bools | None = None,
+        unlisted: Floats | None = None,
+        weights_known: bool = False,
+    ) -> Floats:
         """Return the uncertainty that each cell needs, which is 0 for a safe one.
 
-            protection = (p / 100) y_1 − (T − y_1 − y_2)
+            p% rule:      (p / 100) |y_1| − rest(1, 2)
+            (n, k) rule:  (100 / k − 1) (|y_1| + … + |y_n|) − rest(1, …, n)
 
-        T is the weighted estimate, and y_1 ≥ y_2 are the two largest companies' own values. The
-        second can subtract itself from T, and learns the first to within the rest. Weights above
-        1 add to that rest, since no company knows them. A cell with too few companies needs p% of
-        y_1 whatever their weights.
+        y are the companies' own values, largest first. The rest is what they leave of the weighted
+        estimate or, in a cell of gains and losses, of Σ w |y|. The second company can subtract
+        itself, and learns the first to within the rest. The leaders' weights add to the rest,
+        unless they are `weights_known`, as they are from the cell's errors.
+
+        A cell with too few companies needs p% of y_1. A `waived` company needs no protection, but
+        may still be the intruder. `unlisted` is each cell's Σ w |y| beyond its `contributions`.
         """
-        first, second = _largest_two(contributions)
-        # A ratio below 1, or losses that offset gains, can leave T short of the two largest.
-        rest = np.maximum(np.abs(values) - first - second, 0)
-        needed = self.p * first / 100
-        companies = contributions.count_nonzero(axis=1)
-        return np.where(companies < self.min_companies, needed, np.maximum(needed - rest, 0))
+        companies = contributions.shape[1]
+        n, k = self.dominance or (0, 100)
+        gross, gains, losses, first, own, carried = _measure(
+            contributions.indptr.astype(np.int64, copy=False),
+            contributions.indices.astype(np.int64, copy=False),
+            contributions.data.astype(np.float64, copy=False),
+            np.ones(companies) if weights is None else np.abs(weights),
+            np.zeros(companies, dtype=bool) if waived is None else np.array(waived),
+            n,
+        )
+        gross = gross + (0 if unlisted is None else unlisted)
+        total = np.maximum(np.abs(values), gross * (gains * losses > 0))
+        rest = np.minimum(total - own, gross - carried) if weights_known else total - own
+        rest = np.maximum(rest, 0)
+        by_p = self.p * first / 100 - rest[0] * (gains + losses >= self.min_companies)
+        needed: Floats = np.maximum(np.maximum(by_p, (100 - k) * own[1] / k - rest[1]), 0)
+        return needed
 
 
-def _largest_two(contributions: sparse.csr_array) -> tuple[Floats, Floats]:
-    counts, sizes = np.diff(contributions.indptr), np.abs(contributions.data)
-    first, second = np.zeros((2, len(counts)))
-    filled = counts > 0
-    if not filled.any():
-        return first, second
-    starts = contributions.indptr[:-1][filled]
-    first[filled] = np.maximum.reduceat(sizes, starts)
-    is_largest = sizes == np.repeat(first, counts)
-    tied = np.add.reduceat(is_largest, starts, dtype=np.int64) > 1
-    runner_up = np.maximum.reduceat(np.where(is_largest, 0, sizes), starts)
-    second[filled] = np.where(tied, first[filled], runner_up)
-    return first, second
+@compiled
+def _measure(
+    starts: Ints, companies: Ints, amounts: Floats, weights: Floats, waived: Bools, n: int
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
+    """Return each cell's Σ w |y|, its counts of gains and of losses, and its |y_1|.
+
+    Then Σ |y| and Σ w |y| of its leaders: a row for the p% rule's two, and one for the `n` largest.
+    """
+    found, leaders = np.zeros((8, len(starts) - 1)), np.zeros(n + 2, np.int64)
+    for cell in range(len(starts) - 1):
+        for i in range(starts[cell], starts[cell + 1]):
+            found[0, cell] += weights[companies[i]] * abs(amounts[i])
+            found[1, cell] += amounts[i] > 0
+            found[2, cell] += amounts[i] < 0
+        for rank in range(n + 2):
+            rule, is_intruder, size = int(rank > 1), rank == 1, 0.0
+            leaders[rank] = -1
+            for i in range(starts[cell], starts[cell + 1]):
+                if abs(amounts[i]) > size and (is_intruder or not waived[companies[i]]):
+                    taken = False
+                    for earlier in range(2 * rule, rank):
+                        taken |= leaders[earlier] == i
+                    if not taken:
+                        leaders[rank], size = i, abs(amounts[i])
+            if size:
+                found[3, cell] += size * (rank == 0)
+                found[4 + rule, cell] += size
+                found[6 + rule, cell] += size * weights[companies[leaders[rank]]]
+    return found[0], found[1], found[2], found[3], found[4:6], found[6:]

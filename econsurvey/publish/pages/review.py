@@ -1,6 +1,6 @@
 """The analyst's review page. It names companies, so it is never part of a release."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +29,7 @@ from econsurvey.vocabulary import (
 )
 
 MOST_ROWS = 4000
-_REASONS = ("primary", "complementary", "earlier")
+_REASONS = ("primary", "complementary", "earlier", "revision", "analyst")
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def review_page(
     *,
     read_prior: Callable[[str], pd.DataFrame] | None,
     key_item: str,
+    warnings: Sequence[str] = (),
 ) -> str:
     """Return the page as one self-contained HTML file.
 
@@ -97,7 +98,8 @@ def review_page(
         significant=significant,
         per_level=CHANGES_PER_LEVEL,
         titles=titles,
-        withheld=None if suppression is None else _withheld(suppression),
+        warnings=warnings,
+        withheld=_disclosure(read) + ([] if suppression is None else _withheld(suppression)),
     )
 
 
@@ -236,12 +238,48 @@ def _outliers(outliers: pd.DataFrame) -> Listing:
     )
 
 
+def _disclosure(read: Reader) -> list[Listing]:
+    """List what calls for the analyst's attention, where there is any."""
+    cell = [Column(name, name.capitalize()) for name in ("year", *CELL_KEYS)]
+    company = Column("company_id", "Company")
+    listed = {
+        "audit_findings": (
+            "Figures that the audit finds underprotected",
+            [
+                Column("figure", "Figure"),
+                Column("kind", "Test"),
+                Column("needed", "Protection needed", 0),
+                Column("found", "Protection found", 0),
+                Column("unavoidable", "Given away by earlier tables"),
+            ],
+        ),
+        "corrections": ("Revised cells withheld because they show one company", [company]),
+        "protections": (
+            "The analyst's decisions",
+            [
+                company,
+                Column("action", "Action"),
+                Column("reason", "Reason"),
+                Column("matched", "Matched", 0),
+                Column("withheld", "Cells withheld", 0),
+            ],
+        ),
+    }
+    return [
+        _listing(title, table, name, *cell, *columns)
+        for name, (title, columns) in listed.items()
+        if (table := _if_stored(read, name)) is not None and len(table)
+    ]
+
+
 def _withheld(suppression: pd.DataFrame) -> list[Listing]:
     withheld = suppression["withheld"]
     reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in _REASONS})
     places = np.where(suppression["geography"] == NATION, "national", "by area")
     counts = pd.concat([suppression[["year", "level"]], reasons], axis=1)
-    counts = counts.assign(places=places, cells=1, withheld=withheld)
+    counts = counts.assign(
+        places=places, cells=1, withheld=withheld, errors=suppression.get("errors_withheld", False)
+    )
     summary = counts.groupby(["year", "level", "places"], sort=False).sum().reset_index()
     summary["share"] = 100 * summary["withheld"] / summary["cells"]
     ranked = suppression.assign(
@@ -259,6 +297,7 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
             *(Column(why, why.capitalize(), 0) for why in _REASONS),
             Column("withheld", "Withheld", 0),
             Column("share", "Withheld, %", 1),
+            Column("errors", "Only errors withheld", 0),
         ),
         _listing(
             "Withheld cells, broadest first",
