@@ -86,6 +86,7 @@ def test_a_trial_is_the_survey_itself_with_full_response(request, preset, estima
     cells = population.domains.assign(segment="employer", item=settings.estimation.key)
     published = cells.merge(results.estimates, how="left")
     np.testing.assert_allclose(trial.estimate(), published["estimate"], rtol=1e-10)
+    np.testing.assert_allclose(trial.prediction().spread, published["predicted_spread"], rtol=1e-4)
     if preset == "aies" or method == "jackknife":
         se = np.sqrt(np.maximum(trial.variance(method), 0))
         np.testing.assert_allclose(se, published["se"].fillna(0), rtol=1e-6, atol=1e-3)
@@ -168,15 +169,3 @@ def test_a_sector_item_has_domains_in_its_sectors_only(aies):
 def test_refusals(aies, changes, message):
     with pytest.raises(SettingsError, match=message):
         aies.population(**changes)
-
-
-def test_a_trial_predicts_what_the_survey_does(aces):
-    population = aces.population()
-    seed = sample_seed(aces.settings.seed, 0)
-    chosen = aces.settings.model_copy(update={"seed": seed})
-    sample = notebook.select(aces.design, chosen, year=YEAR)
-    cells = notebook.estimate(aces.design, sample, aces.responses, chosen, year=YEAR).estimates
-    cells = cells[(cells["segment"] == "employer") & (cells["item"] == population.options.item)]
-    cells = population.domains.merge(cells)
-    predicted = Trial(population, [], seed=seed).prediction()
-    np.testing.assert_allclose(predicted.spread, cells["predicted_spread"], rtol=1e-4)
