@@ -3,9 +3,10 @@
 name: econsurvey
 
 pull:
-  # The code is installed on the worker, so there is nothing to fetch.
+  # The code is installed on the worker, so there is nothing to fetch. Prefect imports from the
+  # working directory first, so that is not the survey's folder, where users keep their own scripts.
   - prefect.deployments.steps.set_working_directory:
-      directory: "{{ $ECONSURVEY_SURVEY }}"
+      directory: /
 
 definitions:
   common: &common
@@ -17,21 +18,21 @@ definitions:
 
 deployments:
   - <<: *common
-    entrypoint: flows.deployments.select
+    entrypoint: econsurvey_cli.deployments.select
     schedules:
       - slug: yearly
         cron: "0 6 1 2 *"
         timezone: "{{ $ECONSURVEY_TIME_ZONE }}"
 
   - <<: *common
-    entrypoint: flows.deployments.estimate
+    entrypoint: econsurvey_cli.deployments.estimate
     schedules:
       - slug: mondays-of-collection
         cron: "0 6 * 5-11 1"
         timezone: "{{ $ECONSURVEY_TIME_ZONE }}"
 
   - <<: *common
-    entrypoint: flows.deployments.cycle
+    entrypoint: econsurvey_cli.deployments.cycle
     schedules:
       # For a site that runs the whole year at once, in place of the two above.
       - slug: yearly
@@ -40,7 +41,7 @@ deployments:
         active: false
 
   - <<: *common
-    entrypoint: flows.deployments.rerun
+    entrypoint: econsurvey_cli.deployments.rerun
 
   - <<: *common
-    entrypoint: flows.deployments.study
+    entrypoint: econsurvey_cli.deployments.study

@@ -1,3 +1,5 @@
 """The `econsurvey` command."""
 
-import econsurvey  # noqa: F401 (it keeps released import paths working)
+from econsurvey import own_code
+
+own_code.pin()

@@ -14,6 +14,11 @@ def echo_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: s
         click.secho("  ".join(cells).rstrip(), bold=number == 0)
 
 
+def echo_aside(line: str) -> None:
+    """Say how a command runs, apart from its results."""
+    click.secho(line, err=True, dim=True)
+
+
 def figure(value: float, decimals: int | None = None) -> str:
     """Format a number; without `decimals`, a small one keeps enough digits to be told from 0."""
     if math.isnan(value):

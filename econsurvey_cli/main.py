@@ -1,6 +1,8 @@
 """The entry point. Commands import what they need when they run, so that `--help` is quick."""
 
 import gc
+import os
+import sys
 from typing import Any
 
 import click
@@ -22,10 +24,19 @@ from econsurvey_cli.commands import (
     study,
     verify,
 )
+from flows.hosting import streams
+from tasks.plumbing import proxies
+
+# What these do matters more than what they print.
+_WORKING = {"demo", "select", "estimate", "run", "rerun", "release", "serve", "study"}
 
 
 class _Commands(click.Group):
     """Shows a refusal as a message with exit status 1."""
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        ctx.meta[running.WORDS] = list(args)
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -74,6 +85,10 @@ def main() -> None:
     # The libraries make millions of lasting objects, which the collector would search again and
     # again as they load, and once more on the way out.
     gc.set_threshold(50_000)
+    streams.fill_closed()
+    if _WORKING.intersection(sys.argv[1:2]):
+        streams.open_forgiving()
+    os.environ.update(proxies.exempting())
     try:
         cli(prog_name="econsurvey")
     finally:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from econsurvey.settings import Survey
+from econsurvey_cli.layout import echo_aside
 from flows.hosting.runtime import prefect_api
 
 
@@ -16,7 +17,7 @@ class RunFlow(Protocol):
 @contextlib.contextmanager
 def flow_session() -> Iterator[RunFlow]:
     """Start Prefect at once, so that it comes up while the block does its own first work."""
-    with prefect_api() as wait_until_ready:
+    with prefect_api(say=echo_aside) as wait_until_ready:
         yield _runner(wait_until_ready)
 
 

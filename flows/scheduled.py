@@ -1,5 +1,6 @@
 """What a deployment's run does: settle its year, see that its inputs have come, and do the work."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from time import monotonic, sleep, time
@@ -14,6 +15,7 @@ from econsurvey.settings import Survey, load_survey
 from econsurvey.settings.own_suites import own_expectations, require_acceptable
 from econsurvey.sources.source import Source, folder_parts
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
+from flows.warm.channel import WARM
 
 _NEEDS = {
     "select": SELECTION_INPUTS,
@@ -30,12 +32,18 @@ def run_deployed(operation: str, location: str, year: int | None, **parameters: 
     from flows import cycle, study
     from flows.hosting.cluster import survey_runner
     from tasks.plumbing.faults import reporting_failure
+    from tasks.plumbing.monitoring import pin_failure
 
     context = FlowRunContext.get()
     assert context
     assert context.flow_run
     run_id, scheduled = context.flow_run.id, context.flow_run.expected_start_time
-    survey = load_survey(location)
+    get_run_logger().info("Started %s.", "warm" if WARM in os.environ else "cold")
+    try:
+        survey = load_survey(location)
+    except EconsurveyError as error:
+        pin_failure(error)
+        raise
     if year is None:
         year = survey.settings.schedule.survey_year(operation, scheduled or context.start_time)
     name = f"{survey.folder.name} {year} {operation}"

@@ -1,6 +1,7 @@
 """`serve`: a survey's schedules and forms, for as long as the command runs."""
 
 import signal
+from collections.abc import Container
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -10,10 +11,12 @@ from zoneinfo import ZoneInfo
 import click
 
 from econsurvey_cli import options
-from econsurvey_cli.layout import echo_table
+from econsurvey_cli.layout import echo_aside, echo_table
 
 if TYPE_CHECKING:
     from econsurvey.settings import Survey
+
+_PRELOAD = ("main", "session", "console", "headline")
 
 
 @click.command()
@@ -34,12 +37,14 @@ def serve(survey: Path, host: str | None, port: int | None) -> None:
     try:
         with (
             suppress(KeyboardInterrupt),
-            prefect_with_ui(host, port) as server,
-            Serving(loaded, server) as serving,
+            prefect_with_ui(host, port, say=echo_aside) as server,
+            Serving(loaded, server, preload=[f"econsurvey_cli.{n}" for n in _PRELOAD]) as serving,
         ):
             from prefect.settings import get_current_settings
 
-            _echo_schedules(loaded, deployment_name(loaded))
+            _echo_schedules(loaded, deployment_name(loaded), serving.paused)
+            if not serving.warm:
+                click.echo(f"\nRuns will start cold; {serving.log} says why.")
             click.echo(f"\nThe UI is at {get_current_settings().ui_url}\nCtrl-C stops serving.")
             serving.wait()
     finally:
@@ -47,7 +52,7 @@ def serve(survey: Path, host: str | None, port: int | None) -> None:
     click.echo("Stopped.")
 
 
-def _echo_schedules(survey: "Survey", name: str) -> None:
+def _echo_schedules(survey: "Survey", name: str, paused: Container[str]) -> None:
     from econsurvey.settings.sections.schedule import OPERATIONS, SCHEDULED, next_time
 
     schedule = survey.settings.schedule
@@ -62,5 +67,7 @@ def _echo_schedules(survey: "Survey", name: str) -> None:
                 f"{due:%Y-%m-%d %H:%M %Z}",
                 str(schedule.survey_year(operation, due)),
             ]
+        if operation in paused:
+            row[2:] = ["paused in the UI", ""]
         rows.append(row)
     echo_table(["Deployment", "Schedule", "Next run", "Survey year"], rows, align="<<<>")

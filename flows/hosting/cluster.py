@@ -1,6 +1,5 @@
 """The Dask cluster that a flow's stages fan out on."""
 
-import ipaddress
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +15,7 @@ from prefect_dask.task_runners import DaskTaskRunner
 from econsurvey.errors import EconsurveyError, PassingFault, SettingsError
 from econsurvey.settings import Survey
 from tasks.plumbing.cluster_watch import ClusterClient, Watch
+from tasks.plumbing.proxies import is_loopback
 
 CONNECT_SECONDS = 10
 
@@ -30,6 +30,7 @@ _LOCAL_CONFIG: dict[str, Any] = {
 }
 # Ctrl-C reaches every process of the command; only the flow should act on it.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+_OWN_CODE = "from econsurvey import own_code\nown_code.pin()"
 
 
 def survey_runner(survey: Survey) -> DaskTaskRunner:
@@ -115,9 +116,8 @@ def local_cluster(*, workers: int, processes: bool) -> Iterator[SpecCluster]:
         node |= {"protocol": "inproc"}
         # Only a label, but Dask would look for a route to the internet to choose it.
         global_manager._ip = _LOOPBACK
-    options = (
-        {"nthreads": 1, "preload": [_IGNORE_INTERRUPTS]} if processes else {"nthreads": workers}
-    )
+    preload = [_IGNORE_INTERRUPTS, _OWN_CODE]
+    options = {"nthreads": 1, "preload": preload} if processes else {"nthreads": workers}
     worker = {
         "cls": Nanny if processes else Worker,
         "options": node | options | {"memory_limit": 0},
@@ -144,7 +144,7 @@ def _safe_address(scheduler: str, *, encrypted: bool) -> str:
         raise SettingsError("Write compute.scheduler as tls://HOST:PORT or tcp://127.0.0.1:PORT.")
     address = f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}"
     remedy = "a tls:// address with compute.tls_ca_file, compute.tls_cert and compute.tls_key"
-    if not _is_loopback(host) and not (scheme == "tls" and encrypted):
+    if not is_loopback(host) and not (scheme == "tls" and encrypted):
         raise SettingsError(
             f"The Dask scheduler at {address} is beyond loopback, so company records would cross "
             f"the network unprotected. Use {remedy}."
@@ -152,13 +152,6 @@ def _safe_address(scheduler: str, *, encrypted: bool) -> str:
     if (scheme == "tls") != encrypted:
         raise SettingsError(f"TLS is only half set for the scheduler at {address}. Use {remedy}.")
     return address
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _security(survey: Survey) -> Security | None:

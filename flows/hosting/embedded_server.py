@@ -18,6 +18,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any, Self, TextIO
 
+from econsurvey import own_code
 from econsurvey.errors import EconsurveyError
 from flows.hosting.busy_database import RetryWhenBusy
 
@@ -65,7 +66,7 @@ class EmbeddedServer:
                 f"Prefect cannot keep its records in {self._log.parent}: {error.strerror}. "
                 "Set PREFECT_HOME to a folder that you can write to."
             ) from None
-        own_settings = {"PYTHONPATH": os.pathsep.join(sys.path)}
+        own_settings = own_code.search_path()
         if self._password:
             own_settings["PREFECT_SERVER_API_AUTH_STRING"] = self._password
         sockets = [self._listener.fileno()] if self._listener else []
@@ -73,8 +74,7 @@ class EmbeddedServer:
         defaults = _UI_DEFAULTS | {"PREFECT_UI_STATIC_DIRECTORY": str(self._log.parent / "ui")}
         with log:
             self._process = subprocess.Popen(
-                # -P: a folder named `flows` in the working directory must not stand in for ours.
-                [sys.executable, "-P", "-m", __name__, *map(str, sockets)],
+                own_code.command(__name__, *sockets),
                 env=(defaults if sockets else {}) | os.environ | _SERVER_SETTINGS | own_settings,
                 pass_fds=sockets,
                 stdin=subprocess.PIPE,

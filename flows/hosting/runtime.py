@@ -7,6 +7,7 @@ import errno
 import ipaddress
 import logging
 import os
+import re
 import socket
 import sys
 import warnings
@@ -18,6 +19,7 @@ from urllib.parse import urlsplit
 
 from econsurvey.errors import EconsurveyError
 from flows.hosting.embedded_server import EmbeddedServer
+from tasks.plumbing import proxies
 
 CONNECT_SECONDS = 10
 FLUSH_SECONDS = 30
@@ -36,12 +38,13 @@ _NO_CONSOLE_LOGS = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
+QUIET = _NO_TELEMETRY | _NO_CONSOLE_LOGS
 _NOISY_LIBRARIES = ("dask", "distributed", "great_expectations", "tornado")
 
 
 def quiet_libraries() -> None:
     """Turn off the libraries' telemetry and console output. Call it before importing them."""
-    os.environ.update(_NO_TELEMETRY | _NO_CONSOLE_LOGS)
+    os.environ.update(QUIET)
     # Finding no handler on the root logger, Dask and Python would each write to stderr.
     if not logging.root.handlers:
         logging.root.addHandler(logging.NullHandler())
@@ -54,17 +57,18 @@ def quiet_libraries() -> None:
 
 
 @contextmanager
-def prefect_api() -> Iterator[Callable[[], None]]:
+def prefect_api(*, say: Callable[[str], None] | None = None) -> Iterator[Callable[[], None]]:
     """Join the Prefect server that the user configured, or else run one for this block.
 
     Yields a function that waits for the API; call it after the slow imports and before the
     first flow. It raises EconsurveyError if the server cannot be reached or did not start.
     On leaving the block, all that the runs reported has been delivered to the server.
+    `say` is told of a server that a profile or a file names, which the user may have forgotten.
     """
     quiet_libraries()
     with ExitStack() as stack:
-        stack.enter_context(_environment(_loopback_without_proxy()))
         url, home = _configured_url_and_home()
+        stack.enter_context(_environment(_loopback_without_proxy(url)))
         server = None if url else stack.enter_context(EmbeddedServer(home))
 
         @cache
@@ -72,32 +76,36 @@ def prefect_api() -> Iterator[Callable[[], None]]:
             if server:
                 stack.enter_context(_environment(server.client_settings()))
             else:
-                _check_reachable(str(url))
+                _join(str(url), say)
             stack.callback(_deliver_reports)
 
         yield wait_until_ready
 
 
 @contextmanager
-def prefect_with_ui(host: str | None, port: int | None) -> Iterator[EmbeddedServer | None]:
+def prefect_with_ui(
+    host: str | None, port: int | None, *, say: Callable[[str], None] | None = None
+) -> Iterator[EmbeddedServer | None]:
     """Join the configured server, yielding None, or else run one with the UI and the scheduler."""
     quiet_libraries()
     with ExitStack() as stack:
-        stack.enter_context(_environment(_loopback_without_proxy()))
         url, home = _configured_url_and_home()
+        stack.enter_context(_environment(_loopback_without_proxy(url)))
         if url:
             if host is not None or port is not None:
                 raise EconsurveyError(
                     "A Prefect server is already configured, so none is started. Leave out "
                     "--host and --port, or unset PREFECT_API_URL (see `prefect config view`)."
                 )
-            _check_reachable(url)
+            _join(url, say)
             yield None
             return
         password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING", "").strip() or None
         with listen(host or "127.0.0.1", UI_PORT if port is None else port, password) as listener:
             server = stack.enter_context(EmbeddedServer(home, listener=listener, password=password))
-        stack.enter_context(_environment(server.client_settings()))
+        settings = server.client_settings()
+        own_host = urlsplit(settings["PREFECT_API_URL"]).hostname or ""
+        stack.enter_context(_environment(settings | proxies.exempting(own_host)))
         yield server
 
 
@@ -119,6 +127,20 @@ def listen(host: str, port: int, password: str | None) -> socket.socket:
             if busy
             else f"Cannot listen on port {port} of {host}. Check --host and --port."
         ) from None
+
+
+def configured_url() -> str | None:
+    """Return the server that the environment and the working directory name at this moment."""
+    _reload_prefect_settings()
+    return _configured_url_and_home()[0]
+
+
+def api_settings() -> dict[str, str]:
+    """Return the environment variables that lead to the server in use."""
+    from prefect.settings import get_current_settings
+
+    chosen = get_current_settings().to_environment_variables(exclude_unset=True)
+    return {name: value for name, value in chosen.items() if name.startswith("PREFECT_API_")}
 
 
 def _configured_url_and_home() -> tuple[str | None, Path]:
@@ -153,11 +175,8 @@ def _may_configure_prefect(path: Path) -> bool:
     return b"tool.prefect" in text if path.suffix == ".toml" else b"prefect_" in text
 
 
-def _loopback_without_proxy() -> dict[str, str]:
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    if exempt != "*":
-        exempt = ",".join(filter(None, (exempt, "127.0.0.1", "localhost")))
-    return {"no_proxy": exempt, "NO_PROXY": exempt}
+def _loopback_without_proxy(url: str | None = None) -> dict[str, str]:
+    return proxies.for_prefect(url)
 
 
 @contextmanager
@@ -180,13 +199,36 @@ def _reload_prefect_settings() -> None:
         context.refresh_global_settings_context()
 
 
-def _check_reachable(url: str) -> None:
+def _join(url: str, say: Callable[[str], None] | None) -> None:
+    check_reachable(url)
+    if say and (origin := _named_by(url)):
+        say(f"Joining the Prefect server at {_without_password(url)}, which {origin} names.")
+
+
+def _named_by(url: str) -> str | None:
+    from prefect.context import get_settings_context
+
+    if "PREFECT_API_URL" in map(str.upper, os.environ):
+        return None
+    for name in (".env", "prefect.toml", "pyproject.toml"):
+        if Path(name).is_file() and url.encode() in Path(name).read_bytes():
+            return str(Path(name).absolute())
+    profile = get_settings_context().profile
+    if url in profile.settings.values():
+        return f"the Prefect profile {profile.name!r}"
+    return "a setting (see `prefect config view`)"
+
+
+def _without_password(url: str) -> str:
+    return re.sub("(?<=//)[^/]*@", "", url)
+
+
+def check_reachable(url: str) -> None:
     import httpx
     from prefect.client.orchestration import get_client
 
-    parts = urlsplit(url)
-    without_password = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-    server = f"The Prefect server at {without_password}"
+    _reload_prefect_settings()
+    server = f"The Prefect server at {_without_password(url)}"
     otherwise = "or unset PREFECT_API_URL (see `prefect config view`) to run without one."
     try:
         with get_client({"timeout": CONNECT_SECONDS}, sync_client=True) as client:
@@ -201,6 +243,11 @@ def _check_reachable(url: str) -> None:
         raise EconsurveyError(f"{server} answered {status}. {remedy}, {otherwise}") from None
     except (httpx.HTTPError, httpx.InvalidURL):
         raise EconsurveyError(f"{server} cannot be reached. Start it, {otherwise}") from None
+    except (ImportError, ValueError):  # a proxy's address may hold a password
+        raise EconsurveyError(
+            f"{server} cannot be reached through the proxy that the environment names. Use an "
+            f"http:// proxy, add the server to NO_PROXY, {otherwise}"
+        ) from None
 
 
 def _deliver_reports() -> None:

@@ -80,9 +80,11 @@ class Watch:
         # Nested, so that it travels by value to a process that cannot import this module.
         def installed() -> str | None:
             try:
+                from econsurvey import own_code
                 from econsurvey.store import provenance
             except ImportError:
                 return None
+            own_code.pin()
             return provenance.code_fingerprint()
 
         found = {}

@@ -12,7 +12,7 @@ from prefect.client.schemas.objects import State
 
 from econsurvey.errors import EconsurveyError, PassingFault, StoreError, UnexpectedError
 from econsurvey.settings import Survey
-from tasks.plumbing.monitoring import notify_failure, with_problem_file
+from tasks.plumbing.monitoring import notify_failure, pin_failure, with_problem_file
 
 _PASSING_ERRNOS = {
     errno.EAGAIN,
@@ -48,6 +48,7 @@ def reporting_failure(survey: Survey, year: int) -> Iterator[None]:
             yield
     except EconsurveyError as error:
         reported = with_problem_file(survey, year, error)
+        pin_failure(reported)
         notify_failure(survey, year, reported)
         raise reported from None
 

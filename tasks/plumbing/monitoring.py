@@ -1,18 +1,22 @@
 """What a run tells the Prefect UI, and whom it tells when it fails.
 
 Nothing here may hold a company's id or values. Artifacts are tables, which the UI shows as plain
-text, so that no name from a user's files is read as Markdown.
+text, and their descriptions are quoted, so that no name from a user's files is read as Markdown.
 """
 
 import contextlib
+import logging
 import os
 import re
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
 import httpx
 from prefect import artifacts, get_client, get_run_logger
+from prefect.client.schemas.actions import LogCreate
+from prefect.context import FlowRunContext
 from prefect.runtime import deployment, flow_run
 
 from econsurvey.errors import EconsurveyError
@@ -20,9 +24,12 @@ from econsurvey.pipeline import SELECTION_STAGES, STAGES
 from econsurvey.settings import Survey
 from econsurvey.store import files, provenance
 from econsurvey.store.manifest import StageRecord
+from tasks.plumbing import proxies
 from tasks.plumbing.progress import watcher
 
 WEBHOOK_SECONDS = 10
+# The UI cuts a table's rows at about this many characters.
+ROW_WIDTH = 65
 
 
 class Monitor:
@@ -33,12 +40,20 @@ class Monitor:
         self._key = f"{slug}-{year}"
         self._stages = SELECTION_STAGES if command == "select" else STAGES
         self._progress: Any = None
-        name = f"{survey.folder.name} {year} revision {revision}: {command}"
-        with _best_effort(), get_client(sync_client=True) as client:
-            client.update_flow_run(UUID(flow_run.id), name=name)
+        self._committed_name = f"{survey.folder.name} {year} revision {revision}: {command}"
+        self._rename(f"{survey.folder.name} {year} {command}")
+        with _best_effort():
             self._progress = artifacts.create_progress_artifact(
                 0, key=f"{self._key}-progress", description="Starting"
             )
+
+    def committed(self) -> None:
+        """Name the run by its revision. Until now, a failure would pass that number on."""
+        self._rename(self._committed_name)
+
+    def _rename(self, name: str) -> None:
+        with _best_effort(), get_client(sync_client=True) as client:
+            client.update_flow_run(UUID(flow_run.id), name=name)
 
     def stage_done(self, record: StageRecord, *, reused: bool) -> None:
         origin = f"reused from revision {record.made_in}" if reused else f"{record.seconds:.1f} s"
@@ -53,8 +68,18 @@ class Monitor:
                 artifacts.update_progress_artifact(self._progress, percent, description)
 
     def table(self, name: str, rows: Sequence[dict[str, Any]]) -> None:
+        # The description is wrapped, so it repeats what the table would cut.
+        lines = ("  ".join(map(str, row.values())) for row in rows)
+        description = [name.capitalize(), *(_verbatim(x) for x in lines if len(x) > ROW_WIDTH)]
         with _best_effort():
-            artifacts.create_table_artifact(list(rows), f"{self._key}-{name}", name.capitalize())
+            key = f"{self._key}-{name}"
+            artifacts.create_table_artifact(list(rows), key, "\n\n".join(description))
+
+
+def _verbatim(text: str) -> str:
+    """Return Markdown that shows `text` as it is."""
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {' '.join(text.split())} {fence}"
 
 
 @contextlib.contextmanager
@@ -64,6 +89,24 @@ def _best_effort() -> Iterator[None]:
         yield
     except httpx.HTTPError:
         get_run_logger().warning("The Prefect server did not take a progress report.")
+
+
+def pin_failure(error: EconsurveyError) -> None:
+    """Put the reason and the remedy at the head of the log, which the UI opens a run on."""
+    context = FlowRunContext.get()
+    if not context or not (run := context.flow_run):
+        return
+    # The log is in order of time, so the entry is dated when the run fell due.
+    due = max(filter(None, (run.created, run.expected_start_time)), default=context.start_time)
+    entry = LogCreate(
+        name="econsurvey",
+        level=logging.ERROR,
+        message=str(error),
+        timestamp=min(due, run.start_time or context.start_time) - timedelta(milliseconds=1),
+        flow_run_id=run.id,
+    )
+    with _best_effort():
+        context.client.create_logs([entry])
 
 
 def with_problem_file(survey: Survey, year: int, error: EconsurveyError) -> EconsurveyError:
@@ -95,8 +138,9 @@ def notify_failure(survey: Survey, year: int, error: BaseException) -> None:
         "flow_run": flow_run.id,
     }
     try:
-        httpx.post(url, json=report, timeout=WEBHOOK_SECONDS).raise_for_status()
-    except (httpx.HTTPError, httpx.InvalidURL):
+        with httpx.Client(transport=httpx.HTTPTransport(proxy=proxies.proxy_for(url))) as client:
+            client.post(url, json=report, timeout=WEBHOOK_SECONDS).raise_for_status()
+    except (httpx.HTTPError, httpx.InvalidURL, ImportError, ValueError):  # the last two: a proxy
         # The address may hold a token, so it is not repeated.
         watcher().warned(failed := "notify.webhook did not accept the news of this failure.")
         with contextlib.suppress(RuntimeError):

@@ -89,6 +89,7 @@ class Run:
                 data_docs=self.data_docs,
             )
         )
+        self.monitor.committed()
         return revision
 
 

@@ -1,0 +1,114 @@
+"""One request, in a fork of the parent: check it, fork the run, and report how that ended.
+
+The keeper has a session of its own, so a shell's run outlasts `serve`, but never its own client.
+"""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+from econsurvey.errors import EconsurveyError
+from flows.hosting import runtime, streams
+from flows.warm import channel, surroundings
+from tasks.plumbing import proxies
+
+REQUEST_SECONDS = 10
+
+
+def keep(connection: socket.socket, ours: dict[str, Any], api: dict[str, str]) -> str:
+    """Return, in the run's own process and surroundings, the module to run. The keeper exits.
+
+    `ours` describes the parent before it loaded anything; `api` leads to the server of `serve`.
+    """
+    os.setsid()
+    connection.settimeout(REQUEST_SECONDS)
+    try:
+        request = channel.receive(connection)
+        try:
+            _take_on(request, ours, api)
+        except surroundings.Unlike as difference:
+            channel.send(connection, declined=str(difference))
+            os._exit(0)
+        channel.send(connection, declined=None)
+        job = channel.receive(connection)
+        run = os.fork()
+    except OSError:
+        os._exit(0)
+    if run:
+        try:
+            _watch(connection, run, job["files"])
+        finally:
+            os._exit(0)
+
+    os.setpgid(0, 0)
+    connection.close()
+    for number, file in enumerate(job["files"]):
+        os.dup2(file, number)
+        os.close(file)
+    streams.open_forgiving(*job["text"])
+    surroundings.adopt_limits(request["surroundings"])
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+        signal.signal(number, signal.SIG_DFL)
+    sys.argv[1:] = job["arguments"]
+    return str(job["module"])
+
+
+def _take_on(request: dict[str, Any], ours: dict[str, Any], api: dict[str, str]) -> None:
+    theirs, [folder] = request["surroundings"], request["files"]
+    theirs["environment"] |= runtime.QUIET
+    surroundings.require_alike(ours, theirs)
+    surroundings.adopt(theirs)
+    os.fchdir(folder)
+    os.close(folder)
+    url = api["PREFECT_API_URL"]
+    try:
+        if (named := runtime.configured_url()) and _server(named) != _server(url):
+            raise surroundings.Unlike("has another Prefect server")
+    except (EconsurveyError, ValueError):
+        raise surroundings.Unlike("has other Prefect settings") from None
+    os.environ.update(api | proxies.for_prefect(url) | {channel.WARM: "1"})
+    try:
+        runtime.check_reachable(url)
+    except EconsurveyError:
+        raise surroundings.Unlike("cannot reach its Prefect server") from None
+
+
+def _server(url: str) -> tuple[object, ...]:
+    parts = urlsplit(url)
+    host = parts.hostname or ""
+    return proxies.is_loopback(host) or host, parts.port, parts.path.rstrip("/")
+
+
+def _watch(connection: socket.socket, run: int, files: list[int]) -> None:
+    def signal_group(number: int) -> None:
+        with suppress(OSError):
+            os.killpg(run, number)
+
+    def relay() -> None:
+        with suppress(OSError):
+            while True:
+                number = channel.receive(connection)["signal"]
+                if number in (signal.SIGSTOP, signal.SIGCONT):
+                    signal_group(number)
+                else:
+                    os.kill(run, number)
+        signal_group(signal.SIGKILL)  # the client was killed, which a cold run would not survive
+
+    with suppress(OSError):
+        os.setpgid(run, run)
+    for file in files:
+        os.close(file)
+    connection.settimeout(None)
+    threading.Thread(target=relay, daemon=True).start()
+    with suppress(OSError):
+        channel.send(connection, run=run)
+    status = os.waitstatus_to_exitcode(os.waitpid(run, 0)[1])
+    signal_group(signal.SIGKILL)  # Dask workers of a run that crashed
+    with suppress(OSError):
+        channel.send(connection, status=status)
