@@ -11,7 +11,7 @@ import re
 import socket
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
@@ -40,6 +40,7 @@ _NO_CONSOLE_LOGS = {
 }
 QUIET = _NO_TELEMETRY | _NO_CONSOLE_LOGS
 _NOISY_LIBRARIES = ("dask", "distributed", "great_expectations", "tornado")
+_adopted: set[str] = set()
 
 
 def quiet_libraries() -> None:
@@ -131,8 +132,18 @@ def listen(host: str, port: int, password: str | None) -> socket.socket:
 
 def configured_url() -> str | None:
     """Return the server that the environment and the working directory name at this moment."""
-    _reload_prefect_settings()
+    if _may_be_configured():
+        _reload_prefect_settings(["PREFECT_API_URL"])
     return _configured_url_and_home()[0]
+
+
+def adopt_server(settings: Mapping[str, str]) -> None:
+    """Use the server of `api_settings` for the rest of this process, or raise EconsurveyError."""
+    url = settings["PREFECT_API_URL"]
+    os.environ.update({**settings, **_loopback_without_proxy(url)})
+    _reload_prefect_settings(settings)
+    _check_reachable(url)
+    _adopted.add(url)
 
 
 def api_settings() -> dict[str, str]:
@@ -143,18 +154,24 @@ def api_settings() -> dict[str, str]:
     return {name: value for name, value in chosen.items() if name.startswith("PREFECT_API_")}
 
 
+def _home() -> Path:
+    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+
+
+def _may_be_configured() -> bool:
+    variables = {name.upper() for name in os.environ}
+    return bool(
+        variables & {"PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"}
+        or (_home() / "profiles.toml").exists()
+        or Path("prefect.toml").exists()
+        or any(map(_may_configure_prefect, (Path(".env"), Path("pyproject.toml"))))
+    )
+
+
 def _configured_url_and_home() -> tuple[str | None, Path]:
     """Ask Prefect for its settings, but save the second that takes when there can be none."""
-    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
-    variables = {name.upper() for name in os.environ}
-    shared_files = (Path(".env"), Path("pyproject.toml"))
-    if not (
-        variables & {"PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"}
-        or (home / "profiles.toml").exists()
-        or Path("prefect.toml").exists()
-        or any(map(_may_configure_prefect, shared_files))
-    ):
-        return None, home
+    if not _may_be_configured():
+        return None, _home()
 
     try:
         from prefect.settings import get_current_settings
@@ -181,26 +198,29 @@ def _loopback_without_proxy(url: str | None = None) -> dict[str, str]:
 
 @contextmanager
 def _environment(variables: Mapping[str, str]) -> Iterator[None]:
+    variables = {name: value for name, value in variables.items() if os.environ.get(name) != value}
     before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
-    _reload_prefect_settings()
+    _reload_prefect_settings(variables)
     try:
         yield
     finally:
         for name in variables:
             os.environ.pop(name, None)
         os.environ.update(before)
-        _reload_prefect_settings()
+        _reload_prefect_settings(variables)
 
 
-def _reload_prefect_settings() -> None:
+def _reload_prefect_settings(changed: Iterable[str]) -> None:
     # Prefect reads the environment once, on import.
-    if context := sys.modules.get("prefect.context"):
+    context = sys.modules.get("prefect.context")
+    if context and any(name.startswith("PREFECT_") for name in changed):
         context.refresh_global_settings_context()
 
 
 def _join(url: str, say: Callable[[str], None] | None) -> None:
-    check_reachable(url)
+    if url not in _adopted:
+        _check_reachable(url)
     if say and (origin := _named_by(url)):
         say(f"Joining the Prefect server at {_without_password(url)}, which {origin} names.")
 
@@ -223,11 +243,10 @@ def _without_password(url: str) -> str:
     return re.sub("(?<=//)[^/]*@", "", url)
 
 
-def check_reachable(url: str) -> None:
+def _check_reachable(url: str) -> None:
     import httpx
     from prefect.client.orchestration import get_client
 
-    _reload_prefect_settings()
     server = f"The Prefect server at {_without_password(url)}"
     otherwise = "or unset PREFECT_API_URL (see `prefect config view`) to run without one."
     try:

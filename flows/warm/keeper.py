@@ -72,9 +72,9 @@ def _take_on(request: dict[str, Any], ours: dict[str, Any], api: dict[str, str])
             raise surroundings.Unlike("has another Prefect server")
     except (EconsurveyError, ValueError):
         raise surroundings.Unlike("has other Prefect settings") from None
-    os.environ.update(api | proxies.for_prefect(url) | {channel.WARM: "1"})
+    os.environ[channel.WARM] = "1"
     try:
-        runtime.check_reachable(url)
+        runtime.adopt_server(api)
     except EconsurveyError:
         raise surroundings.Unlike("cannot reach its Prefect server") from None
 

@@ -3,6 +3,9 @@
 import importlib
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+
+from tasks.plumbing.first_use import prepare_libraries, spare_dask_dataframe
 
 _MODULES = (
     "flows.cycle",
@@ -11,13 +14,23 @@ _MODULES = (
     "flows.study",
     "econsurvey.publish.draft",
     "prefect.engine",
+    "prefect.flow_engine",
+)
+# Prefect imports these in the course of a run, at least in the versions that were timed.
+_LATE = (
+    "anyio.streams.tls",
+    "fastapi.encoders",
+    "httpcore",
+    "prefect.utilities.visualization",
 )
 
 
 def preload(more: Sequence[str]) -> None:
-    from tasks.gates import preload_gates
-
+    spare_dask_dataframe()
     for name in (*_MODULES, *more):
         importlib.import_module(name)
-    preload_gates()
+    for name in _LATE:
+        with suppress(ImportError):
+            importlib.import_module(name)
+    prepare_libraries()
     warnings.filterwarnings("ignore", category=RuntimeWarning, module="runpy")

@@ -14,7 +14,7 @@ from typing import Any
 from uuid import UUID
 
 import httpx
-from prefect import artifacts, get_client, get_run_logger
+from prefect import artifacts, get_run_logger
 from prefect.client.schemas.actions import LogCreate
 from prefect.context import FlowRunContext
 from prefect.runtime import deployment, flow_run
@@ -40,6 +40,9 @@ class Monitor:
         self._key = f"{slug}-{year}"
         self._stages = SELECTION_STAGES if command == "select" else STAGES
         self._progress: Any = None
+        context = FlowRunContext.get()
+        assert context
+        self._client = context.client
         self._committed_name = f"{survey.folder.name} {year} revision {revision}: {command}"
         self._rename(f"{survey.folder.name} {year} {command}")
         with _best_effort():
@@ -52,8 +55,8 @@ class Monitor:
         self._rename(self._committed_name)
 
     def _rename(self, name: str) -> None:
-        with _best_effort(), get_client(sync_client=True) as client:
-            client.update_flow_run(UUID(flow_run.id), name=name)
+        with _best_effort():
+            self._client.update_flow_run(UUID(flow_run.id), name=name)
 
     def stage_done(self, record: StageRecord, *, reused: bool) -> None:
         origin = f"reused from revision {record.made_in}" if reused else f"{record.seconds:.1f} s"

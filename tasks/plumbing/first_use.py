@@ -1,0 +1,28 @@
+"""What the checks and kernels pay on first use, paid early or not at all."""
+
+import importlib
+import sys
+
+
+def spare_dask_dataframe() -> None:
+    """Keep Pandera from importing `dask.dataframe`, which is slow and which no stage uses."""
+    importlib.import_module("pandera.pandas")
+    if "dask.dataframe" not in sys.modules:
+        sys.modules["dask.dataframe"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("pandera.typing.dask")
+        finally:
+            del sys.modules["dask.dataframe"]
+
+
+def prepare_libraries() -> None:
+    """Build the schemas, and start Numba's compiler. No data is touched and no thread is left."""
+    import numba
+
+    from schemas import gates, handoffs
+
+    gates.preload()
+    for model in handoffs.TABLES.values():
+        model.to_schema()
+    importlib.import_module("pandera.backends.pandas.builtin_checks")
+    numba.njit(lambda: 0)()
