@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from flows.hosting.runtime import quiet_libraries
 
-pytest_plugins = ["tests.browser", "tests.services", "tests.surveys"]
+pytest_plugins = ["tests.browser", "tests.services", "tests.served", "tests.surveys"]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("quick")

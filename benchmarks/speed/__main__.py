@@ -13,11 +13,13 @@ from benchmarks.speed.inputs import YEAR, Workshop
 from benchmarks.speed.measuring import econsurvey, median
 from benchmarks.speed.report import Comparison, ratios
 from benchmarks.speed.totals import compare_totals
+from benchmarks.speed.warm import compare_warm
 from benchmarks.speed.years import Years
 
-_BESIDE_DUCKDB = ("frame", "select", "aces", "aies", "tenfold")
-_IN_MEMORY = {"totals": compare_totals, "chromy": compare_chromy}
+_BESIDE_DUCKDB = ("frame", "select", "aces", "rerun", "aies", "tenfold")
+_ON_THEIR_OWN = {"warm": compare_warm, "totals": compare_totals, "chromy": compare_chromy}
 _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
+_NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN)
 
 
 @click.command()
@@ -28,12 +30,12 @@ _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "
     show_default=True,
     help="Where inputs and stores go; they need 20 GB.",
 )
-@click.option("--only", type=click.Choice(list(_PEERS)), multiple=True, help="May be repeated.")
+@click.option("--only", type=click.Choice(_NAMES), multiple=True, help="May be repeated.")
 @click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True)
 @click.option("--scale", type=click.FloatRange(min=0.002), default=1.0, help="1 is the nation.")
 def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     """Time econsurvey and its peers on the same work, and check that their answers agree."""
-    chosen = [name for name in _PEERS if name in only or not only]
+    chosen = [name for name in _NAMES if name in only or not only]
     _require_peers(chosen)
     workshop = Workshop(work / f"scale-{scale:g}", scale)
     workshop.folder.mkdir(parents=True, exist_ok=True)
@@ -47,8 +49,8 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     comparisons: list[Comparison] = []
     for name in chosen:
         click.echo(f"Measuring {name}", err=True)
-        in_memory = _IN_MEMORY.get(name)
-        for found in in_memory(workshop, repeats) if in_memory else getattr(years, name)():
+        alone = _ON_THEIR_OWN.get(name)
+        for found in alone(workshop, repeats) if alone else getattr(years, name)():
             click.echo(f"  {'; '.join(found.cells()[:4])}", err=True)
             comparisons.append(found)
 
@@ -62,7 +64,8 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
 
 
 def _require_peers(chosen: list[str]) -> None:
-    if absent := sorted({_PEERS[name] for name in chosen if not find_spec(_PEERS[name])}):
+    peers = {_PEERS[name] for name in chosen if name in _PEERS}
+    if absent := sorted(peer for peer in peers if not find_spec(peer)):
         raise click.ClickException(
             f"Not installed: {', '.join(absent)}. Run pip on benchmarks/speed/requirements.txt."
         )

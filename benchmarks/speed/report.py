@@ -18,6 +18,7 @@ class Comparison:
     theirs: Measured
     within: float
     under_gigabytes: float | None = None
+    as_share: bool = False
 
     @property
     def ratio(self) -> float:
@@ -30,7 +31,7 @@ class Comparison:
         return self.ratio <= self.within
 
     def cells(self) -> list[str]:
-        faster = self.within < 1
+        faster = self.within < 1 and not self.as_share
         ratio = f"{1 / self.ratio:,.1f}× faster" if faster else f"{self.ratio:.2f}×"
         target = f"{1 / self.within:g}× faster" if faster else f"{self.within:g}×"
         return [

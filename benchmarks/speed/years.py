@@ -9,11 +9,11 @@ import pandas as pd
 from benchmarks.speed.inputs import YEAR, Workshop
 from benchmarks.speed.measuring import Measured, econsurvey, median, python, timed_inside
 from benchmarks.speed.report import Comparison, markdown, require
+from benchmarks.speed.warm import rerun, serving
 from econsurvey.pipeline import STAGES
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StageOutput
-from flows.hosting.embedded_server import EmbeddedServer
 
 _SIZES = ("company_id", "payroll", "employment", "establishments")
 _FRAME_COLUMNS = (*_SIZES, "industry")
@@ -40,6 +40,7 @@ class Years:
             ),
             ("benchmarks.speed.frame_ours", workshop.register, self._our_frame),
         )
+        self._query_program = programs[0]
         # The two are close and a machine's speed drifts, so they take turns.
         turns = [[timed_inside(python(*program)) for program in programs] for _ in range(repeats)]
         self.query, self._computation = (median(list(runs)) for runs in zip(*turns, strict=True))
@@ -62,8 +63,28 @@ class Years:
         year = self._command("ACES year", "run", "aces")
         self._check_stored_frame("aces")
         yield Comparison("ACES year, both segments", year, _DUCKDB, self.query, 15, 6)
-        work = "ACES rerun from `responses`, server up, no release"
-        yield Comparison(work, self._rerun(), _DUCKDB, self.query, 2.5)
+
+    def rerun(self) -> Iterator[Comparison]:
+        survey = self.workshop.folder / "aces"
+        if "ACES year" not in self.stages:
+            self.workshop.write_nonemployers()
+            self.workshop.write_responses("aces")
+            econsurvey("run", self.workshop.new_survey("aces"), "--year", YEAR, "--no-publish")
+        responses, kept = survey / "responses.csv", survey / "responses.kept"
+        shutil.copy(responses, kept)
+        queries = []
+
+        def once() -> Measured:
+            queries.append(timed_inside(python(*self._query_program)))
+            return rerun(survey, warm=True, corrected=responses)
+
+        try:
+            with serving(survey):
+                ours = self._by_stage("Warm rerun", once, survey, self.repeats)
+        finally:
+            kept.replace(responses)
+        work = "ACES: warm rerun from `responses`, a value changed"
+        yield Comparison(work, ours, _DUCKDB, median(queries), 0.5, as_share=True)
 
     def aies(self) -> Iterator[Comparison]:
         self.workshop.write_responses("aies")
@@ -112,30 +133,6 @@ class Years:
             return econsurvey(command, self.workshop.new_survey(name), "--year", YEAR)
 
         return self._by_stage(label, once, self.workshop.folder / name, repeats or self.repeats)
-
-    def _rerun(self) -> Measured:
-        survey = self.workshop.folder / "aces"
-        responses, kept = survey / "responses.csv", survey / "responses.kept"
-        shutil.copy(responses, kept)
-        arguments = ("--from", "responses", "--reason", "A correction", "--no-publish")
-
-        def once() -> Measured:
-            # Unless a value changes, every stage is reused and nothing is computed.
-            table = pd.read_csv(responses, dtype="str")
-            reported = pd.to_numeric(table["new_equipment"])
-            table.loc[reported.idxmax(), "new_equipment"] = f"{reported.max() + 1000:.0f}"
-            table.to_csv(responses, index=False)
-            measured = econsurvey("rerun", survey, "--year", YEAR, *arguments, env=settings)
-            reused = set(_manifest(survey).reused)
-            require(not reused & {"responses", "estimates", "variance"}, "a stage was not rerun")
-            return measured
-
-        try:
-            with EmbeddedServer(self.workshop.folder / "prefect") as server:
-                settings = server.client_settings()
-                return self._by_stage("Rerun", once, survey, self.repeats)
-        finally:
-            kept.replace(responses)
 
     def _by_stage(
         self, label: str, once: Callable[[], Measured], survey: Path, repeats: int

@@ -1,5 +1,7 @@
 """Ways to disturb a real command, and what must hold afterwards."""
 
+import contextlib
+import shutil
 import subprocess
 import sys
 
@@ -43,6 +45,21 @@ def finish(process):
         return process.communicate(timeout=300)[0]
     finally:
         process.kill()
+
+
+@contextlib.contextmanager
+def small_disk(folder):
+    """Put a folder on a tmpfs of its own, and say whether this user may."""
+    saved = shutil.copytree(folder, folder.with_name("saved"))
+    mount = ["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", folder]
+    if not shutil.which("mount") or subprocess.run(mount, check=False).returncode:
+        yield False
+        return
+    try:
+        shutil.copytree(saved, folder, dirs_exist_ok=True)
+        yield True
+    finally:
+        subprocess.run(["umount", folder], check=True)
 
 
 def assert_sound(folder, *, current):

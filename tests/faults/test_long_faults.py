@@ -1,10 +1,8 @@
 """Every stage killed, a worker killed and the disk filled, each in a command of its own."""
 
-import contextlib
 import resource
 import shutil
 import signal
-import subprocess
 import time
 from functools import partial
 
@@ -13,7 +11,7 @@ import pytest
 
 from econsurvey.pipeline import STAGES
 from econsurvey.simulate.demo import YEAR
-from tests.faults.disturbing import assert_recovered, assert_sound, finish, start
+from tests.faults.disturbing import assert_recovered, assert_sound, finish, small_disk, start
 from tests.surveys import run_two_years
 
 pytestmark = pytest.mark.slow
@@ -71,21 +69,6 @@ def test_a_killed_worker(survey, undisturbed):
         output = finish(process)
     assert process.returncode == 0, output
     assert_recovered(survey, undisturbed)
-
-
-@contextlib.contextmanager
-def small_disk(folder):
-    """Put a folder on a tmpfs of its own, and say whether this user may."""
-    saved = shutil.copytree(folder, folder.with_name("saved"))
-    mount = ["mount", "-t", "tmpfs", "-o", "size=32m", "tmpfs", folder]
-    if not shutil.which("mount") or subprocess.run(mount, check=False).returncode:
-        yield False
-        return
-    try:
-        shutil.copytree(saved, folder, dirs_exist_ok=True)
-        yield True
-    finally:
-        subprocess.run(["umount", folder], check=True)
 
 
 def test_a_full_disk(survey, undisturbed, cli):

@@ -2,85 +2,20 @@
 
 import os
 import re
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from pathlib import Path
 
-import httpx
-import psutil
 import pytest
 
+from tests.served import FINAL
 from tests.services import alive, wait_for
 
-FINAL = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
-
-class Served:
-    def __init__(self, process, auth):
-        self.process, self.console = process, ""
-        while "Ctrl-C" not in self.console:
-            line = process.stdout.readline()
-            assert line, self.console
-            self.console += line
-        self.url = re.search(r"The UI is at (\S+)", self.console)[1]
-        self.name = re.search(r"select/(\S+)", self.console)[1]
-        self.api = httpx.Client(base_url=f"{self.url}/api", auth=auth, trust_env=False, timeout=60)
-
-    def post(self, path, **body):
-        return self.api.post(path, json=body).raise_for_status().json()
-
-    def deployment(self, operation):
-        return self.api.get(f"/deployments/name/{operation}/{self.name}").json()["id"]
-
-    def start(self, operation, *, state=None, **parameters):
-        path = f"/deployments/{self.deployment(operation)}/create_flow_run"
-        return self.post(path, parameters=parameters, state=state)["id"]
-
-    def run(self, run_id):
-        return self.api.get(f"/flow_runs/{run_id}").json()
-
-    def runs(self, *states):
-        return self.post("/flow_runs/filter", flow_runs={"state": {"type": {"any_": states}}})
-
-    def ended(self, run_id):
-        wait_for(lambda: self.run(run_id)["state_type"] in FINAL)
-        return self.run(run_id)
-
-    def family(self):
-        return psutil.Process(self.process.pid).children(recursive=True)
-
-
-@pytest.fixture
-def serve(tmp_path):
-    started = []
-
-    def start(folder, *arguments, auth=None, **variables):
-        inherited = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
-        own = {"PREFECT_HOME": str(tmp_path / "prefect"), "PYTHONPATH": os.pathsep.join(sys.path)}
-        process = subprocess.Popen(
-            [sys.executable, "-m", "econsurvey_cli", "serve", str(folder), *arguments],
-            env=inherited | own | variables,
-            cwd=tmp_path,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        started.append(process)
-        return Served(process, auth)
-
-    yield start
-    for process in reversed(started):
-        process.terminate()
-        process.wait()
-        process.stdout.close()
-
-
-def screenshot(page, name, height=900):
+def screenshot(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         page.wait_for_timeout(8000)  # the timeline is drawn slowly without a graphics card
-        area = {"x": 0, "y": 0, "width": 1200, "height": height}
+        area = {"x": 0, "y": 0, "width": 1200, "height": 900}
         page.screenshot(path=Path(folder) / f"ui-{name}.png", clip=area)
 
 
@@ -128,7 +63,6 @@ def test_a_schedule_fires_and_the_form_reruns_it(economy, tmp_path, serve, chrom
         page.get_by_role("heading", name=f"aces-{survey.year}-{artifact}").wait_for()
     screenshot(page, "run")
     page.get_by_role("heading", name=f"aces-{survey.year}-gates").click()
-    screenshot(page, "gates", height=520)
     page.get_by_role("cell", name="passed", exact=True).first.wait_for()
     page.close()
 

@@ -1,0 +1,60 @@
+"""Reruns through `serve`, each after one reported value has changed."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.speed.inputs import YEAR, Workshop
+from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, median
+from benchmarks.speed.report import Comparison, require
+from econsurvey.store.revisions import Store
+
+_RERUN = ("--year", YEAR, "--from", "responses", "--reason", "A correction", "--no-publish")
+
+
+@contextmanager
+def serving(survey: Path) -> Iterator[None]:
+    command = [sys.executable, "-m", "econsurvey_cli", "serve", str(survey), "--port", "0"]
+    with subprocess.Popen(command, cwd=CHECKOUT, stdout=subprocess.PIPE, text=True) as serve:
+        try:
+            assert serve.stdout
+            require(any("Ctrl-C" in line for line in serve.stdout), "`serve` did not start")
+            yield
+        finally:
+            serve.terminate()
+
+
+def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
+    """Unless a value of the `corrected` file changes, every stage is reused."""
+    if corrected:
+        table = pd.read_csv(corrected, dtype="str")
+        reported = pd.to_numeric(table["new_equipment"])
+        table.loc[reported.idxmax(), "new_equipment"] = f"{reported.max() + 1000:.0f}"
+        table.to_csv(corrected, index=False)
+    measured = econsurvey("rerun", survey, *_RERUN, *["--no-serve"] * (not warm))
+    require(("Running warm" in measured.output) == warm, "a rerun was not as warm as was meant")
+    reused = set(Store(str(survey / "store")).revisions(YEAR)[-1].reused)
+    kept = reused & {"responses", "estimates", "variance"}
+    require(not (corrected and kept), "a stage was not rerun")
+    # A warm run is no child of its command, so its memory is not seen.
+    return Measured(measured.seconds)
+
+
+def compare_warm(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
+    """The demo, whatever the scale. A machine's speed drifts, so the two sides take turns."""
+    shutil.rmtree(demo := workshop.folder / "demo", ignore_errors=True)
+    econsurvey("demo", "--out", demo)
+    with serving(demo):
+        for change, file in (("a value", demo / f"responses_{YEAR}.csv"), ("nothing", None)):
+            turns = [
+                [rerun(demo, warm=warm, corrected=file) for warm in (True, False)]
+                for _ in range(repeats)
+            ]
+            ours, cold = (median(list(runs)) for runs in zip(*turns, strict=True))
+            work = f"Demo: warm rerun from `responses`, {change} changed"
+            yield Comparison(work, ours, "Cold", cold, 0.25, as_share=True)
