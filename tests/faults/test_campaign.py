@@ -118,9 +118,12 @@ class Site:
             output = ended(command)
         assert command.returncode == 0, output
         assert output.startswith("Running warm"), output
-        if "\nresponses" in output and "(from revision" not in output.partition("\nresponses")[2]:
+        if "(from revision" in output.partition("\nresponses")[2]:
+            return  # stages were reused, so it says nothing of a whole run's length
+        if trial.kind == "S3":
+            self.requests[trial.stage, trial.publish] = self.s3.requests
+        elif trial.kind != "lost worker":
             self.seconds[trial.stage, trial.publish] = time.monotonic() - started
-            self.requests[trial.stage, trial.publish] = self.s3.requests or None
 
     def tables(self):
         """Return the hashes of the current revision's tables, which `verify` holds the files to."""
@@ -188,7 +191,7 @@ def lose_worker(site, trial, command, rng):
 
 
 def fail_s3(site, trial, command, rng):
-    first = rng.randint(1, site.requests.get((trial.stage, trial.publish)) or 100)
+    first = rng.randint(1, site.requests.get((trial.stage, trial.publish), 100))
     calls, error, struck = rng.choice([1, 1, 3, 8]), rng.choice(S3_ERRORS), []
     manner = rng.choice(["refused", "refused", "carried out, then failed", "killed"])
 

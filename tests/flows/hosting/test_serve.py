@@ -12,10 +12,10 @@ from tests.served import FINAL
 from tests.services import alive, wait_for
 
 
-def screenshot(page, name):
+def screenshot(page, name, height=900):
     if folder := os.environ.get("SCREENSHOTS"):
         page.wait_for_timeout(8000)  # the timeline is drawn slowly without a graphics card
-        area = {"x": 0, "y": 0, "width": 1200, "height": 900}
+        area = {"x": 0, "y": 0, "width": 1200, "height": height}
         page.screenshot(path=Path(folder) / f"ui-{name}.png", clip=area)
 
 
@@ -63,6 +63,7 @@ def test_a_schedule_fires_and_the_form_reruns_it(economy, tmp_path, serve, chrom
         page.get_by_role("heading", name=f"aces-{survey.year}-{artifact}").wait_for()
     screenshot(page, "run")
     page.get_by_role("heading", name=f"aces-{survey.year}-gates").click()
+    screenshot(page, "gates", height=520)
     page.get_by_role("cell", name="passed", exact=True).first.wait_for()
     page.close()
 

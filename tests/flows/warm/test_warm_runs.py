@@ -149,6 +149,8 @@ def test_a_busy_unlike_or_declined_serve_leaves_the_command_to_itself(served, su
 
 
 def test_a_failed_run_opens_on_its_reason_and_remedy(served, survey, chromium):
+    from playwright.sync_api import expect
+
     survey.configure(gates={"min_response_rate": 99.5, "checks": {"unit_response_rate": "stop"}})
     run = served.ended(served.start("estimate", year=survey.year, publish=False))
     assert run["state_type"] == "FAILED"
@@ -160,22 +162,13 @@ def test_a_failed_run_opens_on_its_reason_and_remedy(served, survey, chromium):
     page.route(lambda url: not url.startswith(served.url), lambda route: route.abort())
     page.goto(f"{served.url}/v2/runs/flow-run/{run['id']}")
     for text in ("A quality gate stopped", "is below 99.5%", "--accept unit_response_rate"):
-        box = page.get_by_text(text).first.bounding_box()
-        assert box["y"] + box["height"] <= 900
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.wait_for_timeout(8000)  # the timeline is drawn slowly without a graphics card
-        page.screenshot(path=f"{folder}/ui-failed.png")
+        expect(page.get_by_text(text).first).to_be_in_viewport(ratio=1, timeout=60_000)
 
     gates = {"key": {"any_": ["aces-2024-gates"]}, **only_its}
     [artifact] = served.post("/artifacts/filter", artifacts=gates)
     page.goto(f"{served.url}/v2/artifacts/artifact/{artifact['id']}")
-    box = page.locator("code", has_text="all responses have arrived.").bounding_box()
-    assert box["x"] + box["width"] <= 1280
-    if folder:
-        page.screenshot(
-            path=f"{folder}/ui-gates.png", clip={"x": 0, "y": 0, "width": 1280, "height": 520}
-        )
-    assert box["y"] + box["height"] <= 900
+    whole = page.locator("code", has_text="all responses have arrived.").first
+    expect(whole).to_be_in_viewport(ratio=1, timeout=60_000)
     page.close()
 
 
