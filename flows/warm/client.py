@@ -100,7 +100,8 @@ def _forwarding_signals(connection: socket.socket) -> Iterator[None]:
         forward(signal.SIGCONT)
 
     ending = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-    handlers = {**dict.fromkeys(ending, forward), signal.SIGTSTP: suspend}
+    handlers: dict[int, Callable[..., None]] = dict.fromkeys(ending, forward)
+    handlers[signal.SIGTSTP] = suspend
     before = {
         number: signal.signal(number, handler)
         for number, handler in handlers.items()

@@ -65,7 +65,7 @@ def plant(folder):
 def test_no_company_reaches_prefect_or_the_webhook(
     economy, run_flow, webhook, tmp_path, monkeypatch, caplog
 ):
-    from tasks import weights
+    from econsurvey.stages.weighting import stage as weights
 
     folder, (url, received) = economy.copy(tmp_path / "planted"), webhook
     plant(folder)
@@ -97,7 +97,7 @@ def test_no_company_reaches_prefect_or_the_webhook(
 
 
 def test_a_passing_fault_is_retried_and_bad_input_is_not(ran, run_flow, monkeypatch):
-    from tasks import responses
+    from econsurvey.stages.responses import stage as responses
 
     sound, calls = responses.process_responses, []
 
