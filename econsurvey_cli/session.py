@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from econsurvey.settings import Survey
+from econsurvey_cli.layout import echo_aside
 from flows.hosting.runtime import prefect_api
+from tasks.plumbing.first_use import spare_dask_dataframe
 
 
 class RunFlow(Protocol):
@@ -16,7 +18,7 @@ class RunFlow(Protocol):
 @contextlib.contextmanager
 def flow_session() -> Iterator[RunFlow]:
     """Start Prefect at once, so that it comes up while the block does its own first work."""
-    with prefect_api() as wait_until_ready:
+    with prefect_api(say=echo_aside) as wait_until_ready:
         yield _runner(wait_until_ready)
 
 
@@ -25,6 +27,7 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
         from econsurvey_cli.console import showing_progress
 
         with showing_progress():
+            spare_dask_dataframe()
             from flows import cycle, study
             from flows.hosting.launch import launch
             from tasks.gates import preload_gates

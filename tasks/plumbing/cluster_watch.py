@@ -82,9 +82,11 @@ class Watch:
         # Nested, so that it travels by value to a process that cannot import this module.
         def installed() -> str | None:
             try:
+                from econsurvey import own_code
                 from econsurvey.store import provenance
             except ImportError:
                 return None
+            own_code.pin()
             loaded = provenance.code_fingerprint()
             # If it was upgraded while it ran, the modules that it has yet to load are not ours.
             return provenance.installed_fingerprint() if loaded == ours else loaded

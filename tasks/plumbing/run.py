@@ -93,6 +93,7 @@ class Run:
                 data_docs=self.data_docs,
             )
         self.draft.commit(self.manifest)
+        self.monitor.committed()
         return revision
 
     def commit_release(self, record: StageRecord) -> None:
