@@ -84,8 +84,9 @@ def _scored(cells: pd.DataFrame, usual: tuple, ours: tuple, kinds: Sequence[str]
     where = [national & (cells["level"] == level) for level in ("total", "industry")]
     table = cells[["item"]].assign(kind=np.select(where, kinds[:2], kinds[2]), cells=1)
     for lead, limits in {"": usual, "frame_": ours}.items():
-        # A missing interval counts as one of no width, around zero.
-        lower, upper, truth = np.nan_to_num([*limits, cells["truth"]])
+        # A missing interval counts as one of no width.
+        centre, truth = cells["estimate" if "estimate" in cells else "difference"], cells["truth"]
+        lower, upper = np.where(np.isnan(limits), centre, limits)
         table[f"{lead}covered"] = (lower <= truth) & (truth <= upper)
         table[f"{lead}score"] = interval_score(lower, upper, truth)
     return table

@@ -73,7 +73,7 @@ def predict(
 
     t, mu = w * np.maximum(w - 1, 0) * chance, beta * whole_payroll
     residuals, answered = (whole - mu) ** 2, ~chance & (w > 0)
-    pooled = _over(_without_its_peak(t * residuals), t @ mu**2)
+    pooled = _mean_scatter(frame.industry, t * residuals, t * mu**2, chance & (w > 0))
     of_certain = _over(answered @ residuals, answered @ mu**2)
     expected = frame.squares @ (t * beta**2)
     found = y.power(2) @ t - 2 * (y.multiply(x) @ (t * beta)) + expected
@@ -120,10 +120,11 @@ def interval_score(lower: Floats, upper: Floats, truth: Floats) -> Floats:
     return np.asarray(upper - lower + 20 * missed)
 
 
-def _without_its_peak(terms: Floats) -> Floats:
-    """Sum, with the largest term cut to the next: one huge report should not widen every domain."""
-    second = np.partition(terms, -2)[-2] if np.count_nonzero(terms) > 1 else np.inf
-    return np.asarray(np.minimum(terms, second).sum())
+def _mean_scatter(industry: Ints, found: Floats, expected: Floats, responded: Bools) -> float:
+    """Average the industries' ratios by their respondents, so that no large one sets them all."""
+    top, bottom, count = (np.bincount(industry, each) for each in (found, expected, responded))
+    known = bottom > 0
+    return float(np.average(top[known] / bottom[known], weights=count[known])) if known.any() else 1
 
 
 def _ratios(frame: FramePayroll, w: Floats, y: Floats, x: Floats) -> Floats:
