@@ -108,6 +108,9 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     )
     blank = np.isin(flag, _BLANK)
     figures = {name: np.where(blank, np.nan, estimates[name]) for name in FIGURES}
+    # Limits beside a blank error would set apart the cells whose errors are withheld.
+    for side in ("lower", "upper"):
+        figures[side] = np.where(np.isnan(figures["se"]), np.nan, figures[side])
     cells = estimates[CELL_KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
     cells["unmeasured"] = unmeasured & ~blank
     return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)

@@ -149,12 +149,12 @@ def with_margins(
     base = np.where(prior > 0, prior, np.nan)
     known, growth = ~np.isnan(change.difference_se), current / base
     limits = {}
-    for name, sign, own, other in zip(
-        ("lower", "upper"), (-1, 1), margins, prior_margins[::-1], strict=True
+    for name, sign, own, same, other in zip(
+        ("lower", "upper"), (-1, 1), margins, prior_margins, prior_margins[::-1], strict=True
     ):
         reach = np.where(known, sign, np.nan)
         limits[f"difference_{name}"] = change.difference + reach * np.hypot(own, other)
-        percent = 100 * np.hypot(own, growth * other) / base
+        percent = 100 * np.hypot(own, growth * np.where(growth < 0, same, other)) / base
         limits[f"percent_change_{name}"] = change.percent_change + reach * percent
     size = np.maximum(np.abs(current), np.abs(prior))
     clear = _clear_of_zero(limits["difference_lower"], limits["difference_upper"], size=size)

@@ -110,7 +110,7 @@ def margins(
     below = np.maximum(usual, (1 + (skew - 1) * down) * spread + error)
     above = np.maximum(usual, (1 + (skew - 1) * up) * spread - error)
     below = np.where(signed, below, np.minimum(below, np.maximum(estimate, 0)))
-    known = np.where(np.isnan(se) & (above == 0), np.nan, 1)
+    known = np.where(np.isnan(se) & (spread == 0) & (error == 0), np.nan, 1)
     return known * below, known * (above + np.abs(trimmed))
 
 

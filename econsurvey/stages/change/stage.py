@@ -3,12 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import pandas as pd
+
 from econsurvey.errors import SettingsError
 from econsurvey.methods.override_actions import RESTATE
 from econsurvey.settings import Settings
 from econsurvey.stages.change.changes import compare_years, editions_differ, regrouped
 from econsurvey.stages.change.prior import restate_prior
+from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.frame.classification import read_classification
+from econsurvey.stages.variance.errors import with_limits
+from econsurvey.stages.variance.stage import predicted_errors
 from econsurvey.stages.work import Work
 from econsurvey.tables import Output
 
@@ -55,12 +60,7 @@ def compute_changes(
             work, prior=prior.stages, prior_settings=prior.settings, current=current, recode=recode
         )
     else:
-        before = prior.stages["variance"]["estimates"].read()
-        if ("predicted_spread" in before) != (settings.variance.interval == "frame"):
-            work.notes.append(
-                f"The intervals of {prior.year} are of another kind. Estimate it again, then "
-                f"{work.year}, to have them alike."
-            )
+        before = _with_this_kind_of_interval(work, prior)
         work.notes += idle_restatements(len(work.overrides(RESTATE)))
 
     changes = compare_years(variance["estimates"].read(), before, settings, prior.settings)
@@ -71,6 +71,27 @@ def compute_changes(
         f"against {prior.year} revision {prior.revision}{', restated' * restated}: "
         f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
     )
+
+
+def _with_this_kind_of_interval(work: Work, prior: PriorYear) -> pd.DataFrame:
+    """Return last year's `estimates`. One release must not mix two kinds of interval."""
+    stages, kind = prior.stages, work.settings.variance.interval
+    estimates = stages["variance"]["estimates"].read()
+    if kind == prior.settings.variance.interval:
+        return estimates
+    variance = prior.settings.variance.model_copy(update={"interval": kind})
+    settings, predicted = prior.settings.model_copy(update={"variance": variance}), None
+    if kind == "frame":
+        weights, amounts = (
+            stages["outliers"]["weights"].read(),
+            stages["responses"]["amounts"].read(),
+        )
+        estimator = read_estimator(
+            weights, amounts, stages["frame"], stages["sample"], stages["responses"], settings
+        )
+        work.check("same cells", estimates, estimator.tabulation.cells)
+        predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
+    return with_limits(estimates, predicted, settings)
 
 
 def idle_restatements(count: int) -> list[str]:

@@ -149,38 +149,40 @@ def with_standard_errors(
             reliability_flags(totals, se), "no_variance", unknown & (totals["respondents"] > 0)
         )
         se = np.where(unknown, np.nan, se)
-    below = above = settings.variance.multiplier * se
     flag = add_flag(flag, "outlier_bias", totals["outlier_effect"].abs() > se / 2)
     flag = add_flag(flag, "negative_variance", variance[-1] < 0)
     flag = add_flag(flag, "negative_ht_variance", (variance[0] < 0) & (len(variance) > 1))
-    prediction = {}
-    if predicted is not None:
-        prediction = {"predicted_error": predicted.error, "predicted_spread": predicted.spread}
-        signed = totals["item"].isin(settings.signed_items).to_numpy()
-        below, above = margins(
-            estimate.to_numpy(),
-            se,
-            predicted,
-            z=settings.variance.z,
-            signed=signed,
-            trimmed=totals["outlier_effect"].to_numpy(),
-        )
-        flag = add_flag(flag, "se_too_low", np.hypot(predicted.error, predicted.spread) > 2 * se)
-        flag = add_flag(flag, "no_interval", np.isnan(above) & (totals["respondents"] > 0))
-    return totals[CELL_KEYS].assign(
+    table = totals[CELL_KEYS].assign(
         estimate=estimate,
         se=se,
         rse=100 * se / estimate.abs().where(estimate != 0),
-        lower=estimate - below,
-        upper=estimate + above,
+        lower=np.nan,
+        upper=np.nan,
         respondents=totals["respondents"],
         flag=flag,
         variance=variance[-1],
         ht_estimate=totals["ht_estimate"],
         ht_se=errors[0],
         outlier_effect=totals["outlier_effect"],
-        **prediction,
     )
+    return with_limits(table, predicted, settings)
+
+
+def with_limits(
+    estimates: pd.DataFrame, predicted: Prediction | None, settings: Settings
+) -> pd.DataFrame:
+    """Return an `estimates` table with the frame's limits, or with symmetric ones."""
+    table = estimates.drop(columns=["predicted_error", "predicted_spread"], errors="ignore")
+    estimate, se, trimmed = table[["estimate", "se", "outlier_effect"]].to_numpy(dtype=float).T
+    flag = table["flag"].str.replace("(^|;)(se_too_low|no_interval)", "", regex=True)
+    below = above = settings.variance.multiplier * se
+    if predicted is not None:
+        signed, z = table["item"].isin(settings.signed_items).to_numpy(), settings.variance.z
+        below, above = margins(estimate, se, predicted, z=z, signed=signed, trimmed=trimmed)
+        flag = add_flag(flag, "se_too_low", np.hypot(predicted.error, predicted.spread) > 2 * se)
+        flag = add_flag(flag, "no_interval", np.isnan(above) & (table["respondents"] > 0))
+        table = table.assign(predicted_error=predicted.error, predicted_spread=predicted.spread)
+    return table.assign(lower=estimate - below, upper=estimate + above, flag=flag)
 
 
 def _with_closed(weights: pd.DataFrame) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats, by_column
 from econsurvey.methods.flags import has_flag
+from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.replicates import ReplicateScheme
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, read_payrolls
@@ -71,16 +72,8 @@ def compute_variance(
         summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
     predicted = None
     if settings.variance.interval == "frame":
-        predicted = predict_errors(
-            estimator,
-            weights,
-            settings,
-            amounts=amounts,
-            industry=companies["industry"],
-            # Except under a ratio, a `move` override gives what an edited file would.
-            payroll=read_payrolls(sample, responses if estimator.ratio else None).sample,
-            unsampled=read_unsampled(work, frame=frame, sample=sample),
-        )
+        stages = {"frame": frame, "sample": sample, "responses": responses}
+        predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
     table = with_standard_errors(totals, variance, settings, predicted=predicted)
     work.save(estimates=table, variance_groups=groups)
 
@@ -91,6 +84,27 @@ def compute_variance(
         counts[f"{what} ({flag})"] = has_flag(table["flag"], flag).sum()
     work.notes += noted(counts)
     return summary
+
+
+def predicted_errors(
+    work: Work,
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    stages: Mapping[str, Output],
+    settings: Settings,
+) -> Prediction:
+    sample = stages["sample"]
+    return predict_errors(
+        estimator,
+        weights,
+        settings,
+        amounts=amounts,
+        industry=sample["sample"].read(["industry"])["industry"],
+        # Except under a ratio, a `move` override gives what an edited file would.
+        payroll=read_payrolls(sample, stages["responses"] if estimator.ratio else None).sample,
+        unsampled=read_unsampled(work, frame=stages["frame"], sample=sample),
+    )
 
 
 def stored_variance(

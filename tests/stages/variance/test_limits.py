@@ -71,3 +71,16 @@ def test_both_segments_make_the_prediction_of_their_sum(in_memory):
     spread = cells.set_index("segment")["predicted_spread"]
     assert spread["nonemployer"] > 0
     assert spread["all"] == pytest.approx(np.hypot(spread["employer"], spread["nonemployer"]))
+
+
+@pytest.mark.parametrize(("then", "now"), [("symmetric", "frame"), ("frame", "symmetric")])
+def test_last_year_gets_this_years_kind_of_interval(then, now):
+    table, rows = adopted.draw()
+
+    def year(number, kind, prior=None):
+        chosen = adopted.settings(variance={"interval": kind})
+        design, sample = notebook.adopt(table, chosen)
+        return notebook.estimate(design, sample, rows, chosen, year=number, prior=prior)
+
+    shown = year(2024, now, year(2023, then)).table("prior_estimates")
+    pd.testing.assert_frame_equal(shown, year(2023, now).estimates)
