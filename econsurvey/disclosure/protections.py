@@ -72,9 +72,9 @@ class Protections:
         return self.rows.assign(matched=matched, withheld=withheld)
 
     @property
-    def easing(self) -> str:
-        """A digest of the decisions that let more be printed."""
-        return digest(self.rows[self.rows["action"] != WITHHOLD].assign(year=""))
+    def digest(self) -> str:
+        """A hash of what is decided for the year, whether or not the rows name that year."""
+        return digest(self.rows.assign(year="").drop_duplicates())
 
     @property
     def shown_corrections(self) -> set[str]:

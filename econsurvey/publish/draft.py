@@ -58,7 +58,7 @@ def draft_release(
     """Withhold what could reveal a company, audit that, and write the tables and the report."""
     decided = {year: Protections.of_year(protections, year) for year in years_shown(manifest)}
     last_years = Protections.of_year(protections, manifest.year - 1)
-    beside = audited_beside(store, manifest, easing=last_years.easing)
+    beside = audited_beside(store, manifest, decisions=last_years.digest)
     views = {year: Shown(store, manifest, year).view() for year in decided}
     refuse_unmatched(decided, views)
     controls = {
@@ -83,7 +83,7 @@ def draft_release(
         audited_beside=list(map(name_of, beside)),
         warnings=warnings,
         protections=digest(protections),
-        easing=decided[manifest.year].easing,
+        decisions=decided[manifest.year].digest,
     )
     summary = (
         f"{years[0]['withheld'].sum():,} of {len(years[0]):,} cells withheld; the audit passed"

@@ -10,7 +10,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.change.restatement import on_this_basis
 from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
-from econsurvey.store.releases import released_beside, rule_of
+from econsurvey.store.releases import released_beside, rule_of, why_unfit
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StoredTable
 
@@ -97,18 +97,18 @@ class Shown:
         return self.store.output(record)[name]
 
 
-def audited_beside(store: Store, manifest: Manifest, *, easing: str = "") -> list[Manifest]:
+def audited_beside(store: Store, manifest: Manifest, *, decisions: str = "") -> list[Manifest]:
     """Return what has been released, and last year's draft, which may yet be.
 
-    `easing` is the digest of our decisions that ease last year's protection. A draft made under
-    other rules or without those decisions must not keep their cells withheld.
+    `decisions` is the digest of ours for last year. A draft counts only if it was made under the
+    same decisions and rules, and could still be released: what any other prints is not public.
     """
     beside = released_beside(store, manifest)
     if "changes" in manifest.stages:
         prior = Shown(store, manifest, manifest.year - 1).origin
         draft = prior.stages.get("publish")
-        if draft and not prior.released and easing in ("", draft.facts.get("easing")):
+        if draft and not prior.released and decisions == draft.facts.get("decisions", ""):
             theirs, ours = (rule_of(each) for each in (prior, manifest))
-            if not (theirs.laxer_than(ours) or ours.laxer_than(theirs)):
+            if not (ours.laxer_than(theirs) or why_unfit(store, prior, ours)):
                 beside.append(prior)
     return beside

@@ -82,7 +82,7 @@ def mark_released(
     with year_lock(store.root, year, command="release") as hold:
         ledger.refuse_losses(store, year)
         public_files(store, chosen)
-        if fault := _unfit(store, chosen, rule, protections):
+        if fault := why_unfit(store, chosen, rule, protections):
             raise DisclosureError(f"The draft of {name_of(chosen)} {fault}. {redraft}")
         mark = json.dumps({"who": provenance.who(), "when": provenance.now()})
         path = f"{revision_path(year, chosen.revision)}/{RELEASED_FILE}"
@@ -92,11 +92,11 @@ def mark_released(
     return store.revision(year, chosen.revision)
 
 
-def _unfit(
+def why_unfit(
     store: Store,
     chosen: Manifest,
     rule: DisclosureSettings | None,
-    protections: Callable[[], str] | None,
+    protections: Callable[[], str] | None = None,
 ) -> str:
     """Say why a draft's audit no longer stands, if it does not."""
     facts, others = chosen.stages["publish"].facts, released_beside(store, chosen)

@@ -106,7 +106,7 @@ class Office:
         self.latest[year] = results
         return self.store.revision(year, held.revision)
 
-    def release(self, companies, year=2023):
+    def release(self, companies, year=2023, *, marked=True):
         manifest, survey = self.estimate(companies, year), load_survey(self.folder.path)
         work = InMemory("publish", year, survey.settings)
         protections = SurveyInputs(survey, year).read_if_present("protections")
@@ -114,7 +114,7 @@ class Office:
         tables = {name: [] for name in work.output.tables}
         record = StageRecord.model_construct(tables=tables, facts=work.facts, notes=[])
         stages = manifest.stages | {"publish": self.store.keep(record, work.output)}
-        marked = manifest.model_copy(update={"stages": stages, "released": {"who": "us"}})
-        self.store.manifests[year, manifest.revision] = marked
+        update = {"stages": stages, "released": {"who": "us"} if marked else None}
+        self.store.manifests[year, manifest.revision] = manifest.model_copy(update=update)
         self.tables = {name: table.read() for name, table in work.output.tables.items()}
         return draft
