@@ -25,6 +25,7 @@ from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.vocabulary import counted
 
 _CELLS_NAMED = 10
+_NEARLY = 0.99
 
 
 @dataclass(frozen=True)
@@ -159,16 +160,26 @@ def _control_errors(
     """Return the printed cells whose errors are withheld, and what the audit finds of them."""
     if "se" not in view.estimates:
         return np.zeros_like(withheld), pd.DataFrame()
-    tables, shown = [release.cells for release in earlier], slice(len(withheld))
+    tables, shown = [release.with_errors() for release in earlier], slice(len(withheld))
     system, barred = variance_system(known.alone, view.estimates, withheld, tables)
     chosen = suppress(system, mapper=mapper)
     audited = audit(system, chosen, mapper=mapper, bounds=False)
     keys = known.keys.assign(figure="variance")
     public = np.flatnonzero((system.sensitivity() > 0) & system.public)
-    findings = _findings(system, keys, audited, public)
-    _require_passed(findings)
+    _require_passed(_findings(system, keys, audited, public))
+
     # Variances add up only roughly, so a total's may be too small to give all the room asked.
-    return barred | (chosen & ~system.hidden)[shown], findings[findings["kind"] == "published"]
+    # That much of a shortfall is not the doing of earlier releases, and gives nothing away.
+    short = audited.failures if earlier else audited.failures[:0]
+    if len(short):
+        alone = variance_system(known.alone, view.estimates, withheld, [])[0]
+        failing = np.isin(np.arange(len(alone.values)), short["cell"])
+        alone = replace(alone, needs=alone.sensitivity() * failing)
+        anyway = audit(alone, ~alone.public, mapper=mapper, bounds=False).failures
+        room = short["cell"].map(anyway.groupby("cell")["found"].min())
+        short = short[~(short["found"] >= _NEARLY * room)]
+    findings = _findings(system, keys, replace(audited, failures=short), public)
+    return barred | (chosen & ~system.hidden)[shown], findings
 
 
 def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audit]:

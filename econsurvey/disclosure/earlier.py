@@ -34,6 +34,12 @@ class Released:
     view: View | None = None
     same_basis: bool = False
 
+    def with_errors(self) -> pd.DataFrame:
+        """Return the cells, with their `se` if the view has it."""
+        if self.view is None or "se" not in self.view.estimates:
+            return self.cells
+        return self.cells.merge(self.view.estimates[[*CELL_KEYS, "se"]], on=CELL_KEYS, how="left")
+
 
 def beside_same_basis(system: CellSystem, keys: pd.DataFrame, earlier: pd.DataFrame) -> CellSystem:
     """What was withheld stays so, and a published figure that has not been revised is known."""

@@ -1,5 +1,7 @@
 """What a later draft may take from earlier ones: their figures, errors and decisions."""
 
+import numpy as np
+
 from tests.disclosure.office import Office, even_economy, public_table
 from tests.disclosure.test_revisions import corrected
 
@@ -30,3 +32,30 @@ def test_a_cell_withheld_since_an_unreleased_draft_gets_a_complement(tmp_path):
     draft = office.release(EVEN, 2024)
     assert withheld(draft, "prior_estimates") > {"236"}
     assert draft.warnings == []
+
+
+def sampled(*, dominated):
+    companies = EVEN.assign(weight=2)
+    companies.loc[companies["naics"] == "237", "a"] = np.array([1, 30, 2, 35, 40, 3, 28, 1]) * 1e3
+    if dominated:
+        companies.loc[companies["naics"] == "236", "a"] = [20_000, *[100] * 7]
+    return companies
+
+
+def test_an_error_that_was_printed_and_has_barely_moved_is_no_complement(tmp_path):
+    office, revised = Office(tmp_path), sampled(dominated=True)
+    office.release(sampled(dominated=False))
+    revised.loc[revised["naics"] == "237", "a"] += 5
+    office.decide("show_correction,,,C0,The company announced it")
+    cells = public_table(office.release(revised)).query("item == 'a'")
+    assert set(cells.loc[cells["se"].isna(), "code"]) >= ABOVE_C0
+
+
+def test_an_error_that_is_out_already_is_a_warning_after_a_slight_revision(tmp_path):
+    office, companies = Office(tmp_path), sampled(dominated=True)
+    office.decide("waive,,,C0,Since withdrawn")
+    office.release(companies)
+    office.decide()
+    draft = office.release(companies.assign(weight=np.where(companies["naics"] == "236", 2.01, 2)))
+    assert "give away" in draft.warnings[0]
+    assert "236" in set(office.tables["audit_findings"].query("figure == 'variance'")["code"])
