@@ -89,7 +89,7 @@ def gather(
     keys, differences = [cells.keys.assign(figure="estimate")], []
     for release in earlier:
         system, added, found = beside_release(
-            system, cells, ids, release, shown_corrections=protections.shown_corrections
+            system, cells, view.weights, release, shown_corrections=protections.shown_corrections
         )
         keys += added
         differences += [found] if found else []

@@ -25,6 +25,7 @@ class Comparison:
         amounts: The earlier table's cells by the system's columns.
         weights: Each column's earlier weight.
         ids: Each column's company.
+        readjusted: Columns whose new weights a reader can work out from counts of respondents.
     """
 
     now: sparse.csr_array
@@ -33,6 +34,7 @@ class Comparison:
     amounts: sparse.csr_array
     weights: Floats
     ids: pd.Series
+    readjusted: Bools
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,12 +59,24 @@ def weighted(amounts: sparse.csr_array, weights: Floats | None) -> sparse.csr_ar
     return sparse.csr_array(entries, amounts.shape)
 
 
+def readjusted_companies(now: pd.DataFrame, then: pd.DataFrame) -> pd.Series:
+    """Return the others in each adjustment cell in which a company's response has come or gone."""
+    columns = ["company_id", "cell", "response"]
+    if not all(name in weights for weights in (now, then) for name in columns):
+        return now["company_id"][:0]
+    both = now[columns].astype("str").merge(then[columns].astype("str"), on="company_id")
+    late = both["response_x"] != both["response_y"]
+    beside = [both[cell].isin(both.loc[late, cell].dropna()) for cell in ("cell_x", "cell_y")]
+    return both.loc[(beside[0] | beside[1]) & ~late, "company_id"]
+
+
 def with_differences(
     system: CellSystem, cells: Cells, compared: Comparison, shown: Collection[str]
 ) -> tuple[CellSystem, Differences]:
     """Append each difference as a cell, to which a company gives the change in its weighted value.
 
-    Only a company whose own amounts changed is protected; one that was merely reweighted is cover.
+    Only a company whose own amounts changed is protected; one that was merely reweighted is cover,
+    unless it was `readjusted`: a reader can take that out, so it is no part of the difference.
     An intruder is taken to know which cells were revised, and roughly by how much: a difference
     can fall by no more than the sum of its companies' absolute changes.
     """
@@ -75,13 +89,17 @@ def with_differences(
     old = only_revised @ compared.then @ compared.amounts
     corrected = np.zeros(width, dtype=bool)
     corrected[_change(new, old).indices] = True
-    changes = _change(weighted(new, system.weights), weighted(old, compared.weights))
+    rescaled = np.where(compared.readjusted, system.column_weights(), compared.weights)
+    foreseen = old @ (rescaled - compared.weights)
+    changes = _change(weighted(new, system.weights), weighted(old, rescaled))
+    changes.eliminate_zeros()
     changes.sort_indices()
 
     # Whether a company needs protection differs here, so each has a column of its own.
     changed, column = np.unique(changes.indices, return_inverse=True)
     waived = ~corrected | system.column_waivers() | compared.ids.isin(list(shown)).to_numpy()
-    values = np.where(revised, values - before, 0)
+    unknown = revised & ((foreseen == 0) | (np.diff(changes.indptr) > 0))
+    values = np.where(unknown, values - before - foreseen, 0)
     system = system.with_columns(
         np.ones(len(changed)), waived[changed], system.company_of()[changed]
     )
@@ -91,7 +109,7 @@ def with_differences(
             (changes.data, width + column, changes.indptr), (len(values), width + len(changed))
         ),
         falls=np.maximum(abs(changes).sum(axis=1), np.abs(values)),
-        public=~revised,
+        public=~unknown,
     )
     count = len(system.values)
     itself = selecting(np.arange(first, count), count)

@@ -13,6 +13,7 @@ from econsurvey.disclosure.cells import Cells, View, build_system
 from econsurvey.disclosure.differences import (
     Comparison,
     Differences,
+    readjusted_companies,
     same,
     weighted,
     with_differences,
@@ -54,19 +55,18 @@ def beside_other_basis(
     system: CellSystem, cells: Cells, view: View, earlier: pd.DataFrame, earlier_view: View
 ) -> CellSystem:
     """Return the system of `beside_release`, for a table on another basis."""
-    ids = view.weights["company_id"]
-    return beside_release(system, cells, ids, Released(earlier, earlier_view))[0]
+    return beside_release(system, cells, view.weights, Released(earlier, earlier_view))[0]
 
 
 def beside_release(
     system: CellSystem,
     cells: Cells,
-    ids: pd.Series,
+    weights: pd.DataFrame,
     release: Released,
     *,
     shown_corrections: Collection[str] = (),
 ) -> tuple[CellSystem, list[pd.DataFrame], Differences | None]:
-    """Append an earlier table to a system that begins with `cells`, of the companies `ids`.
+    """Append an earlier table to a system that begins with `cells`, of the companies in `weights`.
 
     The differences between the two tables are appended too. Those that are due to the companies
     in `shown_corrections` need no protection. Also return the keys of all that was appended.
@@ -75,7 +75,7 @@ def beside_release(
         system = beside_same_basis(system, cells.keys, release.cells)
     if release.view is None:
         return system, [], None
-    system, old = _aligned(system, ids, release, release.view)
+    system, old = _aligned(system, weights["company_id"], release, release.view)
     first = len(system.values)
     match = pd.MultiIndex.from_frame(old.cells.keys).get_indexer(
         pd.MultiIndex.from_frame(cells.keys)
@@ -118,6 +118,7 @@ def beside_release(
         amounts=old.amounts,
         weights=old.weights,
         ids=old.ids,
+        readjusted=old.ids.isin(readjusted_companies(weights, release.view.weights)).to_numpy(),
     )
     keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
     system, differences = with_differences(system, cells, comparison, shown_corrections)

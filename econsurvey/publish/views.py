@@ -15,6 +15,7 @@ from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StoredTable
 
 _FIGURES = [*CELL_KEYS, "estimate"]
+_WEIGHTS = ["company_id", "segment", "cell", "response", "final_weight"]
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Shown:
         return View(
             estimates=self._estimates().read(),
             amounts=self._table(*amounts).read(),
-            weights=self._table(origin, "weights").read(["company_id", "segment", "final_weight"]),
+            weights=self._table(origin, "weights").read(_WEIGHTS),
             settings=self.settings,
         )
 

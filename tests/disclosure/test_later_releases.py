@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from econsurvey.disclosure.control import gather
+from econsurvey.publish.views import Shown
 from tests.disclosure.office import Office, even_economy, public_table
+from tests.disclosure.test_control import RULE
+from tests.disclosure.test_planted_leaks import planted
 from tests.disclosure.test_revisions import corrected
 
 EVEN = even_economy()
@@ -59,3 +63,15 @@ def test_an_error_that_is_out_already_is_a_warning_after_a_slight_revision(tmp_p
     draft = office.release(companies.assign(weight=np.where(companies["naics"] == "236", 2.01, 2)))
     assert "give away" in draft.warnings[0]
     assert "236" in set(office.tables["audit_findings"].query("figure == 'variance'")["code"])
+
+
+def test_the_neighbours_that_a_late_report_reweights_are_no_cover(tmp_path):
+    office, companies = Office(tmp_path), corrected(EVEN, 0, 3)
+    office.release(companies.assign(a=companies["a"].mask(companies.index == 0)))
+    draft = office.release(companies)
+    assert withheld(draft) == ABOVE_C0
+    assert "late report" in draft.warnings[0]
+
+    old, new = (Shown(office.store, office.store.revision(2023, n), 2023) for n in (1, 2))
+    known = gather(new.view(), RULE, [old.as_released(beside=new)])
+    assert "revision 236" in planted(known)
