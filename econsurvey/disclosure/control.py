@@ -10,7 +10,7 @@ from econsurvey.arrays import Bools, Ints
 from econsurvey.disclosure.audit.bounds import Audit, audit, audit_sums
 from econsurvey.disclosure.cells import View, build_system
 from econsurvey.disclosure.differences import Differences
-from econsurvey.disclosure.earlier import Released, beside_release
+from econsurvey.disclosure.earlier import FOR_A_CORRECTION, Released, beside_release
 from econsurvey.disclosure.error_cells import variance_system
 from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
@@ -36,6 +36,7 @@ class Control:
     findings: a row for each of those: its CELL_KEYS and `figure`, and the audit's failure.
     corrections: the CELL_KEYS and company_id of each cell withheld for the correction it shows.
     decisions: the analyst's, each with what it `matched` and how many of its cells are `withheld`.
+    revised: whether any of the figures differ from those of an earlier table on the same basis.
     """
 
     cells: pd.DataFrame
@@ -43,6 +44,7 @@ class Control:
     findings: pd.DataFrame = field(default_factory=pd.DataFrame)
     corrections: pd.DataFrame = field(default_factory=pd.DataFrame)
     decisions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    revised: bool = False
 
 
 class AuditFailure(DisclosureError):
@@ -127,7 +129,7 @@ def control_disclosure(
     reasons = {
         "analyst": sensitive & protections.cells(WITHHOLD, view.estimates),
         "primary": sensitive,
-        "revision": np.isin(np.arange(len(withheld)), corrections.index),
+        FOR_A_CORRECTION: np.isin(np.arange(len(withheld)), corrections.index),
         "earlier": system.hidden[shown],
         "complementary": withheld,
     }
@@ -141,7 +143,9 @@ def control_disclosure(
     )
     given_away = len(findings[CELL_KEYS].drop_duplicates())
     decisions = protections.outcomes(table, view.weights["company_id"])
-    return Control(table, given_away, findings, corrections.reset_index(drop=True), decisions)
+    revised = any(release.same_basis and release.view is not None for release in earlier)
+    corrections = corrections.reset_index(drop=True)
+    return Control(table, given_away, findings, corrections, decisions, revised)
 
 
 def _require_passed(findings: pd.DataFrame) -> None:

@@ -22,6 +22,8 @@ from econsurvey.disclosure.system import CellSystem, selecting, widened
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import positions_in
 
+FOR_A_CORRECTION = "revision"
+
 
 @dataclass(frozen=True)
 class Released:
@@ -43,11 +45,16 @@ class Released:
 
 
 def beside_same_basis(system: CellSystem, keys: pd.DataFrame, earlier: pd.DataFrame) -> CellSystem:
-    """What was withheld stays so, and a published figure that has not been revised is known."""
+    """What was withheld stays so, and a published figure that has not been revised is known.
+
+    A cell that was withheld only for a correction is judged afresh, by its differences.
+    """
     found = keys.merge(earlier, on=CELL_KEYS, how="left").reindex(range(len(system.values)))
     withheld = found["withheld"].eq(True).to_numpy()
     unrevised = ~withheld & same(found["estimate"].to_numpy(), system.values)
     public = system.public | unrevised
+    if "reason" in found:
+        withheld = withheld & ~found["reason"].eq(FOR_A_CORRECTION).to_numpy()
     return replace(system, public=public, hidden=(system.hidden | withheld) & ~public)
 
 

@@ -123,9 +123,14 @@ def _warnings(year: int, control: Control) -> Iterator[str]:
             f"Earlier tables of {year} give away {counted(control.given_away, 'sensitive cell')}, "
             "whatever this release withholds. The confidential review names them."
         )
+    kept = _national(control.cells[control.cells["reason"] == "earlier"])
+    if control.revised and kept:
+        yield (
+            f"The revised figures of {year} leave out {counted(kept, 'national total')} that an "
+            "earlier table withheld. Printing them could reveal what that table protected."
+        )
     if len(shown := control.corrections):
-        national = (shown["level"] == "total") & (shown["geography"] == NATION)
-        among = ", national totals among them" if national.any() else ""
+        among = ", national totals among them" if _national(shown) else ""
         yield (
             f"Beside the released figures of {year}, "
             f"{counted(len(shown[CELL_KEYS].drop_duplicates()), 'revised cell')} would show one "
@@ -139,6 +144,10 @@ def _warnings(year: int, control: Control) -> Iterator[str]:
             f"Safety requires withholding {counted(overruled, 'cell')} of {year} that the input "
             "`protections` prefers to publish."
         )
+
+
+def _national(cells: pd.DataFrame) -> int:
+    return int(((cells["level"] == "total") & (cells["geography"] == NATION)).sum())
 
 
 def failure_review(store: Store, manifest: Manifest, findings: pd.DataFrame) -> str:

@@ -1,13 +1,14 @@
 """What a later draft may take from earlier ones: their figures, errors and decisions."""
 
 import numpy as np
+import pytest
 
 from econsurvey.disclosure.control import gather
 from econsurvey.publish.views import Shown
 from tests.disclosure.office import Office, even_economy, public_table
 from tests.disclosure.test_control import RULE
 from tests.disclosure.test_planted_leaks import planted
-from tests.disclosure.test_revisions import corrected
+from tests.disclosure.test_revisions import corrected, leaks
 
 EVEN = even_economy()
 REVISED = corrected(EVEN, 0, 1.5)
@@ -75,3 +76,27 @@ def test_the_neighbours_that_a_late_report_reweights_are_no_cover(tmp_path):
     old, new = (Shown(office.store, office.store.revision(2023, n), 2023) for n in (1, 2))
     known = gather(new.view(), RULE, [old.as_released(beside=new)])
     assert "revision 236" in planted(known)
+
+
+@pytest.mark.parametrize(
+    ("rows", "added", "hidden"),
+    [(["show_correction,,,C0,Announced since"], 0, set()), ([], 300, set()), ([], 1, ABOVE_C0)],
+)
+def test_a_total_returns_once_its_correction_is_shown_or_covered(tmp_path, rows, added, hidden):
+    office, versions = Office(tmp_path), [EVEN, REVISED, REVISED.assign(a=REVISED["a"] + added)]
+    drafts = [office.release(version) for version in versions[:2]]
+    office.decide(*rows)
+    drafts.append(office.release(versions[2]))
+    assert withheld(drafts[2]) >= hidden
+    assert bool(withheld(drafts[2])) == bool(drafts[2].warnings) == bool(hidden)
+    assert rows or not list(leaks([public_table(draft) for draft in drafts], versions))
+
+
+def test_a_national_total_that_stays_withheld_is_a_warning(tmp_path):
+    office = Office(tmp_path)
+    office.decide("withhold,all,a,,In doubt")
+    office.release(EVEN)
+    office.decide()
+    draft = office.release(EVEN.assign(a=EVEN["a"] + 100))
+    assert "all" in withheld(draft)
+    assert "national totals that an earlier table withheld" in draft.warnings[0]
