@@ -31,11 +31,13 @@ class Released:
 
     `view` is needed if its figures have been revised since, or if it is not on the `same_basis`,
     so that its labels mean other things. Without a view, the basis is taken to be the same.
+    `shown_corrections` are the companies whose corrections to it have been released since.
     """
 
     cells: pd.DataFrame
     view: View | None = None
     same_basis: bool = False
+    shown_corrections: frozenset[str] = frozenset()
 
     def with_errors(self) -> pd.DataFrame:
         """Return the cells, with their `se` if the view has it."""
@@ -128,7 +130,8 @@ def beside_release(
         readjusted=old.ids.isin(readjusted_companies(weights, release.view.weights)).to_numpy(),
     )
     keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
-    system, differences = with_differences(system, cells, comparison, shown_corrections)
+    shown = release.shown_corrections.union(shown_corrections)
+    system, differences = with_differences(system, cells, comparison, shown)
     return system, keys, differences
 
 

@@ -94,16 +94,11 @@ def draft_release(
 def _control(
     work: Work, shown: Shown, view: View, beside: list[Manifest], protections: Protections
 ) -> Control:
-    earlier = [
-        Shown(shown.store, other, shown.year).as_released(beside=shown)
-        for other in beside
-        if shown.year in years_shown(other)
-    ]
     try:
         return control_disclosure(
             view,
             Rule.of(work.settings.disclosure),
-            earlier=earlier,
+            earlier=shown.earlier_tables(beside),
             mapper=partial(work.map, step=f"protecting {shown.year}"),
             protections=protections,
             cost=work.settings.disclosure.cost,

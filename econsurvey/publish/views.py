@@ -1,16 +1,21 @@
 """The tables that a revision shows, of its own year and of the year before."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
 
 from econsurvey.disclosure.cells import View
+from econsurvey.disclosure.differences import same
 from econsurvey.disclosure.earlier import Released
+from econsurvey.disclosure.protections import Protections
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.settings import Settings
 from econsurvey.stages.change.restatement import on_this_basis
 from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
-from econsurvey.store.releases import released_beside, rule_of, why_unfit
+from econsurvey.store.releases import name_of, released_beside, rule_of, why_unfit, years_shown
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StoredTable
 
@@ -81,6 +86,43 @@ class Shown:
         )
         view = None if unrevised else self.view()
         return Released(cells[cells["year"] == self.year], view, same_basis)
+
+    def earlier_tables(self, beside: Sequence[Manifest]) -> list[Released]:
+        """Return this year as each of the revisions `beside` shows it."""
+        others = [Shown(self.store, m, self.year) for m in beside if self.year in years_shown(m)]
+        shown = [
+            (other.manifest.stages["publish"].facts["audited_beside"], other._corrections_in(self))
+            for other in others
+            if other.manifest.released
+        ]
+        return [
+            replace(
+                other.as_released(beside=self),
+                shown_corrections=frozenset().union(
+                    *(ids for before, ids in shown if name_of(other.manifest) in before)
+                ),
+            )
+            for other in others
+        ]
+
+    def _corrections_in(self, later: "Shown") -> set[str]:
+        """Return the companies whose corrections this release showed, and `later` repeats."""
+        if "protections" not in self.manifest.stages["publish"].tables:
+            return set()
+        rows = self._table(self.manifest, "protections").read()
+        companies = Protections(rows[rows["year"] == self.year]).shown_corrections
+        if not companies:
+            return set()
+        then, now = (each._reported_by(companies) for each in (self, later))
+        items = then.columns.intersection(now.columns)
+        repeated = same(then[items].to_numpy(), now[items].to_numpy()).all(axis=1)
+        return set(then.index[repeated])
+
+    def _reported_by(self, companies: set[str]) -> pd.DataFrame:
+        items = Settings.model_validate(self.origin.settings).estimation.items
+        amounts = self._table(self.origin, "amounts").read(["company_id", *items])
+        own = amounts[amounts["company_id"].isin(list(companies))]
+        return own.groupby("company_id").sum().reindex(sorted(companies), fill_value=0)
 
     def _estimates(self) -> StoredTable:
         name = "estimates" if self.year == self.manifest.year else "prior_estimates"

@@ -100,3 +100,17 @@ def test_a_national_total_that_stays_withheld_is_a_warning(tmp_path):
     draft = office.release(EVEN.assign(a=EVEN["a"] + 100))
     assert "all" in withheld(draft)
     assert "national totals that an earlier table withheld" in draft.warnings[0]
+
+
+def test_a_released_decision_to_show_a_correction_covers_that_one_only(tmp_path):
+    office = Office(tmp_path)
+    office.release(EVEN)
+    office.decide("show_correction,,,C0,The company announced it")
+    office.release(REVISED)
+    office.decide()
+    draft = office.release(EVEN, 2024)
+    assert (draft.warnings, withheld(draft, "prior_estimates")) == ([], set())
+
+    draft = office.release(corrected(REVISED, 0, 1.5))
+    assert withheld(draft) == ABOVE_C0
+    assert not any("give away" in text for text in draft.warnings)
