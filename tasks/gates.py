@@ -4,6 +4,9 @@ import pandas as pd
 from prefect import task
 
 from econsurvey.disclosure.headline import safe_headline
+from econsurvey.disclosure.protections import Protections
+from econsurvey.errors import InputError, StoreError
+from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.gate_tables import (
@@ -69,7 +72,7 @@ def pass_gates(
         judge(run, "gates", subjects)
         warn_of_idle_acceptances(run)
         revision = run.commit("estimated")
-        _show_headline(run, cells, amounts)
+        _show_headline(run, revision, cells, amounts)
         return revision
 
 
@@ -104,10 +107,29 @@ def _responses(
     return Subject("responses", measures, {"responses": table, "quality": quality}, responses)
 
 
-def _show_headline(run: Run, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
+def _show_headline(run: Run, revision: int, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
     weights = run.store.output(run.records["outliers"])["weights"]
+    try:
+        earlier = [
+            run.store.output(other.stages["variance"])["estimates"].read([*CELL_KEYS, "estimate"])
+            for other in run.store.revisions(run.year)
+            if other.status == "estimated" and other.revision != revision
+        ]
+        decided = Protections.of_year(run.inputs.read_if_present("protections"), run.year)
+    except (InputError, StoreError) as error:
+        # The estimates stand whatever is wrong with these files, but nothing is known to be safe.
+        what = "the input `protections`" if isinstance(error, InputError) else "an earlier revision"
+        run.monitor.table(
+            "headline", [{"item": "all", "estimate": f"withheld: cannot read {what}"}]
+        )
+        return
     headline = safe_headline(
-        estimates, amounts, run.settings, weights=weights.read(["company_id", "final_weight"])
+        estimates,
+        amounts,
+        run.settings,
+        weights=weights.read(["company_id", "final_weight"]),
+        earlier=earlier,
+        protections=decided,
     )
     rows = [
         {

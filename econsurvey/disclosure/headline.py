@@ -1,9 +1,14 @@
 """The national totals, as far as they may be shown outside the store."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from scipy import sparse
 
+from econsurvey.disclosure.differences import same
+from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
+from econsurvey.inputs.protections import WITHHOLD
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import ALL, NATION
 
@@ -14,10 +19,15 @@ def safe_headline(
     settings: Settings,
     *,
     weights: pd.DataFrame | None = None,
+    earlier: Sequence[pd.DataFrame] = (),
+    protections: Protections | None = None,
 ) -> pd.DataFrame:
-    """Return item, estimate and rse, blank wherever a total could reveal a company."""
-    national = estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
-    national = national[["item", "estimate", "rse"]].reset_index(drop=True)
+    """Return item, estimate and rse, blank wherever a total could reveal a company.
+
+    So is a total that the analyst withholds, or that differs from the estimates of an `earlier`
+    revision: no audit has yet said whose correction the difference would show.
+    """
+    national = _national(estimates)[["item", "estimate", "rse"]].reset_index(drop=True)
     by_company = amounts.groupby("company_id")[national["item"].tolist()].sum()
     by_weight = None
     if weights is not None:
@@ -30,6 +40,13 @@ def safe_headline(
         weights_known=weights is not None,
     )
     sensitive = set(national["item"][protection > 0])
+    for revision in earlier:
+        both = national.merge(_national(revision)[["item", "estimate"]], on="item")
+        unrevised = same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy())
+        sensitive |= set(both["item"][~unrevised])
+    if protections:
+        totals = estimates[(estimates["level"] == "total") & (estimates["geography"] == NATION)]
+        sensitive |= set(totals["item"][protections.cells(WITHHOLD, totals)])
     parts = settings.estimation.parts
     # With every item that shares a total withheld too, no subtraction can recover one.
     tainted = {part for item in sensitive for part in parts[item]}
@@ -39,3 +56,7 @@ def safe_headline(
     return national.assign(
         estimate=national["estimate"].mask(hidden), rse=national["rse"].mask(hidden)
     )
+
+
+def _national(estimates: pd.DataFrame) -> pd.DataFrame:
+    return estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
