@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
@@ -76,6 +77,8 @@ class Shell:
             [sys.executable, "-m", "econsurvey_cli", *map(str, arguments)],
             env=self.environment | (variables or {}),
             text=True,
+            # A suite started in the background would pass on its deafness to Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             **{"cwd": self.folder} | pipes | options,
         )
 

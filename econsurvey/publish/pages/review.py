@@ -29,7 +29,8 @@ from econsurvey.vocabulary import (
 )
 
 MOST_ROWS = 4000
-_REASONS = ("primary", "complementary", "earlier", "revision", "analyst")
+_REASONS = ("primary", "complementary", "earlier")
+_RARE_REASONS = ("revision", "analyst")
 
 
 @dataclass(frozen=True)
@@ -274,7 +275,8 @@ def _disclosure(read: Reader) -> list[Listing]:
 
 def _withheld(suppression: pd.DataFrame) -> list[Listing]:
     withheld = suppression["withheld"]
-    reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in _REASONS})
+    given = [*_REASONS, *(why for why in _RARE_REASONS if (suppression["reason"] == why).any())]
+    reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in given})
     places = np.where(suppression["geography"] == NATION, "national", "by area")
     counts = pd.concat([suppression[["year", "level"]], reasons], axis=1)
     counts = counts.assign(
@@ -294,10 +296,10 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
             Column("level", "Level"),
             Column("places", "Geography"),
             Column("cells", "Cells", 0),
-            *(Column(why, why.capitalize(), 0) for why in _REASONS),
+            *(Column(why, why.capitalize(), 0) for why in given),
             Column("withheld", "Withheld", 0),
             Column("share", "Withheld, %", 1),
-            Column("errors", "Only errors withheld", 0),
+            *([Column("errors", "Only errors withheld", 0)] if summary["errors"].any() else []),
         ),
         _listing(
             "Withheld cells, broadest first",

@@ -107,7 +107,7 @@ def restate_prior(
             payroll=payrolls.sample,
             unsampled=restate_unsampled(unsampled, bridge),
         )
-    table = with_standard_errors(totals, variance, settings, predicted=predicted)
+    table = with_standard_errors(totals, variance, settings, predicted)
 
     weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
     weighted = amounts[items].mul(weight, axis=0)

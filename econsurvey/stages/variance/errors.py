@@ -130,11 +130,7 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
 
 
 def with_standard_errors(
-    totals: pd.DataFrame,
-    variance: Floats,
-    settings: Settings,
-    *,
-    predicted: Prediction | None = None,
+    totals: pd.DataFrame, variance: Floats, settings: Settings, predicted: Prediction | None = None
 ) -> pd.DataFrame:
     """Return the `estimates` table. A variance that is negative or falsely zero gives no error.
 

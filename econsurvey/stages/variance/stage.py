@@ -74,7 +74,7 @@ def compute_variance(
     if settings.variance.interval == "frame":
         stages = {"frame": frame, "sample": sample, "responses": responses}
         predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
-    table = with_standard_errors(totals, variance, settings, predicted=predicted)
+    table = with_standard_errors(totals, variance, settings, predicted)
     work.save(estimates=table, variance_groups=groups)
 
     counts = {

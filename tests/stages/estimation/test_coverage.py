@@ -13,6 +13,12 @@ from econsurvey.stages.change.changes import compare_years
 from tests import adopted
 
 
+def plain(**estimation):
+    """The frame's intervals have flags of their own, which are not the subject here."""
+    design, variance = {"industries": "naics2"}, {"interval": "symmetric"}
+    return adopted.settings(estimation=estimation, design=design, variance=variance)
+
+
 def drawn(*strata):
     """Each stratum is a name that starts with its industry, a weight, and its payrolls."""
     rows = [
@@ -25,7 +31,7 @@ def drawn(*strata):
 
 def estimated(table, silent=(), values=None, **estimation):
     """Everyone reports about half its payroll, but the `silent` and those in `values`."""
-    chosen = adopted.settings(estimation=estimation, design={"industries": "naics2"})
+    chosen = plain(**estimation)
     spending = table["payroll"] / 2 + table.index % 2
     rows = table[["company_id"]].assign(
         spending=table["company_id"].map(values or {}).fillna(spending)
@@ -54,7 +60,7 @@ def test_a_silent_giant_stays_in_its_own_industry():
 def test_an_industry_that_takes_anothers_weight_is_flagged_and_its_change_not_tested():
     cells = estimated(SECTORS, ["22"])
     assert cells["flag"].tolist() == ["no_respondents", "distorted"]
-    chosen = adopted.settings()
+    chosen = plain()
     changes = compare_years(cells, estimated(SECTORS), chosen, chosen)
     assert (changes["percent_change_lower"].iloc[1] > 0) & has_flag(changes["flag"], "not_tested")[
         1
@@ -144,9 +150,7 @@ def test_only_a_complete_census_has_no_error(silent, estimator):
 
 
 def test_response_is_counted_by_item():
-    chosen = adopted.settings(
-        estimation={"items": ["spending", "staff"]}, design={"industries": "naics2"}
-    )
+    chosen = plain(items=["spending", "staff"])
     design, sample = notebook.adopt(SECTORS, chosen)
     blank = SECTORS["stratum"].isin(["22 small", "22 giant", "23 giant"])
     rows = SECTORS[["company_id"]].assign(spending=SECTORS["payroll"], staff=SECTORS["payroll"])
@@ -162,9 +166,7 @@ def with_unpaid(segment, spending, other):
     table = pd.concat([SECTORS, drawn(("23 new", 50, [0] * 5))], ignore_index=True)
     table["segment"] = np.where(table["payroll"] > 0, "employer", segment)
     table.loc[table["segment"] == "nonemployer", ["industry", "payroll"]] = np.nan
-    chosen = adopted.settings(
-        estimation={"items": ["spending", "other"]}, design={"industries": "naics2"}
-    )
+    chosen = plain(items=["spending", "other"])
     paid = SECTORS["payroll"].tolist()
     rows = table[["company_id"]][: len(paid) + len(spending)]
     rows = rows.assign(spending=paid + spending, other=paid + other)

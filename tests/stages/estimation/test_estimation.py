@@ -6,6 +6,7 @@ import pytest
 
 from econsurvey import notebook
 from econsurvey.errors import InputError, SettingsError
+from econsurvey.methods.flags import has_flag
 from econsurvey.settings import make_settings
 
 REGISTER = pd.DataFrame(
@@ -48,7 +49,7 @@ def test_a_company_carries_one_weight_into_each_industry_and_every_code_has_a_ro
     cells = by_industry(census())
     assert cells["estimate"].to_dict() == {"22": 8, "54": 32, "72": 0}
     assert cells["respondents"].tolist() == [1, 2, 0]
-    assert cells["flag"].tolist() == ["", "", "no_respondents"]
+    assert has_flag(cells["flag"], "no_respondents").tolist() == [False, False, True]
 
 
 def test_every_unused_row_is_listed():
