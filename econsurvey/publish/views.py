@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from econsurvey.disclosure.cells import View
@@ -116,7 +117,7 @@ class Shown:
         then, now = (each._reported_by(companies) for each in (self, later))
         items = then.columns.intersection(now.columns)
         repeated = same(then[items].to_numpy(), now[items].to_numpy()).all(axis=1)
-        return set(then.index[repeated])
+        return set(then.index[np.flatnonzero(repeated)])
 
     def _reported_by(self, companies: set[str]) -> pd.DataFrame:
         items = Settings.model_validate(self.origin.settings).estimation.items
