@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from econsurvey.errors import EconsurveyError
+from econsurvey.errors import EconsurveyError, InputError
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.survey_inputs import SurveyInputs
@@ -21,11 +21,13 @@ from econsurvey.methods.override_actions import (
     of_actions,
 )
 from econsurvey.settings.own_suites import own_expectations
+from econsurvey.settings.own_words import reworded_error
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
 from econsurvey.stages.frame.classification import (
     Classification,
     read_classification,
+    require_same_structure,
     split_nonemployers,
 )
 from econsurvey.stages.overrides import require_industry_codes, require_sampled
@@ -86,6 +88,10 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
             _check_company_totals(inputs, tables, findings)
         except EconsurveyError as error:
             findings.errors.append(error)
+    settings = inputs.survey.settings
+    findings.errors = [
+        reworded_error(e, settings) if isinstance(e, InputError) else e for e in findings.errors
+    ]
     return findings
 
 
@@ -148,14 +154,14 @@ def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
         return
     industries = inputs.industry_map()
     if "register" in tables:
-        industries.require_codes(_in_scope(tables["register"])["naics"].dropna().unique())
+        industries.require_codes(_in_scope(tables["register"], inputs)["naics"].dropna().unique())
 
 
 def _check_segments(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     if "register" not in tables or "nonemployers" not in tables:
         return
 
-    register = _in_scope(tables["register"])
+    register = _in_scope(tables["register"], inputs)
     ids = split_nonemployers(tables["nonemployers"], inputs.survey.settings)[0]["company_id"]
     if len(in_both := ids[is_among(ids, register.loc[register["payroll"] > 0, "company_id"])]):
         refuse_employers(inputs.survey.required_source("nonemployers", inputs.year), in_both)
@@ -190,9 +196,11 @@ def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> N
     if "register" not in tables or (early := of_actions(overrides, INDUSTRY, CERTAINTY)).empty:
         return
     register = tables["register"][is_among(tables["register"]["company_id"], early["company_id"])]
-    recodings = of_actions(early, INDUSTRY)
-    register, recoded = selection_overrides.recode_register(register, recodings)
-    frame = consolidate(register, industries).companies
+    recodings, places = of_actions(early, INDUSTRY), inputs.survey.settings.places
+    register, recoded = selection_overrides.recode_register(
+        register, recodings, industries.hierarchy, places
+    )
+    frame = consolidate(register, industries, places).companies
     selection_overrides.audit_recoding(recodings, selection_overrides.on_frame(recoded, frame))
     selection_overrides.audit_certainties(
         of_actions(early, CERTAINTY), frame, inputs.survey.settings
@@ -201,12 +209,12 @@ def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> N
 
 def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     store = Store(inputs.survey.store_url)
-    if not {"responses", "overrides"} & set(tables) or not (
-        frozen := store.latest_good(inputs.year)
-    ):
+    if not (frozen := store.latest_good(inputs.year)):
         return
-
     frame, sample = (store.output(frozen.stages[name]) for name in ("frame", "sample"))
+    require_same_structure(read_classification(frame), inputs.survey.settings)
+    if not {"responses", "overrides"} & set(tables):
+        return
     linked = "responses" in tables and inputs.survey.settings.responses.link == "establishment"
     _check_responses(
         inputs,
@@ -257,5 +265,7 @@ def _check_responses(
         reduce_outliers(weights, values, settings, overrides=overrides)
 
 
-def _in_scope(register: pd.DataFrame) -> pd.DataFrame:
-    return register[exclusion_reasons(register).isna()]
+def _in_scope(register: pd.DataFrame, inputs: SurveyInputs) -> pd.DataFrame:
+    settings = inputs.survey.settings
+    reasons = exclusion_reasons(register, hierarchy=settings.hierarchy, places=settings.places)
+    return register[reasons.isna()]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from econsurvey.errors import StoreError
 from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.publish.pages.drivers import Drivers, Year, find_drivers
+from econsurvey.publish.pages.drivers import Drivers, Year, find_drivers, structure_of
 from econsurvey.settings import Settings
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.reading import read_table
@@ -84,14 +84,12 @@ def movers(store: Store, differences: Differences, cells: pd.DataFrame) -> list[
         return Year(amounts, weights, ratio=manifest.stage_with("domain_payrolls") is not None)
 
     before, after = year(differences.before), year(differences.after)
-    states = Settings.model_validate(differences.after.settings).design.direct_states
+    structure = structure_of(Settings.model_validate(differences.after.settings))
     cells = cells.dropna(subset=["prior", "current"])
     return [
         drivers
         for item, rows in cells.groupby("item", sort=False)
-        for drivers in find_drivers(
-            rows, current=after, prior=before, item=str(item), direct_states=states
-        )
+        for drivers in find_drivers(rows, current=after, prior=before, item=str(item), **structure)
     ]
 
 

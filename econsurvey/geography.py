@@ -1,7 +1,11 @@
-"""States, territories and Census regions, by postal code."""
+"""A nation's areas and regions. Those of the United States, by postal code, are the default."""
 
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+from econsurvey.vocabulary import NATION, by_loose_spelling, loose_spelling, word
 
 _STATES = (
     ("AL", 1, "Alabama", "South"),
@@ -82,6 +86,8 @@ REGIONS = {
     region: tuple(state for state in STATES if REGION_OF[state] == region)
     for region in ("Northeast", "Midwest", "South", "West")
 }
+BALANCE = "balance_"
+MULTI_STATE = "multi_state"
 # The fault and the remedy, where `postal_code` finds none.
 UNKNOWN_STATE = ("the state is unknown", "Give a postal code, a name or a FIPS number.")
 
@@ -120,14 +126,96 @@ def is_united_states(country: str) -> bool:
 
 def territory_code(country: str) -> str | None:
     """Return the postal code of a territory that was written as a country, if it is one."""
-    word = _letters(country)
-    code = _TERRITORY_BY_ISO.get(word) or _BY_WORD.get(word)
+    letters = _letters(country)
+    code = _TERRITORY_BY_ISO.get(letters) or _BY_WORD.get(letters)
     return code if code in TERRITORIES else None
+
+
+@dataclass(frozen=True)
+class Geography:
+    """`listed` holds each area's code, name and region, which may be empty.
+
+    Where none is listed, every business lies in one area that has the nation's code.
+    """
+
+    nation: str
+    name: str
+    noun: str
+    listed: tuple[tuple[str, ...], ...] = ()
+
+    @cached_property
+    def is_us(self) -> bool:
+        """Whether the areas are the states, which are also known by their FIPS numbers."""
+        return self.listed == _LISTED_STATES
+
+    @property
+    def territories(self) -> tuple[str, ...]:
+        """Known areas that are out of scope."""
+        return TERRITORIES if self.is_us else ()
+
+    @cached_property
+    def codes(self) -> tuple[str, ...]:
+        return tuple(code for code, _, _ in self.listed) or (self.nation,)
+
+    @cached_property
+    def balances(self) -> dict[str, str]:
+        """The region that each balance is the rest of; empty for the areas that have none."""
+        return {_balance(region): region for _, _, region in self.listed}
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """The name of all that a table's `geography` can hold."""
+        article = "the " * self.is_us
+        rest = {
+            code: f"Rest of {article}{region}" if region else "All other areas"
+            for code, region in self.balances.items()
+        }
+        return {self.nation: self.name, **{c: name or c for c, name, _ in self.listed}, **rest}
+
+    @property
+    def unknown(self) -> tuple[str, str]:
+        """The fault and the remedy, where `read` finds no area."""
+        own = "Give a code or a name that the file in `geography.areas` lists."
+        return UNKNOWN_STATE if self.is_us else (f"the {self.noun} is unknown", own)
+
+    def read(self, text: str) -> str | None:
+        """Return the area that a code or a name stands for, if any."""
+        if self.is_us:
+            return postal_code(text)
+        if not self.listed:
+            return self.nation
+        return text if text in self._exactly else self._loosely.get(loose_spelling(text))
+
+    def published(self, direct: Collection[str]) -> dict[str, str]:
+        """Return where each area is published: by itself if `direct`, else in a balance."""
+        found = {c: c if c in direct else _balance(region) for c, _, region in self.listed}
+        return found or {self.nation: self.nation}
+
+    def by_region(self, direct: Collection[str]) -> list[str]:
+        """Return the published areas, region by region."""
+        published = self.published(direct)
+        regions = REGIONS if self.is_us else sorted(self.balances.values())
+        members = ({published[c] for c, _, own in self.listed if own == r} for r in regions)
+        return [area for region in members for area in sorted(region)] or [self.nation]
+
+    @cached_property
+    def _exactly(self) -> frozenset[str]:
+        return frozenset(self.codes)
+
+    @cached_property
+    def _loosely(self) -> dict[str, str]:
+        by_name = by_loose_spelling((name, code) for code, name, _ in self.listed)
+        return by_name | by_loose_spelling((code, code) for code in self.codes)
+
+
+def _balance(region: str) -> str:
+    return BALANCE + (word(region) or "other")
+
+
+_LISTED_STATES = tuple((code, name, region) for code, _, name, region in _STATES)
+UNITED_STATES = Geography(NATION, "United States", "state", _LISTED_STATES)
 
 
 def areas(direct_states: Collection[str]) -> dict[str, str]:
     """Return each state's area: itself if it is of direct use, else the balance of its region."""
-    return {
-        state: state if state in direct_states else f"balance_{region.lower()}"
-        for state, region in REGION_OF.items()
-    }
+    return UNITED_STATES.published(direct_states)

@@ -12,16 +12,20 @@ import pandas as pd
 
 from econsurvey.errors import SettingsError
 from econsurvey.held_year import HeldYear, held_store
+from econsurvey.inputs.own_tables import with_own_tables
+from econsurvey.inputs.unread import as_frame_input, in_standard_spelling
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.pipeline import ESTIMATION_STAGES, SELECTION_STAGES, stage_function
 from econsurvey.settings import Settings
+from econsurvey.settings.own_words import in_own_words
 from econsurvey.stages.frame import adoption
 from econsurvey.stages.frame.classification import (
     Classification,
     classification_tables,
     read_classification,
+    require_same_structure,
 )
 from econsurvey.stages.frame.overrides import unapplied_notes
 from econsurvey.stages.frame.stage import read_adopted
@@ -103,6 +107,8 @@ def design(
         )
     if settings.design.method == "chromy" and nonemployers is not None:
         raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
+    settings = with_own_tables(settings)
+    register = as_frame_input(register, "register", settings)
     year = HeldYear(0, settings, {"overrides": overrides}, industries)
     others = [] if nonemployers is None else [nonemployers.copy]
     frame = year.run("frame", register=[partial(register.copy, deep=False)], nonemployers=others)
@@ -125,6 +131,8 @@ def adopt(
     sample: pd.DataFrame, settings: Settings, *, industries: IndustryMap | None = None
 ) -> tuple[Design, pd.DataFrame]:
     """Return the design and the sample that `estimate` takes, for a sample drawn elsewhere."""
+    settings = with_own_tables(settings)
+    sample = as_frame_input(sample, "sample", settings)
     year = HeldYear(0, settings, {"sample": sample}, industries)
     frame = year.run("frame", read_adopted)
     taken = frame["adopted_sample"].read()
@@ -148,7 +156,9 @@ def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
         raise SettingsError("An adopted design has no frame to draw from; use its own sample.")
     if (design.probabilities is not None) != (settings.design.method == "chromy"):
         raise SettingsError("The design was made under another design.method; make it again.")
-    return sampling.draw(InMemory("sample", year, settings), **_as_stages(design))
+    return sampling.draw(
+        InMemory("sample", year, with_own_tables(settings, year)), **_as_stages(design)
+    )
 
 
 def estimate(
@@ -167,9 +177,11 @@ def estimate(
     """Run every stage from response classes to standard errors, and to changes since `prior`.
 
     `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
-    `concordance` restates `prior` if its edition of NAICS is another.
+    `concordance` restates `prior` if its edition of the classification is another.
     """
-    earlier = earlier or {}
+    earlier, settings = earlier or {}, with_own_tables(settings, year)
+    require_same_structure(design.classification, settings)
+    responses = in_standard_spelling(responses, settings)
     years = dict.fromkeys(y for y in settings.estimation.outlier_years if y < year)
     if lacking := [y for y in years if y not in earlier]:
         raise SettingsError(
@@ -206,7 +218,9 @@ def estimate(
         outlier_excesses=tables["outlier_excesses"].read(),
         estimates=tables["estimates"].read(),
         quality=tables["quality"].read(),
-        notes=[*design.notes, *notes, *count_notes(applied), *late],
+        notes=[
+            in_own_words(n, settings) for n in (*design.notes, *notes, *count_notes(applied), *late)
+        ],
         overrides=applied,
         changes=tables["changes"].read() if prior else None,
         year=held,

@@ -1,5 +1,9 @@
 """The fixed words of the tables, shared by inputs, methods and schemas."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
+
 SELECTION_INPUTS = ("register", "nonemployers", "sample", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
 # A year needs these only if it has something to restate, to override or to protect.
@@ -46,6 +50,21 @@ SECTORS = (
 def word(text: str) -> str:
     """Fold case, spaces and hyphens, so that `Not in business` is `not_in_business`."""
     return "_".join(text.casefold().replace("-", " ").split())
+
+
+def loose_spelling(text: str) -> str:
+    """Fold case, accents, punctuation and leading zeros, as saving a file or retyping may."""
+    plain = unicodedata.normalize("NFKD", re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip()))
+    folded = "".join(filter(str.isalnum, plain)).casefold()
+    return folded.lstrip("0") or folded[:1]
+
+
+def by_loose_spelling(meanings: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return what each loose spelling of some texts means, where it can mean one thing only."""
+    found: dict[str, set[str]] = {}
+    for text, meaning in meanings:
+        found.setdefault(loose_spelling(text), set()).add(meaning)
+    return {text: meant.pop() for text, meant in found.items() if text and len(meant) == 1}
 
 
 def counted(count: int, noun: str) -> str:

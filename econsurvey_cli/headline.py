@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import click
 import pandas as pd
 
+from econsurvey.methods.estimation.totals import is_national
 from econsurvey.methods.flags import UNMEASURED, has_flag
 from econsurvey.settings import Survey
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import REPORT, REVIEW
 from econsurvey.store.revisions import Store
-from econsurvey.vocabulary import ALL, NATION
+from econsurvey.vocabulary import ALL
 from econsurvey_cli.layout import echo_table, figure
 
 
@@ -57,7 +58,7 @@ def echo_results(
 
 
 def _national(table: pd.DataFrame) -> pd.DataFrame:
-    return table[(table["segment"] == ALL) & (table["geography"] == NATION)].set_index("item")
+    return table[(table["segment"] == ALL) & is_national(table)].set_index("item")
 
 
 def _echo_totals(cells: pd.DataFrame, confidence: str, truth: pd.Series | None) -> None:

@@ -7,14 +7,13 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from econsurvey.methods.matching import is_among
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED
 from econsurvey.vocabulary import (
     ALL,
     EMPLOYER,
-    NATION,
     NONRESPONDENT,
     RESPONDENT,
     RESPONSE_CLASSES,
@@ -184,7 +183,7 @@ def check_totals(
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()
-    national = (totals["geography"] == NATION).rename("national")
+    national = is_national(totals).rename("national")
     for (segment, level, _), cells in totals.groupby(["segment", "level", national]):
         members = weighted if segment == ALL else weighted[amounts["segment"] == segment]
         found = cells.groupby("item")["ht_estimate"].sum()

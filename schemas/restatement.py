@@ -6,8 +6,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.methods.change.restatement import RULES
-from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.vocabulary import NATION
+from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from schemas.base import Handoff, amount, require_balance, text
 
 
@@ -37,7 +36,7 @@ def check_conserved(
 def check_national_totals(before: pd.DataFrame, after: pd.DataFrame, *, size: pd.Series) -> None:
     """Compare two `estimates` tables. `size` is each item's weighted sum of absolute amounts."""
     old, new = (
-        table[(table["level"] == "total") & (table["geography"] == NATION)]
+        table[(table["level"] == "total") & is_national(table)]
         .astype(dict.fromkeys(CELL_KEYS, "str"))
         .set_index(CELL_KEYS)
         for table in (before, after)

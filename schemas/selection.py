@@ -4,6 +4,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.methods.frame.companies import Consolidated
+from econsurvey.methods.frame.hierarchy import OUT_OF_SCOPE
 from econsurvey.methods.frame.scope import REASONS
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.sampling.strata import CERTAINTY_REASONS
@@ -39,7 +40,7 @@ class Establishments(Handoff):
 
 class Excluded(Handoff):
     establishment_id: pd.StringDtype = text()
-    reason: pd.CategoricalDtype = pa.Field(isin=REASONS)
+    reason: pd.CategoricalDtype = pa.Field(isin=(*REASONS, OUT_OF_SCOPE))
 
 
 class NonemployerFrame(Companies):

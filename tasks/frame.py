@@ -24,6 +24,8 @@ from tasks.plumbing.stage import Reads, Work, stage
 
 READS = Reads(
     settings=(
+        "classification",
+        "geography",
         "frame",
         "design.industries",
         "design.certainty.employment",

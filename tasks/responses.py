@@ -5,6 +5,8 @@ from tasks.plumbing.stage import Reads, stage_task
 
 READS = Reads(
     settings=(
+        "classification",
+        "geography",
         "responses",
         "estimation.geography_levels",
         "estimation.item_sectors",

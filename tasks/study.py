@@ -25,8 +25,8 @@ def prepare_population(survey: str, year: int, options: StudyOptions, out: Path)
     """Build the frame and design, and give every company its value of the study variable."""
     with discreet_errors():
         watcher().started("population")
-        loaded = load_survey(survey)
-        settings, inputs = loaded.settings, SurveyInputs(loaded, year)
+        inputs = SurveyInputs(load_survey(survey), year)
+        settings = inputs.survey.settings
         options = options.settled(settings)
         claim_folder(out)
         register = inputs.read("register").table

@@ -5,8 +5,7 @@ import pytest
 
 from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import SHIPPED, code_titles, custom_map, shipped_map
-from econsurvey.methods.frame.naics import SUBSECTORS, sector_of
-from econsurvey.methods.frame.scope import code_exclusion
+from econsurvey.methods.frame.naics import SUBSECTORS, code_exclusion, sector_of
 
 EDITIONS = (2002, 2007, 2012, 2017, 2022)
 

@@ -7,8 +7,7 @@ import pandas as pd
 
 from benchmarks.speed.measuring import Measured, econsurvey
 from econsurvey.industry_maps import shipped_map
-from econsurvey.methods.frame.naics import lineage
-from econsurvey.methods.frame.scope import code_exclusion
+from econsurvey.methods.frame.naics import code_exclusion, lineage
 from econsurvey.simulate.nonemployers import admin_updates
 from econsurvey.store import files
 

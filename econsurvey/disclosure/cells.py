@@ -1,6 +1,7 @@
 """One year's tables as a CellSystem, with every additive relation among their cells."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, permutations
 
 import numpy as np
@@ -16,7 +17,7 @@ from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.publication import Cost
 from econsurvey.stages.estimation.domains import breakdowns, within_their_sectors
-from econsurvey.vocabulary import NATION, NONEMPLOYER
+from econsurvey.vocabulary import NONEMPLOYER
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         items=items,
         breakdowns=[replace(part, of_record=part.of_record[place]) for part in parts],
     )
-    by_domain, is_finest = _domain_relations(parts)
+    by_domain, is_finest = _domain_relations(parts, settings.places.nation)
     domains = by_domain.shape[1]
     relations = sparse.vstack(
         [
@@ -127,19 +128,20 @@ def _breakdowns(places: pd.DataFrame, view: View) -> list[Breakdown]:
     if nonemployers:
         domains = pd.concat([employers.domains, rest.pop(0).domains], ignore_index=True)
         employers = Breakdown(domains, -employers.of_record)
+    by_area = partial(_by_area, nation=settings.places.nation)
     parts = [nation, employers, *(part for part in rest if len(part.domains))]
     overlaps = [
         _overlap(one, other)
         for one, other in combinations(parts, 2)
-        if _by_area(one) == _by_area(other)
+        if by_area(one) == by_area(other)
         and _parents(one, other) is None
         and _parents(other, one) is None
     ]
     return [*parts, *overlaps]
 
 
-def _by_area(part: Breakdown) -> bool:
-    return bool((part.domains["geography"] != NATION).any())
+def _by_area(part: Breakdown, nation: str) -> bool:
+    return bool((part.domains["geography"] != nation).any())
 
 
 def _overlap(one: Breakdown, other: Breakdown) -> Breakdown:
@@ -167,7 +169,7 @@ def _parents(fine: Breakdown, coarse: Breakdown) -> Ints | None:
     return parent if nested and (coarse.of_record[inside] >= 0).all() else None
 
 
-def _domain_relations(parts: list[Breakdown]) -> tuple[sparse.csr_array, list[str]]:
+def _domain_relations(parts: list[Breakdown], nation: str) -> tuple[sparse.csr_array, list[str]]:
     """Return a relation for each domain and breakdown directly beneath it, and the finest."""
     nested = {
         (above, below): parent
@@ -187,12 +189,13 @@ def _domain_relations(parts: list[Breakdown]) -> tuple[sparse.csr_array, list[st
         blocks.append(sum_relations(parent, totals, starts[above], starts[below], starts[-1]))
 
     finest: list[str] = []
+    by_area = partial(_by_area, nation=nation)
     for number, part in enumerate(parts):
         finer = [parts[below] for above, below in nested if above == number]
         split = np.zeros(len(part.domains) + 1, dtype=bool)
-        for other in (other for other in finer if _by_area(other) == _by_area(part)):
+        for other in (other for other in finer if by_area(other) == by_area(part)):
             split[part.of_record[other.of_record >= 0]] = True
-        finest += np.where(split[:-1], "", "areas" if _by_area(part) else "nation").tolist()
+        finest += np.where(split[:-1], "", "areas" if by_area(part) else "nation").tolist()
     return sparse.csr_array(sparse.vstack(blocks)), finest
 
 

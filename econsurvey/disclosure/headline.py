@@ -9,8 +9,9 @@ from econsurvey.disclosure.differences import same
 from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.inputs.protections import WITHHOLD
+from econsurvey.methods.estimation.totals import is_national
 from econsurvey.settings import Settings
-from econsurvey.vocabulary import ALL, NATION
+from econsurvey.vocabulary import ALL
 
 
 def safe_headline(
@@ -45,7 +46,7 @@ def safe_headline(
         unrevised = same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy())
         sensitive |= set(both["item"][~unrevised])
     if protections:
-        totals = estimates[(estimates["level"] == "total") & (estimates["geography"] == NATION)]
+        totals = estimates[(estimates["level"] == "total") & is_national(estimates)]
         sensitive |= set(totals["item"][protections.cells(WITHHOLD, totals)])
     parts = settings.estimation.parts
     # With every item that shares a total withheld too, no subtraction can recover one.
@@ -59,4 +60,4 @@ def safe_headline(
 
 
 def _national(estimates: pd.DataFrame) -> pd.DataFrame:
-    return estimates[(estimates["segment"] == ALL) & (estimates["geography"] == NATION)]
+    return estimates[(estimates["segment"] == ALL) & is_national(estimates)]

@@ -19,8 +19,7 @@ from econsurvey.inputs.protections import (
     digest,
     no_protections,
 )
-from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.vocabulary import NATION
+from econsurvey.methods.estimation.totals import CELL_KEYS, nation_of
 
 _NO_COMPANY = "company_id", "the company is not in the sample", "sample"
 _NO_CELL = "code", "no cell has this code with the row's other keys", "estimates"
@@ -103,5 +102,5 @@ def refuse_unmatched(decided: Mapping[int, Protections], views: Mapping[int, Vie
 
 def _named_by(row: pd.Series, keys: pd.DataFrame) -> Bools:
     """A blank geography is the nation. Any other blank key is every value of it."""
-    given = {"geography": NATION, **row[CELL_KEYS].dropna()}
+    given = {"geography": nation_of(keys), **row[CELL_KEYS].dropna()}
     return np.logical_and.reduce([keys[key].eq(value).to_numpy() for key, value in given.items()])  # type: ignore[no-any-return]

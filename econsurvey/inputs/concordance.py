@@ -1,6 +1,4 @@
-"""The concordance: which codes of this year's NAICS edition each of last year's became."""
-
-import re
+"""The concordance: which codes of this year's edition each of last year's became."""
 
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
@@ -8,8 +6,8 @@ from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Loaded, Reading
 from econsurvey.inputs.values import code_is, recode
 from econsurvey.methods.change.restatement import SHARE_TOLERANCE
-from econsurvey.methods.frame.naics import digit_prefixes
-from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.frame.own_hierarchy import OwnHierarchy
 from econsurvey.sources.source import Source
 
 _PAIR = ["from_code", "to_code"]
@@ -19,17 +17,19 @@ _COLUMNS = (
 )
 
 
-def read_concordance(source: Source) -> Loaded:
+def read_concordance(source: Source, *, hierarchy: Hierarchy = NAICS) -> Loaded:
     """Return each distinct `from_code` and `to_code` as text, and `share` (NaN if not given)."""
     reading, blocks = Reading(source, _COLUMNS), []
     for block in reading.blocks():
-        codes = {name: recode(block[name], plain_code) for name in _PAIR}
+        codes = {name: recode(block[name], hierarchy.read) for name in _PAIR}
         for name, column in codes.items():
             block.require(name)
+            if name == "from_code" and isinstance(hierarchy, OwnHierarchy):
+                continue  # this year's file need not list last year's codes
             block.refuse(
-                code_is(column, lambda code: not _is_full(code)),
+                code_is(column, lambda code: not _is_full(code, hierarchy)),
                 name,
-                "it is not a six-digit NAICS code",
+                f"it is not a {hierarchy.full_form} NAICS code",
                 "Give one old and one new code in each row.",
             )
         block.refuse(block.negative("share"), "share", "it is negative", "Give 0 to 1.")
@@ -50,5 +50,5 @@ def read_concordance(source: Source) -> Loaded:
     return Loaded(rows[[*_PAIR, "share"]].reset_index(drop=True), reading.finish())
 
 
-def _is_full(code: str) -> bool:
-    return re.fullmatch("[0-9]{6}", code) is not None and digit_prefixes(code) == (code,)
+def _is_full(code: str, hierarchy: Hierarchy) -> bool:
+    return hierarchy.is_full(code) and hierarchy.prefixes(code) == (code,)

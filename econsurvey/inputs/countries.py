@@ -5,8 +5,9 @@ import re
 import unicodedata
 from functools import cache
 
-from econsurvey.geography import is_united_states, territory_code
+from econsurvey.geography import UNITED_STATES, Geography, is_united_states, territory_code
 from econsurvey.resources import CONFIG
+from econsurvey.settings.sections.office import country_names
 
 _NOT_STATED = {
     *("", "NA", "N", "NULL", "NONE", "NAN", "MISSING", "BLANK"),
@@ -21,8 +22,12 @@ def is_not_stated(country: str) -> bool:
     return _folded(country) in _NOT_STATED
 
 
-def is_home(country: str) -> bool:
-    """Say whether text means the United States or a territory, as `United States (US)` does."""
+def is_home(country: str, places: Geography = UNITED_STATES) -> bool:
+    """Say whether text means the nation or a territory of it, as `United States (US)` does."""
+    if places.nation != UNITED_STATES.nation:
+        names = (places.nation, places.name, "Domestic", *country_names(places.nation))
+        home = set(map(_folded, names))
+        return _folded(country) in home or all(_folded(part) in home for part in _parts(country))
     return all(is_united_states(part) or territory_code(part) for part in _parts(country))
 
 
@@ -32,8 +37,8 @@ def territory_of(country: str) -> str | None:
 
 
 def is_abroad(country: str) -> bool:
-    """Say whether text is another country's code or English name, or both."""
-    known = _foreign_names()
+    """Say whether text that is not home is a country's code or English name, or both."""
+    known = _foreign_names() | set(map(_folded, country_names(UNITED_STATES.nation)))
     return _folded(country) in known or all(_folded(part) in known for part in _parts(country))
 
 

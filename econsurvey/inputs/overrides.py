@@ -3,13 +3,13 @@
 import pandas as pd
 
 from econsurvey.errors import InputError
-from econsurvey.geography import UNKNOWN_STATE, postal_code
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.values import code_is, missing, recode
-from econsurvey.methods.frame.written_codes import is_naics, plain_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.override_actions import (
     ACTIONS,
     CERTAINTY,
@@ -21,6 +21,7 @@ from econsurvey.methods.override_actions import (
     STATUS,
     TEXT_COLUMNS,
     VALUE,
+    actions_under,
     is_yes,
     no_overrides,
 )
@@ -43,11 +44,18 @@ _SYNONYMS = {
 _NOTHING_TO_READ = ("but no rows", "rows passes the filter")
 
 
-def read_overrides(source: Source) -> Loaded:
+def read_overrides(
+    source: Source,
+    *,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
+) -> Loaded:
     """Return the required columns and the qualifiers in standard form, with `file` and `row`."""
     try:
-        reading = Reading(source, _COLUMNS)
-        rows = to_frame([to_arrow(_checked(block) | block.places()) for block in reading.blocks()])
+        reading = Reading(source, _COLUMNS, hierarchy)
+        rows = to_frame(
+            [to_arrow(_checked(b, hierarchy, places) | b.places()) for b in reading.blocks()]
+        )
     except InputError as error:
         # Both steps raise only when they have found no row at all.
         if not all(problem.fault.endswith(_NOTHING_TO_READ) for problem in error.problems):
@@ -61,7 +69,7 @@ def read_overrides(source: Source) -> Loaded:
     return Loaded(rows, reading.finish())
 
 
-def _checked(block: Block) -> dict[str, pd.Series]:
+def _checked(block: Block, hierarchy: Hierarchy, places: Geography) -> dict[str, pd.Series]:
     for name in ("company_id", "action", "reason"):
         block.require(name)
     actions = block.translate(
@@ -70,16 +78,16 @@ def _checked(block: Block) -> dict[str, pd.Series]:
         "the action is unknown",
         f"Use one of: {', '.join(ACTIONS)}.",
     )
-    naics = recode(block["naics"], plain_code)
-    not_a_code = code_is(naics, lambda code: not is_naics(code))
-    block.refuse(not_a_code, "naics", "it is not a NAICS code", "Give two to six digits.")
-    state = block.translate("state", postal_code, *UNKNOWN_STATE)
+    naics = recode(block["naics"], hierarchy.read)
+    not_a_code = code_is(naics, lambda code: not hierarchy.has_form(code))
+    block.refuse(not_a_code, "naics", "it is not a NAICS code", f"Give {hierarchy.form}.")
+    state = block.translate("state", places.read, *places.unknown)
 
     given = block["value"].astype("str").fillna("")
     exempts = code_is(block["action"], lambda text: word(text) == EXEMPT)
     given = given.mask(exempts & given.map(is_yes).to_numpy(dtype=bool), EXEMPT)
     values = pd.Series(index=given.index, dtype="str")
-    for name, action in ACTIONS.items():
+    for name, action in actions_under(hierarchy).items():
         rows = code_is(actions, name.__eq__)
         values[rows] = given[rows].map(action.parse).astype("str")
         faulty = rows & (missing(values) | (exempts & (values != EXEMPT).to_numpy()))
@@ -92,6 +100,6 @@ def _checked(block: Block) -> dict[str, pd.Series]:
         "action": actions,
         "value": values,
         "naics": naics,
-        "industry": recode(block["industry"], plain_code),
+        "industry": recode(block["industry"], hierarchy.label),
         "state": state,
     }

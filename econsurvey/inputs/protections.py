@@ -11,6 +11,7 @@ from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.values import code_is, missing, recode
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.written_codes import plain_code
 from econsurvey.settings.names import INPUT_COLUMNS
 from econsurvey.sources.source import Source
@@ -34,11 +35,11 @@ def no_protections() -> pd.DataFrame:
     return pd.DataFrame(columns=[*_NAMES, "file"], dtype="str").assign(row=0)
 
 
-def read_protections(source: Source) -> Loaded:
+def read_protections(source: Source, *, hierarchy: Hierarchy = NAICS) -> Loaded:
     """Return every column as text, missing where blank or absent, with `file` and `row`."""
     try:
         reading = Reading(source, _COLUMNS)
-        rows = to_frame([to_arrow(_checked(block) | block.places()) for block in reading.blocks()])
+        rows = to_frame([to_arrow(_checked(b, hierarchy) | b.places()) for b in reading.blocks()])
     except InputError as error:
         if not all(problem.fault.endswith(_NOTHING_TO_READ) for problem in error.problems):
             raise
@@ -59,7 +60,7 @@ def digest(rows: pd.DataFrame | None) -> str:
     return hashlib.sha256(json.dumps(decisions).encode()).hexdigest()
 
 
-def _checked(block: Block) -> dict[str, pd.Series]:
+def _checked(block: Block, hierarchy: Hierarchy) -> dict[str, pd.Series]:
     block.require("action")
     block.require("reason")
     actions = block.translate(
@@ -83,5 +84,5 @@ def _checked(block: Block) -> dict[str, pd.Series]:
     return block.values | {
         "action": actions,
         "year": year,
-        "code": recode(block["code"], plain_code),
+        "code": recode(block["code"], hierarchy.label),
     }

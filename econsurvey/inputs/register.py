@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from econsurvey.arrays import Bools, Keys
 from econsurvey.errors import Problem, SettingsError
-from econsurvey.geography import postal_code
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.inputs import countries
 from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.misfits import Fit
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import Partitioned, Spill, to_arrow, to_frame
 from econsurvey.inputs.reader.placeholders import may_mean_none
@@ -18,7 +19,8 @@ from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
 from econsurvey.inputs.reader.totals import subtotal_labels
 from econsurvey.inputs.reader.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import code_is, missing, recode
-from econsurvey.methods.frame.written_codes import is_naics, plain_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.frame.written_codes import plain_code
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import word
 
@@ -42,11 +44,16 @@ class _Rules:
     exclude_invalid_payroll: bool
     government: Sequence[str]
     private: Sequence[str]
+    hierarchy: Hierarchy
+    places: Geography
+    areas_named: bool
 
 
-def preflight_register(source: Source, *, need_employment: bool) -> None:
+def preflight_register(
+    source: Source, *, need_employment: bool, places: Geography = UNITED_STATES
+) -> None:
     """Raise InputError if the register is absent, empty or short of a column."""
-    preflight(source, _columns(need_employment))
+    preflight(source, _columns(need_employment, places))
 
 
 def read_register(
@@ -57,16 +64,27 @@ def read_register(
     exclude_invalid_payroll: bool = False,
     government: Sequence[str] = GOVERNMENT,
     private: Sequence[str] = PRIVATE,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
+    areas_named: bool = False,
 ) -> Loaded:
     """Read and check the register, raising every problem in one InputError.
 
     The table has `establishment_id`, `company_id`, `naics`, `state`, `payroll`, `employment`,
     `government` and `foreign`. No row is dropped here: under the two `exclude_` options an
     unknown state is missing and a blank or negative payroll stays so, for the frame to count.
-    `government` and `private` are the words of the `ownership` column.
+    `government` and `private` are the words of the `ownership` column. Codes or areas that seem to
+    be in another system are refused, the areas more readily unless `areas_named`.
     """
     rules = _Rules(
-        need_employment, exclude_unknown_state, exclude_invalid_payroll, government, private
+        need_employment,
+        exclude_unknown_state,
+        exclude_invalid_payroll,
+        government,
+        private,
+        hierarchy,
+        places,
+        areas_named,
     )
     blocks: list[pa.Table] = []
     report = _read(source, rules, lambda block, _: blocks.append(block))
@@ -83,21 +101,31 @@ def partition_register(
     exclude_invalid_payroll: bool = False,
     government: Sequence[str] = GOVERNMENT,
     private: Sequence[str] = PRIVATE,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
+    areas_named: bool = False,
 ) -> Partitioned:
     """Do as `read_register`, but write the rows to the folder `into`, split by company."""
     rules = _Rules(
-        need_employment, exclude_unknown_state, exclude_invalid_payroll, government, private
+        need_employment,
+        exclude_unknown_state,
+        exclude_invalid_payroll,
+        government,
+        private,
+        hierarchy,
+        places,
+        areas_named,
     )
     with Spill(into, "register", partitions) as spill:
         return Partitioned(spill.parts, _read(source, rules, spill.write))
 
 
-def _columns(need_employment: bool) -> list[Column]:
+def _columns(need_employment: bool, places: Geography) -> list[Column]:
     return [
         Column("establishment_id", Kind.ID),
         Column("company_id", Kind.ID, required=False),
         Column("naics", Kind.CODE),
-        Column("state", Kind.CODE),
+        Column("state", Kind.CODE, required=bool(places.listed), read=bool(places.listed)),
         Column("payroll", Kind.NUMBER),
         Column("employment", Kind.NUMBER, required=need_employment),
         Column("receipts", Kind.NUMBER, required=False, read=False),
@@ -108,12 +136,17 @@ def _columns(need_employment: bool) -> list[Column]:
 
 def _read(source: Source, rules: _Rules, keep: Callable[[pa.Table, Keys], None]) -> ReadReport:
     owners = _owners(rules)
-    columns = _columns(rules.need_employment)
-    reading = Reading(source, columns)
+    columns = _columns(rules.need_employment, rules.places)
+    reading = Reading(source, columns, rules.hierarchy)
+    fit = Fit(rules.hierarchy, rules.places, areas_named=rules.areas_named)
     establishments, single_units, companies = KeyList(), KeyList(), KeyList()
     any_employment = False
     for block in reading.blocks():
         table = _checked(block, rules, owners)
+        domestic = (
+            block["state"].mask(table["foreign"]) if table["foreign"].any() else block["state"]
+        )
+        fit.add(block["naics"], domestic, file=block.file, rows=block.rows)
         keys = keys_of(table["company_id"])
         single, identified = missing(block["company_id"]), ~missing(block["establishment_id"])
         establishments.add(keys_of(block["establishment_id"])[identified])
@@ -122,6 +155,7 @@ def _read(source: Source, rules: _Rules, keep: Callable[[pa.Table, Keys], None])
         any_employment |= not block.blank("employment").all()
         keep(to_arrow(table), keys)
 
+    fit.require(reading.columns)
     refuse_repeats(reading, columns, "establishment_id", establishments)
     _refuse_borrowed_ids(reading, columns, single_units, companies)
     if rules.need_employment and not any_employment:
@@ -146,14 +180,17 @@ def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, p
         "under `[formats.register]`",
     )
 
-    naics = recode(block["naics"], plain_code)
+    hierarchy, places = rules.hierarchy, rules.places
+    naics = recode(block["naics"], hierarchy.read)
     block.note(block.blank("naics"), "no NAICS code")
-    junk = code_is(naics, lambda code: not is_naics(code))
-    block.note(junk, "a NAICS code that is not two to six digits")
+    junk = code_is(naics, lambda code: not hierarchy.has_form(code))
+    block.note(junk, f"a NAICS code that is not {hierarchy.form}")
     _refuse_subtotals(block, junk | missing(naics))
 
-    state = recode(block["state"], postal_code)
-    foreign = _foreign(block, in_a_state=~missing(state))
+    state = recode(block["state"], places.read)
+    if not places.listed:
+        state = state.cat.set_categories(places.codes).fillna(places.nation)
+    foreign = _foreign(block, places, in_a_state=~missing(state))
     state = _state(block, state, foreign, rules)
     _check_sizes(block, rules)
 
@@ -187,10 +224,10 @@ def _refuse_subtotals(block: Block, unclassified: Bools) -> None:
     block.refuse(labelled, "establishment_id", "the row is labelled as a subtotal", remedy)
 
 
-def _foreign(block: Block, *, in_a_state: Bools) -> Bools:
+def _foreign(block: Block, places: Geography, *, in_a_state: Bools) -> Bools:
     """A row in one of our states leaves the frame only for a country that is known to be one."""
     country = block["country"]
-    foreign = code_is(country, lambda text: not countries.is_home(text))
+    foreign = code_is(country, lambda text: not countries.is_home(text, places))
     if not foreign.any():
         return foreign
     # NA is also Namibia, so there the state decides.
@@ -198,18 +235,20 @@ def _foreign(block: Block, *, in_a_state: Bools) -> Bools:
     unstated &= in_a_state | ~code_is(country, "NA".__eq__)
     block.note(unstated, "a country such as NULL or N/A, taken as blank")
     foreign &= ~unstated
+    nation = "the United States" if places.is_us else places.name
     block.refuse(
         foreign & in_a_state & ~code_is(country, countries.is_abroad),
         "country",
-        "the country is unknown, and the state is one of the United States",
-        "Write US or leave it blank. For another country, give its ISO code or English name.",
+        f"the country is unknown, and the state is one of {nation}",
+        f"Write {places.nation} or leave it blank. For another country, give its ISO code or "
+        "English name.",
     )
-    block.note(foreign, "a country other than the United States")
+    block.note(foreign, f"a country other than {nation}")
     return foreign
 
 
 def _state(block: Block, state: pd.Series, foreign: Bools, rules: _Rules) -> pd.Series:
-    if code_is(block["country"], countries.territory_of).any():
+    if rules.places.is_us and code_is(block["country"], countries.territory_of).any():
         territory = recode(block["country"], countries.territory_of)
         places = state.cat.categories.union(territory.cat.categories)
         state = territory.cat.set_categories(places).fillna(state.cat.set_categories(places))
@@ -218,7 +257,7 @@ def _state(block: Block, state: pd.Series, foreign: Bools, rules: _Rules) -> pd.
         block.note(unknown, "a blank or unknown state, to be left off the frame")
     else:
         remedy = (
-            "Give a postal code, a name or a FIPS number, or leave such rows off the frame with "
+            f"{rules.places.unknown[1].removesuffix('.')}, or leave such rows off the frame with "
             "the setting `frame.exclude_unknown_state = true`."
         )
         block.refuse(unknown & block.blank("state"), "state", "the state is blank", remedy)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.geography import UNKNOWN_STATE, postal_code
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading
 from econsurvey.inputs.reader.unique import repeated
 from econsurvey.inputs.values import missing, recode
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.written_codes import plain_code
 from econsurvey.methods.responses.company_totals import total_labels, total_words
 from econsurvey.sources.source import Source
@@ -44,6 +45,8 @@ def read_responses(
     by_establishment: bool = False,
     with_companies: bool = False,
     status_by_row: bool = False,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
 ) -> Loaded:
     """Read and check the responses, raising every problem in one InputError.
 
@@ -58,14 +61,14 @@ def read_responses(
     columns = _columns(items, optional_items, by_establishment, with_companies)
     numbers = [column.name for column in columns if column.kind is Kind.NUMBER]
     unit = "establishment_id" if by_establishment else "company_id"
-    reading = Reading(source, columns)
+    reading = Reading(source, columns, hierarchy)
     blocks = []
     for block in reading.blocks():
         # A company's total row may name the company alone.
         nameless = block.blank(unit) & missing(block["company_id"])
         block.refuse(nameless, unit, "it is blank", "Fill it in, or remove the row.")
         _check_items(block, numbers, allow_negative)
-        coded = _coded(block, meaning, any_state=by_establishment)
+        coded = _coded(block, meaning, hierarchy, places, any_state=by_establishment)
         blocks.append(to_arrow(coded | block.places()))
     table = to_frame(blocks)
 
@@ -119,18 +122,23 @@ def _columns(
 
 
 def _coded(
-    block: Block, status_meaning: Callable[[str], str | None], *, any_state: bool
+    block: Block,
+    status_meaning: Callable[[str], str | None],
+    hierarchy: Hierarchy,
+    places: Geography,
+    *,
+    any_state: bool,
 ) -> dict[str, pd.Series]:
     given = pd.Series(block["state"].cat.categories)
     kept = set(given if any_state else given[total_labels(given)])
     return block.values | {
-        "naics": recode(block["naics"], plain_code),
-        "industry": recode(block["industry"], plain_code),
+        "naics": recode(block["naics"], hierarchy.read),
+        "industry": recode(block["industry"], hierarchy.label),
         "state as given": block["state"],
         "state": block.translate(
             "state",
-            lambda text: postal_code(text) or (text if text in kept else None),
-            *UNKNOWN_STATE,
+            lambda text: places.read(text) or (text if text in kept else None),
+            *places.unknown,
         ),
         "status": block.translate(
             "status",

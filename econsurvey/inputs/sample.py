@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.geography import UNKNOWN_STATE, postal_code
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.inputs.formats.table import Kind
+from econsurvey.inputs.misfits import Fit
 from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading
 from econsurvey.inputs.reader.totals import subtotal_labels
 from econsurvey.inputs.reader.unique import repeated
 from econsurvey.inputs.values import code_is, recode
-from econsurvey.methods.frame.written_codes import plain_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.weighting.limits import LARGEST_WEIGHT, WEIGHT_NOISE
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER, word
@@ -34,14 +35,25 @@ def preflight_sample(source: Source) -> None:
     preflight(source, _COLUMNS)
 
 
-def read_sample(source: Source) -> Loaded:
+def read_sample(
+    source: Source,
+    *,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
+    areas_named: bool = False,
+) -> Loaded:
     """Read and check the sample, raising every problem in one InputError.
 
     The table has unique `company_id`, `stratum`, `weight`, `payroll`, `industry`, `segment`,
     `naics`, `state`, `file` and `row`. A column that the file lacks is all missing.
     """
-    reading = Reading(source, _COLUMNS)
-    table = to_frame(to_arrow(_checked(block) | block.places()) for block in reading.blocks())
+    reading, blocks = Reading(source, _COLUMNS, hierarchy), []
+    fit = Fit(hierarchy, places, areas_named=areas_named)
+    for block in reading.blocks():
+        fit.add(block["naics"], block["state"], file=block.file, rows=block.rows)
+        blocks.append(to_arrow(_checked(block, hierarchy, places) | block.places()))
+    fit.require(reading.columns)
+    table = to_frame(blocks)
     reading.refuse(
         repeated(table[table["company_id"].notna()], ["company_id"]),
         "company_id",
@@ -60,7 +72,7 @@ def _subtotals(table: pd.DataFrame) -> pd.DataFrame:
     return table[subtotal_labels(table["company_id"]) & sums & (weights.transform("size") > 2)]
 
 
-def _checked(block: Block) -> dict[str, pd.Series]:
+def _checked(block: Block, hierarchy: Hierarchy, places: Geography) -> dict[str, pd.Series]:
     for name in ("company_id", "stratum", "weight", "segment"):
         block.require(name)
     block.refuse_sheet_errors("stratum")
@@ -81,7 +93,8 @@ def _checked(block: Block) -> dict[str, pd.Series]:
     block.refuse(block.negative("payroll"), "payroll", "the value is negative", remedy)
     block.note(employer & (block["payroll"].to_numpy() == 0), "an employer's payroll of zero")
     return block.values | {
-        **{name: recode(block[name], plain_code) for name in ("industry", "naics")},
+        "industry": recode(block["industry"], hierarchy.label),
+        "naics": recode(block["naics"], hierarchy.read),
         "segment": segment,
-        "state": block.translate("state", postal_code, *UNKNOWN_STATE),
+        "state": block.translate("state", places.read, *places.unknown),
     }

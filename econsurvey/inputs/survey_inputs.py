@@ -1,6 +1,7 @@
 """A survey's inputs for one year, read as its settings say."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from econsurvey.inputs import (
     responses,
     tables,
 )
+from econsurvey.inputs.own_tables import with_own_tables
 from econsurvey.inputs.reader.partitions import Partitioned
 from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
@@ -24,6 +26,7 @@ from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import ACTIONS, of_actions
 from econsurvey.settings import Survey
 from econsurvey.settings.names import suggest
+from econsurvey.settings.own_words import in_own_words, reworded_error
 from econsurvey.settings.proposal import says_thousands
 from econsurvey.settings.units import in_dollars
 from econsurvey.sources.source import Source
@@ -34,6 +37,11 @@ from econsurvey.vocabulary import UNCLASSIFIED
 class SurveyInputs:
     survey: Survey
     year: int
+
+    def __post_init__(self) -> None:
+        settings = with_own_tables(self.survey.settings, self.year)
+        if settings is not self.survey.settings:
+            object.__setattr__(self, "survey", replace(self.survey, settings=settings))
 
     def source(self, name: str) -> Source | None:
         return self.survey.source(name, self.year)
@@ -53,7 +61,8 @@ class SurveyInputs:
             "protections": protections.read_protections,
         }
         source = self.survey.required_source(name, self.year)
-        loaded = readers[name](source, **self._options(name))
+        with self._in_own_words():
+            loaded = readers[name](source, **self._options(name))
         table = in_dollars(loaded.table, name, self.survey.settings)
         return Loaded(table, self._with_units(loaded.report, name))
 
@@ -74,7 +83,10 @@ class SurveyInputs:
             "nonemployers": nonemployers.partition_nonemployers,
         }
         source = self.survey.required_source(name, self.year)
-        spilled = spillers[name](source, into=into, partitions=partitions, **self._options(name))
+        with self._in_own_words():
+            spilled = spillers[name](
+                source, into=into, partitions=partitions, **self._options(name)
+            )
         return Partitioned(spilled.parts, self._with_units(spilled.report, name))
 
     def preflight(self, names: tuple[str, ...]) -> None:
@@ -82,7 +94,9 @@ class SurveyInputs:
         settings = self.survey.settings
         checks: dict[str, Callable[[Source], object]] = {
             "register": lambda source: register.preflight_register(
-                source, need_employment=self._options("register")["need_employment"]
+                source,
+                need_employment=self._options("register")["need_employment"],
+                places=settings.places,
             ),
             "nonemployers": nonemployers.preflight_nonemployers,
             "sample": preflight_sample,
@@ -105,12 +119,14 @@ class SurveyInputs:
             raise InputError(problems)
 
     def industry_map(self) -> IndustryMap:
-        design = self.survey.settings.design
+        name, hierarchy = self.survey.settings.design.industries, self.survey.settings.hierarchy
         valid = frozenset(self.read("naics").table["code"]) if self.source("naics") else None
         if self.source("industries"):
-            found = custom_map(self.read("industries").table, name=design.industries, valid=valid)
+            found = custom_map(
+                self.read("industries").table, name=name, valid=valid, hierarchy=hierarchy
+            )
         else:
-            found = shipped_map(design.industries, valid=valid)
+            found = shipped_map(name, valid=valid, hierarchy=hierarchy)
         self.require_known_targets(found)
         return found
 
@@ -125,8 +141,16 @@ class SurveyInputs:
                     f"not an industry of {found.name!r}; {suggest(industry, known)}"
                 )
 
+    @contextmanager
+    def _in_own_words(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise reworded_error(error, self.survey.settings) from None
+
     def _with_units(self, report: ReadReport, name: str) -> ReadReport:
         settings = self.survey.settings
+        report = replace(report, notes=[in_own_words(note, settings) for note in report.notes])
         if name == "responses":
             report = replace(report, notes=[*report.notes, *settings.unit_doubts])
         if scaled := [c for c in settings.unit_factors(name) if c in report.columns]:
@@ -148,12 +172,17 @@ class SurveyInputs:
 
     def _options(self, name: str) -> dict[str, Any]:
         settings = self.survey.settings
+        if name in ("nonemployers", "admin_updates"):
+            return {}
+        coded: dict[str, Any] = {"hierarchy": settings.hierarchy}
+        if name in ("register", "sample", "responses", "overrides"):
+            coded["places"] = settings.places
+        if name in ("register", "sample"):
+            coded["areas_named"] = settings.geography.areas is not None
         if name == "register":
             need_employment = settings.design.certainty.employment is not None
-            return {
-                "need_employment": need_employment,
-                **settings.frame.model_dump(exclude_none=True),
-            }
+            rules = settings.frame.model_dump(exclude_none=True, exclude={"size"})
+            return {"need_employment": need_employment, **rules, **coded}
         if name == "responses":
             totals, signed = self._reported_totals(), settings.responses.allow_negative
             return {
@@ -164,5 +193,6 @@ class SurveyInputs:
                 "by_establishment": settings.responses.link == "establishment",
                 "with_companies": True,
                 "status_by_row": True,
+                **coded,
             }
-        return {}
+        return coded

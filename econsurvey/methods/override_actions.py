@@ -10,7 +10,8 @@ import pandas as pd
 
 from econsurvey.errors import InputError, Problem
 from econsurvey.methods.change.restatement import SHARE_TOLERANCE
-from econsurvey.methods.frame.written_codes import is_naics, plain_code, untitled_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.frame.written_codes import plain_code
 from econsurvey.vocabulary import RESPONSE_CLASSES, word
 
 INDUSTRY = "industry"
@@ -40,23 +41,22 @@ class Action:
     takes: tuple[str, ...] = ()
 
 
-def parse_split(text: str) -> dict[str, float] | None:
+def parse_split(text: str, hierarchy: Hierarchy = NAICS) -> dict[str, float] | None:
     """Return the shares of `517210` or `517210:0.6;517911:0.4`, or None if it is neither."""
     parts = [part.partition(":") for part in text.split(";")]
     try:
         shares = {
-            plain_code(code.strip()): float(share) if colon else 1.0 for code, colon, share in parts
+            hierarchy.read(code.strip()): float(share) if colon else 1.0
+            for code, colon, share in parts
         }
     except ValueError:
         return None
-    sound = len(shares) == len(parts) and all(is_naics(c) and 0 < s <= 1 for c, s in shares.items())
+    sound = len(shares) == len(parts) and all(
+        hierarchy.has_form(c) and 0 < s <= 1 for c, s in shares.items()
+    )
     if not sound or abs((total := math.fsum(shares.values())) - 1) > SHARE_TOLERANCE:
         return None
     return {code: share / total for code, share in shares.items()}
-
-
-def _code(text: str) -> str | None:
-    return code if is_naics(code := plain_code(untitled_code(text))) else None
 
 
 def _number(text: str, *, least: float = -math.inf) -> str | None:
@@ -76,29 +76,36 @@ def is_yes(text: str) -> bool:
     return word(plain_code(text)) in _YES
 
 
-ACTIONS = {
-    INDUSTRY: Action(_code, "a NAICS code", takes=("naics", "state", "establishment_id")),
-    CERTAINTY: Action(lambda text: "yes" if is_yes(text) else None, "yes, or leave it blank"),
-    STATUS: Action(
-        lambda text: word(text) if word(text) in RESPONSE_CLASSES else None,
-        f"one of: {', '.join(RESPONSE_CLASSES)}",
-    ),
-    VALUE: Action(
-        _amount,
-        "a plain number, in the units of the responses; for 1.234 write 1234 or 1.2340",
-        takes=QUALIFIERS,
-    ),
-    MOVE: Action(_code, "a NAICS code", takes=("naics", "industry", "state")),
-    OUTLIER_WEIGHT: Action(
-        lambda text: EXEMPT if word(text) == EXEMPT else _number(text, least=1),
-        "a weight of 1 or more with outlier_weight, or exempt",
-    ),
-    RESTATE: Action(
-        lambda text: text if parse_split(text) else None,
-        "a NAICS code, or shares that add up to 1, such as 517210:0.6;517911:0.4",
-        takes=("naics",),
-    ),
-}
+def actions_under(hierarchy: Hierarchy) -> dict[str, Action]:
+    def as_code(text: str) -> str | None:
+        return code if hierarchy.has_form(code := hierarchy.read(text)) else None
+
+    return {
+        INDUSTRY: Action(as_code, "a NAICS code", takes=("naics", "state", "establishment_id")),
+        CERTAINTY: Action(lambda text: "yes" if is_yes(text) else None, "yes, or leave it blank"),
+        STATUS: Action(
+            lambda text: word(text) if word(text) in RESPONSE_CLASSES else None,
+            f"one of: {', '.join(RESPONSE_CLASSES)}",
+        ),
+        VALUE: Action(
+            _amount,
+            "a plain number, in the units of the responses; for 1.234 write 1234 or 1.2340",
+            takes=QUALIFIERS,
+        ),
+        MOVE: Action(as_code, "a NAICS code", takes=("naics", "industry", "state")),
+        OUTLIER_WEIGHT: Action(
+            lambda text: EXEMPT if word(text) == EXEMPT else _number(text, least=1),
+            "a weight of 1 or more with outlier_weight, or exempt",
+        ),
+        RESTATE: Action(
+            lambda text: text if parse_split(text, hierarchy) else None,
+            "a NAICS code, or shares that add up to 1, such as 517210:0.6;517911:0.4",
+            takes=("naics",),
+        ),
+    }
+
+
+ACTIONS = actions_under(NAICS)
 
 
 def no_overrides() -> pd.DataFrame:
@@ -127,11 +134,15 @@ def digest(overrides: pd.DataFrame) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def restate_shares(overrides: pd.DataFrame) -> pd.DataFrame:
+def restate_shares(overrides: pd.DataFrame, hierarchy: Hierarchy = NAICS) -> pd.DataFrame:
     """Return `company_id`, `naics`, `file`, `row`, `to_code` and `share` of each `restate`."""
     rows = overrides[overrides["action"] == RESTATE]
     shares = pd.DataFrame(
-        [(v, *part) for v in rows["value"].unique() for part in (parse_split(v) or {}).items()],
+        [
+            (v, *part)
+            for v in rows["value"].unique()
+            for part in (parse_split(v, hierarchy) or {}).items()
+        ],
         columns=["value", "to_code", "share"],
     ).astype({"value": "str", "to_code": "str", "share": "float64"})
     return rows.merge(shares, on="value")[

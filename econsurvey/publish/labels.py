@@ -6,8 +6,7 @@ import pandas as pd
 
 from econsurvey.geography import NAMES
 from econsurvey.industry_maps import code_titles
-from econsurvey.methods.estimation.levels import NAICS_DIGITS
-from econsurvey.methods.frame.naics import SECTOR_TITLES, sector_of, usable_code
+from econsurvey.methods.frame.naics import NAICS_DIGITS, SECTOR_TITLES, sector_of, usable_code
 from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
 
 LEVELS = ("total", "sector", "industry", *NAICS_DIGITS)

@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from econsurvey.methods.estimation.levels import NAICS_DIGITS
 from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.frame.naics import NAICS_DIGITS
 from econsurvey.publish.labels import SEGMENT_TITLES, geography_order, geography_title, level_above
 from econsurvey.publish.printed import (
     NOT_TESTED,

@@ -67,6 +67,9 @@ class Shown:
             industries.to_numpy().tolist(),
             [file.sha256 for file in moved],
         ]
+        if settings.classification.system != "naics" or not settings.places.is_us:
+            rows = settings.classification.rows or []
+            parts += [[row[:2] for row in rows], settings.published_areas]
         return sha256(json.dumps(parts, sort_keys=True).encode())
 
     def view(self) -> View:

@@ -2,12 +2,14 @@
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from econsurvey.settings.money import read_items
+from econsurvey.geography import Geography
+from econsurvey.settings.money import Reading, names_scale, read_items
 from econsurvey.settings.names import INPUT_COLUMNS, require_known
+from econsurvey.settings.proposal import size_in
 from econsurvey.settings.sections.base import Section, Text
 from econsurvey.settings.sections.estimation import (
     ChangeSettings,
@@ -18,6 +20,7 @@ from econsurvey.settings.sections.estimation import (
 )
 from econsurvey.settings.sections.formats import FormatSettings
 from econsurvey.settings.sections.gates import GateSettings
+from econsurvey.settings.sections.office import ClassificationSettings, GeographySettings
 from econsurvey.settings.sections.operation import ComputeSettings, NotifySettings
 from econsurvey.settings.sections.publication import DisclosureSettings, PublishSettings
 from econsurvey.settings.sections.schedule import ScheduleSettings
@@ -29,10 +32,14 @@ from econsurvey.settings.sections.selection import (
 from econsurvey.sources.database_url import is_url, without_secrets
 from econsurvey.vocabulary import ADOPTED
 
+if TYPE_CHECKING:
+    from econsurvey.methods.frame.hierarchy import Hierarchy
+
 Unit = Literal["dollars", "thousands", "millions"]
 
-_UNIT_FACTORS = {"dollars": 1, "thousands": 1_000, "millions": 1_000_000}
+_UNIT_FACTORS = {"thousands": 1_000, "millions": 1_000_000}
 _MONEY = {"register": ["payroll"], "sample": ["payroll"], "nonemployers": ["receipts"]}
+_NAMED_ELSEWHERE = {"classification": "classification.system", "areas": "geography.areas"}
 
 
 class Settings(Section):
@@ -43,8 +50,10 @@ class Settings(Section):
     inputs: dict[str, Text] = Field(default={}, repr=False)
     columns: dict[str, dict[str, Text]] = {}
     rows: dict[str, dict[str, str | int | list[str | int]]] = {}
-    units: dict[str, Unit] = {}
+    units: dict[str, Text] = {}
     formats: dict[str, FormatSettings] = {}
+    classification: ClassificationSettings = ClassificationSettings()
+    geography: GeographySettings = GeographySettings()
     frame: FrameSettings = FrameSettings()
     design: DesignSettings
     nonemployers: NonemployerSettings = NonemployerSettings()
@@ -63,6 +72,9 @@ class Settings(Section):
     def _names_fit(self) -> Self:
         for section in ("inputs", "columns", "rows", "formats"):
             require_known(getattr(self, section), INPUT_COLUMNS, f"input under [{section}]")
+        for name, setting in _NAMED_ELSEWHERE.items():
+            if name in self.inputs:
+                raise ValueError(f"inputs.{name}: name this file in {setting} instead")
         items, published = self.estimation.items, self.estimation.published_items
         for name, mapping in self.columns.items():
             known = [*INPUT_COLUMNS[name], *(published if name == "responses" else ())]
@@ -72,7 +84,6 @@ class Settings(Section):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         require_known(self.responses.blank_is_zero, items, "item in responses.blank_is_zero")
-        require_known(self.units, [*_MONEY, "responses"], "input under [units]")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
         ranged = self.gates.payroll_multiples or ()
@@ -85,6 +96,47 @@ class Settings(Section):
         if reason := unsuitable(self.variance.method, design, self.variance.approximation):
             raise ValueError(f"variance.method: {reason}")
         return self
+
+    @model_validator(mode="after")
+    def _units_fit(self) -> Self:
+        require_known(self.units, [*_MONEY, "responses", "currency"], "input under [units]")
+        if names_scale(self.currency):
+            raise ValueError(
+                "units.currency: name the currency alone, and give each input its scale, as in "
+                'register = "thousands"'
+            )
+        scales = [self.currency, "thousands", "millions"]
+        for name, unit in self.units.items():
+            if unit not in scales:
+                raise ValueError(
+                    f"units.{name}: should be {', '.join(map(repr, scales[:2]))} or 'millions'"
+                )
+        if self.frame.size == "employment" and self.unit_factors("register"):
+            raise ValueError("units.register: the register's size is employment, which is no money")
+        return self
+
+    @property
+    def hierarchy(self) -> "Hierarchy":
+        return self.classification.hierarchy
+
+    @property
+    def places(self) -> Geography:
+        return self.geography.places
+
+    @property
+    def published_areas(self) -> dict[str, str]:
+        """The `geography` under which each area's amounts are published."""
+        return self.places.published(self.design.direct_states)
+
+    @property
+    def currency(self) -> str:
+        return self.units.get("currency", "dollars")
+
+    @property
+    def size_measure(self) -> str:
+        """What the column `payroll` holds: as `frame.size` says, or else as its name suggests."""
+        mapping = self.columns.get("sample" if self.adopts_sample else "register", {})
+        return self.frame.size or size_in(mapping)
 
     @property
     def adopts_sample(self) -> bool:
@@ -116,23 +168,34 @@ class Settings(Section):
     @property
     def money_items(self) -> list[str]:
         """The items and totals that `[units]` scales, and that the unit checks judge."""
-        readings = read_items(self.estimation, self.publish.units)
-        return [item for item, reading in readings.items() if reading.money]
+        return [item for item, reading in self.readings.items() if reading.money]
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """Whether each item is money. Whatever the currency is called, it counts as one."""
+        headings = {
+            i: "dollars" if h == self.currency else h for i, h in self.publish.units.items()
+        }
+        return read_items(self.estimation, headings)
+
+    def scale_of(self, name: str) -> str | None:
+        """Return `thousands` or `millions` for an input whose money is kept in those."""
+        return unit if (unit := self.units.get(name)) in _UNIT_FACTORS else None
 
     @property
     def unit_doubts(self) -> list[str]:
         """A sentence on each item whose figures rest on a guess at whether it is money."""
-        if (unit := self.units.get("responses", "dollars")) == "dollars":
+        if not (unit := self.scale_of("responses")):
             return []
         return [
             f"{item} is {'' if reading.money else 'not '}read in {unit}, but {reading.doubt}. "
             "List the items that are money in estimation.money."
-            for item, reading in read_items(self.estimation, self.publish.units).items()
+            for item, reading in self.readings.items()
             if reading.doubt
         ]
 
     def unit_factors(self, name: str) -> dict[str, int]:
-        """Return what brings each column of money in an input to dollars, where it is not 1."""
-        factor = _UNIT_FACTORS[self.units.get(name, "dollars")]
+        """Return what brings each column of money in an input to whole units, where it is not 1."""
+        factor = _UNIT_FACTORS.get(self.units.get(name, ""), 1)
         columns = self.money_items if name == "responses" else _MONEY.get(name, [])
         return dict.fromkeys(columns, factor) if factor != 1 else {}

@@ -23,6 +23,8 @@ INPUT_COLUMNS = {
     "admin_updates": ("company_id", "poststratum"),
     "responses": ("company_id", "naics", "industry", "state", "establishment_id", "status"),
     "naics": ("code", "title"),
+    "classification": ("code", "parent", "title"),
+    "areas": ("code", "name", "region"),
     "concordance": ("from_code", "to_code", "share"),
     "overrides": (
         *("company_id", "action", "value", "reason"),

@@ -11,6 +11,7 @@ from econsurvey.resources import CONFIG, PRESETS
 from econsurvey.settings.model import Settings
 from econsurvey.settings.money import known_items, names_measure, names_scale
 from econsurvey.settings.names import suggest
+from econsurvey.settings.structure import adapt_preset, with_structure
 
 _DEFAULT_INPUTS = {"register": "register_{prior_year}.csv", "responses": "responses_{year}.csv"}
 # These describe the preset's own items, so they go when a survey names other items.
@@ -34,6 +35,9 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
     merged = tomllib.loads((CONFIG / "presets" / f"{name}.toml").read_text(encoding="utf-8"))
     merged["inputs"] = _DEFAULT_INPUTS
     default_target, preset_items = merged["design"]["target_rse"], merged["estimation"]["items"]
+    adapt_preset(merged, chosen)
+    if isinstance(units := chosen.get("units"), dict) and isinstance(units.get("currency"), str):
+        merged["publish"]["units"]["default"] = units["currency"] or "dollars"
 
     if isinstance(estimation := chosen.get("estimation"), dict) and "items" in estimation:
         for section, keys in _ITEM_SETTINGS.items():
@@ -60,12 +64,12 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
     # Not rules of the model, which must go on reading the settings of stored revisions.
     if faults := [f"{origin}: {fault}" for fault in _unit_faults(settings)]:
         raise SettingsError("\n".join(faults))
-    return _with_known_headings(settings, preset_items)
+    return with_structure(_with_known_headings(settings, preset_items), origin=origin)
 
 
 def _unit_faults(settings: Settings) -> Iterator[str]:
     """Give one sentence for each way in which `units.responses` cannot mean what it says."""
-    if (unit := settings.units.get("responses", "dollars")) == "dollars":
+    if not (unit := settings.scale_of("responses")):
         return
     money, headings = settings.money_items, settings.publish.units
     if not money:
@@ -95,7 +99,12 @@ def _with_known_headings(settings: Settings, preset_items: Collection[str]) -> S
         if (known := known_items().get(item)) and known.money == (item in money):
             lacking = default is None and item in preset_items
             if lacking or not (known.money or names_measure(default)):
-                headings.setdefault(item, known.unit)
+                headings.setdefault(item, settings.currency if known.money else known.unit)
+    if default is None and "currency" in settings.units:
+        sure = (
+            i for i, reading in settings.readings.items() if reading.money and not reading.doubt
+        )
+        headings = dict.fromkeys(sure, settings.currency) | headings
     for total, parts in settings.estimation.totals.items():
         shared = {headings.get(part, default) for part in parts}
         if len(shared) == 1 and (heading := shared.pop()) and heading != default:

@@ -3,28 +3,36 @@
 import difflib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 # Best first. A name must be one of these, hold one as whole words, or be spelt nearly like one.
 _NAMES = {
     "establishment_id": (
         *("establishment id", "establishment", "estab id", "estab", "est id", "estid"),
         *("facility id", "local unit", "location id", "plant id", "site id", "unit id"),
+        *("establecimiento", "etablissement", "siret"),
     ),
     "company_id": (
         *("company id", "enterprise id", "firm id", "ent id", "parent id", "ein"),
-        *("company", "enterprise", "firm", "parent", "business id"),
+        *("company", "enterprise", "firm", "parent", "business id", "empresa", "siren"),
     ),
-    "naics": ("naics", "industry code", "activity code", "industry"),
-    "state": ("state", "st", "state fips", "fipstate", "stabbr"),
-    "payroll": ("annual payroll", "payroll", "payann", "wages", "pay", "salaries"),
-    "employment": ("employment", "employees", "emp", "jobs", "headcount", "workers"),
-    "receipts": ("receipts", "sales", "revenue", "turnover", "rcptot"),
+    "naics": (
+        *("naics", "isic", "nace", "ciiu", "cnae", "industry code", "activity code", "industry"),
+        "activity",
+    ),
+    "state": (
+        *("state", "st", "state fips", "fipstate", "stabbr", "province", "provincia"),
+        *("departamento", "departement", "dpto", "department", "nuts", "canton", "region", "area"),
+    ),
+    "payroll": ("annual payroll", "payroll", "payann", "wages", "pay", "salaries", "salarios"),
+    "employment": ("employment", "employees", "emp", "jobs", "headcount", "workers", "personal"),
+    "receipts": ("receipts", "sales", "revenue", "turnover", "rcptot", "ventas"),
     "ownership": ("ownership", "own code", "owner type"),
     "country": ("country",),
 }
 # A column of names or titles is not the id or code that it describes.
 _DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
+_COSTS = {"cost", "costs", "compensation", "earnings", "wage", "wages", "payroll", "pay"}
 # Part of a year's payroll, or an average, would pass every check.
 _NOT_ANNUAL = re.compile(r"\b(q [1-4]|qtr|quarter(ly)?|month(ly)?|week(ly)?|avg|average|per)\b")
 _THOUSANDS = re.compile(r"(?<![\d,.])(1,?)?000s?(?![\d,])|thousand|\$k\b", re.IGNORECASE)
@@ -47,6 +55,10 @@ def propose_columns(names: Sequence[str]) -> dict[str, str]:
     for _, position, ours in matches:
         if ours not in found and names[position] not in found.values():
             found[ours] = names[position]
+    # Many registers have no payroll at all, and measure size by turnover or employment.
+    paid = any(_COSTS & set(_words(name).split()) for name in names)
+    if not paid and (size := found.get("receipts") or found.get("employment")):
+        found.setdefault("payroll", size)
     return {ours: found[ours] for ours in _NAMES if ours in found}
 
 
@@ -59,6 +71,8 @@ def proposed_lines(names: Sequence[str]) -> list[str]:
         for ours, why in _EXPECTED.items()
         if ours not in found
     ]
+    if (size := size_in(found)) != "payroll":
+        lines.append(f"# No payroll was found, so {size} stands in as the measure of size.")
     if says_thousands(found.get("payroll", "")):
         lines.append(
             '# Payroll seems to be in thousands: set register = "thousands" under [units].'
@@ -66,6 +80,20 @@ def proposed_lines(names: Sequence[str]) -> list[str]:
     if unused := [name for name in names if name and name not in found.values()]:
         lines.append(f"# Other columns: {json.dumps(unused[:60], ensure_ascii=False)}")
     return lines
+
+
+def size_in(mapping: Mapping[str, str]) -> str:
+    """Return what the column that is mapped to `payroll` seems to hold."""
+    column = mapping.get("payroll", "payroll")
+    for ours, size in {
+        "payroll": "payroll",
+        "receipts": "turnover",
+        "employment": "employment",
+    }.items():
+        named = _rank(_words(column), ours) is not None and not _COSTS & set(_words(column).split())
+        if named or (ours != "payroll" and column == mapping.get(ours)):
+            return size
+    return "payroll"
 
 
 def says_thousands(name: str) -> bool:

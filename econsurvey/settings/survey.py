@@ -41,6 +41,11 @@ class Survey:
             pattern = self.settings.design.industries
             if not Path(pattern).suffix:
                 return None
+        elif name in ("classification", "areas"):
+            section = self.settings.geography if name == "areas" else self.settings.classification
+            if section.file is None:
+                return None
+            pattern = section.file
         elif name in self.settings.inputs:
             pattern = self.settings.inputs[name]
         else:
@@ -102,11 +107,23 @@ def load_survey(location: str | Path) -> Survey:
     try:
         chosen = _parsed(text, path)
         _refuse_escapes(chosen, path)
-        return Survey(path, make_settings(chosen, origin=path.name))
+        return Survey(path, _located(make_settings(chosen, origin=path.name), path.parent))
     except RecursionError:
         raise SettingsError(
             f"{path.name} nests lists or tables too deeply. Remove the extra levels."
         ) from None
+
+
+def _located(settings: Settings, folder: Path) -> Settings:
+    """Let settings that name the office's own tables find them without their survey."""
+    sections = {"classification": settings.classification, "geography": settings.geography}
+    return settings.model_copy(
+        update={
+            name: section.model_copy(update={"folder": str(folder)})
+            for name, section in sections.items()
+            if section.file
+        }
+    )
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:

@@ -23,12 +23,22 @@ responses = "responses_{{year}}.csv"
 [columns.register]
 {columns}
 
-# For an input whose money is not in dollars: "thousands" or "millions".
+# For an input whose money is in "thousands" or "millions".
 [units]
 # register = "thousands"
+# currency = "dollars"
+
+# The default is NAICS. Or isic4, nace2, or a file of code,parent,title.
+[classification]
+{classification}
+# out_of_scope = ["O", "T", "U"]  # codes at any level
+
+# The default is the states of the US. Or a file of code,name,region, or "none".
+[geography]
+{geography}
 
 [design]
-# industries = "{design.industries}"  # or naics2, naics3, naics4, or a CSV of naics,industry
+# industries = {industries}, or a CSV of naics,industry
 # certainty = {{ employment = 500 }}  # or {{ payroll = 5e6 }}; at or above
 # target_rse = {design.target_rse}  # percent, or by industry: {{ default = 2.0, "2211" = 1.0 }}
 
@@ -70,10 +80,12 @@ def survey_template(
     inputs: Mapping[str, str] | None = None,
     register: str = "register_{prior_year}.csv",
     columns: Sequence[str] = ('# payroll = "annual_payroll"',),
+    classification: Sequence[str] = (),
+    geography: Sequence[str] = (),
 ) -> str:
     """Return the text of a `survey.toml`, with the optional `inputs` switched on.
 
-    `columns` holds the lines under `[columns.register]`.
+    `columns` holds the lines under `[columns.register]`, and the last two those of their sections.
     """
     settings, inputs = make_settings({"preset": preset}), inputs or {}
     lines = [
@@ -82,6 +94,10 @@ def survey_template(
     ]
     fields = dict(settings) | {"seed": seed, "items": json.dumps(settings.estimation.items)}
     fields |= {"register": json.dumps(register, ensure_ascii=False), "columns": "\n".join(columns)}
+    fields["classification"] = "\n".join(classification or ['# system = "isic4"'])
+    fields["geography"] = "\n".join(geography or ['# nation = "CO"', '# areas = "areas.csv"'])
+    naics = f'"{settings.design.industries}"  # or naics2, naics3, naics4'
+    fields["industries"] = '"division"  # or section, group, class' if classification else naics
     fields["money"] = json.dumps(
         [i for i in settings.estimation.items if i in settings.money_items]
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from econsurvey.errors import SettingsError
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Survey
@@ -17,6 +18,11 @@ def write_responses(
     path: Path, survey: Survey, year: int, *, seed: int, response_rate: float
 ) -> int:
     """Write responses under the survey's own column names, and return the number of rows."""
+    if survey.settings.classification.system != "naics" or not survey.settings.geography.has_states:
+        raise SettingsError(
+            "Simulated responses follow the NAICS industries and the states of the United States, "
+            "and this survey has its own [classification] or [geography]."
+        )
     establishments, nonemployers = _population(survey, year)
     table = simulate_responses(
         establishments,

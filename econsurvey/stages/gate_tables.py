@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import distinct_codes, sector_of
+from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import RESPONDENT, UNCLASSIFIED
 
@@ -42,10 +42,11 @@ def register_table(totals: pd.DataFrame, industries: IndustryMap) -> pd.DataFram
 
     Last year's totals go through this year's map, so that a new map loses no industry.
     """
-    codes = totals["naics"].dropna().unique()
+    hierarchy = industries.hierarchy
+    codes = [code for code in totals["naics"].dropna().unique() if hierarchy.usable(code)]
     beneath = {code: industries.beneath(code) for code in codes}
     labels = {
-        "sector": {code: sector_of(code) for code in codes},
+        "sector": {code: hierarchy.sector_of(code) for code in codes},
         "industry": {code: found[0] for code, found in beneath.items() if len(found) == 1},
     }
     placed = totals.assign(

@@ -8,7 +8,6 @@ import pandas as pd
 from econsurvey.errors import InputError
 from econsurvey.findings import problem_at
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import PLACE_QUALIFIERS
 from econsurvey.pipeline import STAGES
@@ -33,12 +32,13 @@ def require_sampled(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:
 
 def require_industry_codes(overrides: pd.DataFrame, industries: IndustryMap) -> None:
     def fits(code: str) -> bool:
-        exists = industries.usable(code) == code and not code_exclusion(code)
+        exists = industries.usable(code) == code and not industries.hierarchy.exclusion(code)
         return exists and len(industries.beneath(code)) == 1
 
     good = [code for code in overrides["value"].unique() if fits(code)]
     fault = "the code is unknown, out of scope, or too short to fix an industry"
-    refuse(overrides[~overrides["value"].isin(good)], "value", fault, "Give a full NAICS code.")
+    remedy = f"Give a full {industries.hierarchy.short_name} code."
+    refuse(overrides[~overrides["value"].isin(good)], "value", fault, remedy)
 
 
 def matches(overrides: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

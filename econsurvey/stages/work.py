@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import pandas as pd
 
+from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import of_actions
@@ -102,7 +103,13 @@ class InMemory:
         return of_actions(self.inputs.get("overrides"), *actions)
 
     def industry_map(self) -> IndustryMap:
-        return self.industries or shipped_map(self.settings.design.industries)
+        hierarchy = self.settings.hierarchy
+        if self.industries and self.industries.hierarchy != hierarchy:
+            raise SettingsError(
+                "The industry map was made under another [classification]. Make it with "
+                "hierarchy=settings.hierarchy."
+            )
+        return self.industries or shipped_map(self.settings.design.industries, hierarchy=hierarchy)
 
     def save(self, **tables: pd.DataFrame) -> None:
         self.output.tables.update(hold(**tables))

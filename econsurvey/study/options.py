@@ -1,7 +1,7 @@
 """What a study is asked to do. The command reads this before it loads anything heavy."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self, get_args
+from typing import TYPE_CHECKING, Self
 
 from econsurvey.errors import SettingsError
 
@@ -39,7 +39,7 @@ class StudyOptions:
     def settled(self, settings: "Settings") -> Self:
         """Return the options with the survey's defaults filled in, or raise SettingsError."""
         from econsurvey.settings.names import suggest
-        from econsurvey.settings.sections.estimation import Level, unsuitable
+        from econsurvey.settings.sections.estimation import unsuitable
 
         if settings.adopts_sample:
             raise SettingsError(
@@ -51,6 +51,11 @@ class StudyOptions:
                 "A study needs at least 2 replicates and 2 evaluated samples, and cannot "
                 "evaluate more samples than it draws."
             )
+        if self.variable == "simulated" and settings.classification.system != "naics":
+            raise SettingsError(
+                "Simulated values follow the NAICS industries of the United States. Study the "
+                "variable payroll, employment or responses."
+            )
         if self.item and self.from_register:
             raise SettingsError("An item goes with the variables simulated and responses.")
         item = None if self.from_register else self.item or settings.estimation.key
@@ -59,7 +64,7 @@ class StudyOptions:
             ("estimator", [self.estimator], ESTIMATORS),
             ("study variable", [self.variable], VARIABLES),
             ("item", [item] if item else [], settings.estimation.published_items),
-            ("level", self.levels, get_args(Level)),
+            ("level", self.levels, ("total", "sector", "industry", *settings.hierarchy.levels)),
         ):
             if unknown := [name for name in names if name not in known]:
                 raise SettingsError(

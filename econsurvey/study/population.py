@@ -8,7 +8,6 @@ from scipy import sparse
 
 from econsurvey.arrays import Floats
 from econsurvey.errors import MethodError, SettingsError
-from econsurvey.geography import STATES
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS
 from econsurvey.methods.matching import is_among, positions_in
@@ -23,7 +22,7 @@ from econsurvey.study.lists import Layout, assign_strata, lay_out
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.statistics import SCOPES
 from econsurvey.study.variable import VALUE, study_amounts, study_settings
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION
+from econsurvey.vocabulary import ALL, EMPLOYER
 
 _MOST_GROUPS = 20  # that fit across a plot
 
@@ -158,6 +157,10 @@ def _described(cells: pd.DataFrame, places: pd.DataFrame, settings: Settings) ->
     domains = cells[DOMAIN_KEYS].merge(pd.concat(tables), how="left", validate="1:1")
     state, balance, national = SCOPES
     area = domains["geography"]
-    scope = np.select([area == NATION, area.isin(STATES)], [national, state], balance)
+    scope = np.select(
+        [area == settings.places.nation, area.isin(settings.places.codes)],
+        [national, state],
+        balance,
+    )
     domains.insert(len(DOMAIN_KEYS), "scope", pd.Series(scope, dtype="str"))
     return domains.drop(columns="segment")

@@ -1,5 +1,6 @@
 """`init` and `check`: getting a survey ready to run."""
 
+import csv
 import os
 import secrets
 import shlex
@@ -19,7 +20,7 @@ from econsurvey_cli import options
     "--from",
     "register",
     type=click.Path(exists=True, path_type=Path),
-    help="A register, whose column mapping is proposed.",
+    help="A register, whose columns, classification and areas are proposed.",
 )
 def init(folder: Path, preset: str, register: Path | None) -> None:
     """Write a commented survey.toml."""
@@ -31,13 +32,10 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
         raise EconsurveyError(f"{path} already exists. Edit it, or choose another folder.")
     proposed: dict[str, Any] = {}
     if register:
-        proposed = {
-            "register": Path(os.path.relpath(register, folder)).as_posix(),
-            "columns": _mapping(register),
-        }
-        click.echo(
-            "\n  ".join([f"Proposed for {register.name}; check each line:", *proposed["columns"]])
-        )
+        proposed = _propose(register, folder)
+        lines = [line for section in proposed.values() for line in section]
+        click.echo("\n  ".join([f"Proposed for {register.name}; check each line:", *lines]))
+        proposed["register"] = Path(os.path.relpath(register, folder)).as_posix()
     folder.mkdir(parents=True, exist_ok=True)
     text = survey_template(preset, seed=secrets.randbits(53), **proposed)
     path.write_text(text, encoding="utf-8")
@@ -45,12 +43,26 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
     click.echo(f"  econsurvey check {shlex.quote(str(folder))} --year YEAR")
 
 
-def _mapping(register: Path) -> list[str]:
+def _propose(register: Path, folder: Path) -> dict[str, list[str]]:
+    """Return the lines of each section, and write the list of areas that they may name."""
+    from econsurvey.inputs.first_look import AREAS_FILE, look_at
     from econsurvey.inputs.formats.detect import open_table
-    from econsurvey.settings.proposal import proposed_lines
+    from econsurvey.settings.proposal import propose_columns, proposed_lines
     from econsurvey.sources.source import Source
 
-    return proposed_lines(open_table(register, Source("register", str(register)), None).names)
+    names = open_table(register, Source("register", str(register)), None).names
+    found = look_at(register, propose_columns(names))
+    if found.areas and not (path := folder / AREAS_FILE).exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8", newline="") as file:
+            # A spreadsheet must not take a code for a formula; the reader passes over the quote.
+            rows = (["'" * (code[0] in "=+-@") + code, "", ""] for code in found.areas)
+            csv.writer(file).writerows([["code", "name", "region"], *rows])
+    return {
+        "columns": proposed_lines(names),
+        "classification": found.classification,
+        "geography": found.geography,
+    }
 
 
 @click.command()

@@ -1,6 +1,7 @@
 """`study`: which variance estimator can be trusted on this frame and design?"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +58,10 @@ def study(survey: Path, year: int, out: Path | None, evaluated: int | None, **ch
     from econsurvey_cli.session import flow_session
 
     loaded = load_survey(survey)
+    if loaded.settings.classification.file or loaded.settings.geography.file:
+        from econsurvey.inputs.own_tables import with_own_tables
+
+        loaded = replace(loaded, settings=with_own_tables(loaded.settings, year))
     evaluated = evaluated or min(_DEFAULT.evaluated, chosen["samples"])
     wanted = StudyOptions(evaluated=evaluated, **chosen).settled(loaded.settings)
     folder = (out or loaded.folder / f"study_{year}").absolute()

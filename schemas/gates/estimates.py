@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from econsurvey.methods.estimation.totals import is_national
 from econsurvey.methods.flags import has_flag
 from econsurvey.settings.sections.gates import GateSettings
 from econsurvey.settings.sections.selection import DesignSettings
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, UNCLASSIFIED
+from econsurvey.vocabulary import ALL, EMPLOYER, UNCLASSIFIED
 from schemas.gates.checks import GateResult, Measure, listed, measured_suite
 from schemas.gates.responses import response_rate
 from schemas.gates.validation import validate
@@ -42,7 +43,7 @@ def estimate_measures(
     """`design` has the targets. A sample drawn elsewhere has none."""
     if estimates.empty:
         return []
-    national = estimates[estimates["geography"] == NATION]
+    national = estimates[is_national(estimates)]
     return [
         *_cells(estimates),
         *_totals(national, key_item, limits),

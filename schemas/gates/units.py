@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from econsurvey.methods.estimation.totals import is_national
 from econsurvey.methods.responses.unit_errors import moved_far, unit_errors
 from econsurvey.settings import Settings
 from econsurvey.settings.money import known_items
 from econsurvey.stages.gate_tables import positive_reports
-from econsurvey.vocabulary import ALL, NATION
+from econsurvey.vocabulary import ALL
 from schemas.gates.checks import Measure, listed
 
 _LISTED = ["company_id", "industry", "item", "payroll", "reported", "ratio", "multiple", "reason"]
@@ -16,6 +17,8 @@ _LISTED = ["company_id", "industry", "item", "payroll", "reported", "ratio", "mu
 _FEWEST_REPORTS = 5
 _PART_ALLOWANCE = 3
 _KEY_ITEM_FLOOR = 10
+# The default bounds are multiples of payroll. Money per person, in any currency, has none.
+_PAYROLL_PER_SIZE = {"payroll": 1, "turnover": 0.2, "employment": 0}
 
 
 def unit_measures(responses: pd.DataFrame, settings: Settings) -> Iterator[Measure]:
@@ -43,14 +46,19 @@ def _plausible(item: str, settings: Settings) -> tuple[float, float]:
         return own[0], own[1]
     if item not in settings.money_items:
         return 0, float("inf")
-    if known and known.payroll_multiples:
+    scale, chosen = _PAYROLL_PER_SIZE[settings.size_measure], limits.model_fields_set
+    most = limits.max_payroll_multiple
+    least = 1 / limits.max_payroll_divisor
+    most *= 1 if "max_payroll_multiple" in chosen else scale or float("inf")
+    least *= 1 if "max_payroll_divisor" in chosen else scale
+    if scale and known and known.payroll_multiples:
         low, high = known.payroll_multiples
-        return low, min(high, limits.max_payroll_multiple)
+        return low * scale, min(high * scale, most)
     if len(parts := settings.estimation.parts[item]) > 1:
-        return sum(_plausible(part, settings)[0] for part in parts), limits.max_payroll_multiple
+        return sum(_plausible(part, settings)[0] for part in parts), most
     # A survey's main item is no trifle, and sales in thousands would clear the lower bound.
     stricter = _KEY_ITEM_FLOOR if item == settings.estimation.key else 1
-    return stricter / limits.max_payroll_divisor, limits.max_payroll_multiple
+    return stricter * least, most
 
 
 def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
@@ -99,7 +107,7 @@ def _file(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
 def change_measures(changes: pd.DataFrame, settings: Settings) -> list[Measure]:
     """Compare with last year each item's national total, and the key item's in each sector."""
     limits = settings.gates
-    comparable = (changes["geography"] == NATION) & ~changes["flag"].str.contains("redefined")
+    comparable = is_national(changes) & ~changes["flag"].str.contains("redefined")
     cells = changes[comparable & (changes["segment"] == ALL)]
     sectors = changes[
         comparable & (changes["level"] == "sector") & (changes["item"] == settings.estimation.key)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from econsurvey.errors import StoreError
 from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.stages.frame.adoption import refuse_overrides, require_suitable
-from econsurvey.stages.frame.classification import read_classification
+from econsurvey.stages.frame.classification import read_classification, require_same_structure
 from econsurvey.stages.frame.overrides import unapplied_notes
 from econsurvey.stages.overrides import read_trail
 from econsurvey.store.tables import StageOutput
@@ -33,6 +33,7 @@ def frozen_selection(run: Run) -> Selection:
 
 def _review(run: Run, frozen: Selection, adopted: bool) -> list[str]:
     """Refuse what the frozen selection cannot bear, and return warnings of what it passes over."""
+    require_same_structure(read_classification(frozen.frame), run.settings)
     changed, warnings = _changes(run), []
     if changed:
         taken = "adopted" if adopted else "drawn"

@@ -35,9 +35,9 @@ class Run:
         accept: Sequence[str] = (),
         flags: Sequence[str] = (),
     ) -> None:
-        self.survey, self.settings = survey, survey.settings
         self.draft, self.store, self.year = draft, draft.store, draft.year
         self.inputs = SurveyInputs(survey, self.year)
+        self.survey, self.settings = self.inputs.survey, self.inputs.survey.settings
         self.command, self.reason = command, reason
         self.accept, self.flags = accept, flags
         self.own_expectations = own_expectations(survey, self.year)

@@ -1,5 +1,6 @@
 """What makes a function a stage: a Prefect task that is reused when nothing it reads changed."""
 
+import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
@@ -8,12 +9,14 @@ from typing import Any, Protocol, cast
 
 import pandas as pd
 from prefect import task
+from pydantic import BaseModel
 
 from econsurvey.errors import InputError, Problem, StoreError
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import digest as overrides_digest
 from econsurvey.pipeline import SELECTION_STAGES, STAGES, stage_function
+from econsurvey.settings.own_words import in_own_words, reworded_error
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.stages.sampling.regrouping import Shelf
 from econsurvey.stages.work import Check, Writer, upstream_of
@@ -114,6 +117,9 @@ class Reads:
         }
         # Naming a later year's edition changes nothing in this year's design.
         del everything["design"]["naics_edition"]
+        del everything["frame"]["size"]  # it is only a name
+        for section in ("classification", "geography"):
+            everything[section] = _structure(getattr(run.settings, section))
         everything["units"] = {n: run.settings.unit_factors(n) or None for n in self.inputs}
         everything["revision"] = run.draft.revision
         everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
@@ -144,6 +150,14 @@ class Reads:
     def changes(self, record: StageRecord, run: Run) -> list[str]:
         """Name the settings and inputs that are not as they were when `record` was made."""
         return _changes(record, self.setting_values(run), self.input_files(run))
+
+
+def _structure(section: BaseModel) -> dict[str, Any] | None:
+    """Return what differs from the default, which records older than the section rest on."""
+    chosen = section.model_dump(mode="json", exclude_defaults=True, exclude={"name", "area"})
+    if "rows" in chosen:
+        chosen["rows"] = stored_files.sha256(json.dumps(chosen["rows"]).encode())
+    return chosen or None
 
 
 def stage(name: str, reads: Reads) -> Callable[[Callable[..., str]], Stage]:
@@ -199,7 +213,10 @@ def _reuse_or_compute(
             return record
 
     work = Work(name, run, Folder(run.store.root, f"{run.draft.path}/{name}"))
-    summary = compute(work, **upstream)
+    try:
+        summary = compute(work, **upstream)
+    except InputError as error:
+        raise reworded_error(error, run.settings) from None
     stored_files.tidy(run.draft.scratch)
     if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
         fault, remedy = "it changed while it was being read", "Run the command again."
@@ -216,7 +233,7 @@ def _reuse_or_compute(
         documents=work.documents,
         facts=work.facts,
         summary=summary,
-        notes=work.notes,
+        notes=[in_own_words(note, run.settings) for note in work.notes],
         seconds=round(time.perf_counter() - started, 3),
     )
 

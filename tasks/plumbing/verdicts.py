@@ -11,6 +11,7 @@ import pandas as pd
 
 from econsurvey.errors import GateError
 from econsurvey.publish.table_files import write_csv
+from econsurvey.settings.own_words import in_own_words
 from econsurvey.settings.sections.gates import FIXED_CHECKS
 from econsurvey.store import files, provenance
 from econsurvey.store.tables import Folder, StageOutput
@@ -81,7 +82,8 @@ def warn_of_idle_acceptances(run: Run) -> None:
 
 
 def _suites(run: Run, subject: Subject) -> list[gates.Suite]:
-    ours = gates.measured_suite(subject.name, subject.measures, run.settings.gates)
+    measures = [replace(m, message=in_own_words(m.message, run.settings)) for m in subject.measures]
+    ours = gates.measured_suite(subject.name, measures, run.settings.gates)
     if ours.table.empty:
         return [ours]
     return [ours, *gates.own_suites(run.own_expectations, subject.tables)]

@@ -29,8 +29,7 @@ from econsurvey.inputs.values import (
     recode,
     ruined_ids,
 )
-from econsurvey.methods.frame.naics import usable_code
-from econsurvey.methods.frame.written_codes import plain_code, untitled_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import counted
 
@@ -43,14 +42,11 @@ _RUINED = (
     "Export it again from the original, with the column formatted as text.",
 )
 _NEARLY_KEPT = "a value that differs from the filter's only in case or leading zeros, left out"
-_NAICS_COLUMNS = {"naics": ("code",), "concordance": ("from_code", "to_code")}
-"""Of the inputs whose codes are not in a column `naics`."""
 _UNREAD_ONLY = "nothing in any column that is read, skipped"
 _FEW_ROWS = 2
 _NO_USABLE_CODE = (
     "no row has a usable NAICS code",
-    "Give codes of two to six digits, such as 541110, or name the column that has them under "
-    "`[columns.{name}]`.",
+    "Give {codes}, or name the column that has them under `[columns.{name}]`.",
 )
 _SHEET_ERROR = (
     "the id is a spreadsheet's error, such as #N/A",
@@ -156,9 +152,7 @@ class Block:
             return _all_missing(kind, len(self.rows))
         column = self._raw[self._theirs[name]]
         if kind is Kind.CODE:
-            codes = as_codes(column)
-            titled = name in _NAICS_COLUMNS.get(self._reading.source.name, ("naics",))
-            return recode(codes, untitled_code) if titled else codes
+            return as_codes(column)
         if kind is Kind.ID:
             values, inexact = as_ids(column)
             faults = {
@@ -189,8 +183,10 @@ def _all_missing(kind: Kind, size: int) -> pd.Series:
 class Reading:
     """One pass over an input: check its `blocks()`, then `finish()` to raise what was found."""
 
-    def __init__(self, source: Source, columns: Sequence[Column]) -> None:
-        self.source = source
+    def __init__(
+        self, source: Source, columns: Sequence[Column], hierarchy: Hierarchy = NAICS
+    ) -> None:
+        self.source, self.hierarchy = source, hierarchy
         self.kinds = {column.name: column.kind for column in columns}
         self.findings = Findings()
         self.notes: Counter[str] = Counter()
@@ -273,15 +269,18 @@ class Reading:
         if self._unusable is None or "naics" not in self.columns:
             return
         codes = block["naics"]
-        if code_is(codes, lambda code: usable_code(plain_code(code))).any():
+        if code_is(codes, lambda code: self.hierarchy.usable(self.hierarchy.read(code))).any():
             self._unusable = None
             return
         fault, remedy = _NO_USABLE_CODE
+        wanted = self.hierarchy.form
+        if self.hierarchy.system == NAICS.system:
+            wanted = f"codes of {wanted}, such as 541110"
         self._unusable.add(
             block.file,
             block.rows[~missing(codes)],
             fault,
-            remedy.format(name=self.source.name),
+            remedy.format(name=self.source.name, codes=wanted),
             column=self.columns["naics"],
             examples=codes.cat.categories[:SHOWN_EXAMPLES],
         )

@@ -11,7 +11,7 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints, exact_slices
 from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import FULL_LENGTH, distinct_codes
+from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.matching import arrow_ids, positions_in
 from econsurvey.methods.responses.placement import place_rows
 
@@ -61,7 +61,7 @@ def place_payroll(
 
     # `place_rows` sees one row of each case. A full code is placed alike whoever owns it.
     case = code.astype(np.int64) + 1
-    short = np.flatnonzero(np.array([*(len(c) < FULL_LENGTH for c in codes), True])[code])
+    short = np.flatnonzero(~np.array([*map(industries.hierarchy.is_full, codes), False])[code])
     home = companies[PLACE[:3]].take(company[short])
     kind = home.groupby(PLACE[:3], observed=True, dropna=False, sort=False).ngroup().to_numpy()
     case[short] += (kind + 1) * (len(codes) + 1)

@@ -11,9 +11,19 @@ from scipy import sparse
 from econsurvey.arrays import Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.estimation.products import ReplicateProduct
+from econsurvey.vocabulary import ALL, NATION
 
 DOMAIN_KEYS = ["segment", "level", "code", "geography"]
 CELL_KEYS = [*DOMAIN_KEYS, "item"]
+
+
+def nation_of(cells: pd.DataFrame) -> str:
+    """Return the nation's code, which is the geography of the total of all segments."""
+    return str(next(iter(cells.loc[cells["segment"] == ALL, "geography"]), NATION))
+
+
+def is_national(cells: pd.DataFrame) -> "pd.Series[bool]":
+    return cells["geography"] == nation_of(cells)
 
 
 @dataclass(frozen=True)

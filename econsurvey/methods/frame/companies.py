@@ -1,7 +1,7 @@
 """The employer frame: establishments in scope, consolidated to companies, each in one industry.
 
-A company is assigned by payroll down the hierarchy: sector, three, four and five digits, survey
-industry. Source: U.S. Census Bureau, Annual Capital Expenditures Survey, "Sampling and Estimation
+A company is assigned by payroll down the hierarchy, with the survey industry before the last
+level. Source: U.S. Census Bureau, Annual Capital Expenditures Survey, "Sampling and Estimation
 Methodologies". The rules for ties and partial codes are our own; see docs/methods/frame.md.
 """
 
@@ -13,8 +13,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Floats
 from econsurvey.errors import MethodError
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.methods.draws import id_keys
 from econsurvey.methods.frame import naics
 from econsurvey.methods.frame.company_rows import (
@@ -25,13 +26,14 @@ from econsurvey.methods.frame.company_rows import (
     last_winners,
     sort_order,
 )
+from econsurvey.methods.frame.hierarchy import Hierarchy
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.partial_codes import (
     coded_payroll,
     default_industry,
     settle_partial_codes,
 )
-from econsurvey.methods.frame.scope import NO_PAYROLL, REASONS, exclusion_reasons
+from econsurvey.methods.frame.scope import NO_PAYROLL, exclusion_reasons
 from econsurvey.methods.matching import arrow_ids
 from econsurvey.vocabulary import UNCLASSIFIED
 
@@ -46,7 +48,7 @@ __all__ = [
 ]
 
 _REQUIRED = ("establishment_id", "company_id", "naics", "state", "payroll")
-_SECTOR_LEVEL, _GROUP_LEVEL, _INDUSTRY_LEVEL, _FULL_LEVEL = 0, 2, 4, 5
+_GROUP_DEPTH = 2  # four digits of NAICS, three of ISIC
 
 
 @dataclass(frozen=True)
@@ -71,14 +73,18 @@ class Consolidated:
     companies: pd.DataFrame
 
 
-def build_frame(establishments: pd.DataFrame, industries: IndustryMap) -> Consolidated:
+def build_frame(
+    establishments: pd.DataFrame, industries: IndustryMap, places: Geography = UNITED_STATES
+) -> Consolidated:
     """Consolidate a whole register and give every company an industry."""
-    frame = consolidate(establishments, industries)
+    frame = consolidate(establishments, industries, places)
     companies = settle_partial_codes(frame.companies, coded_payroll(frame.companies), industries)
     return replace(frame, companies=companies)
 
 
-def consolidate(establishments: pd.DataFrame, industries: IndustryMap) -> Consolidated:
+def consolidate(
+    establishments: pd.DataFrame, industries: IndustryMap, places: Geography = UNITED_STATES
+) -> Consolidated:
     """Scope and consolidate a table that holds all the rows of each of its companies.
 
     `industry` is missing where `partial_code` is set, until `settle_partial_codes`. Partitions
@@ -87,8 +93,8 @@ def consolidate(establishments: pd.DataFrame, industries: IndustryMap) -> Consol
     Raises SettingsError if the map lacks full codes that are in scope.
     """
     _check(establishments)
-    reasons = exclusion_reasons(establishments)
-    reason = reasons.cat.codes.to_numpy()
+    reasons = exclusion_reasons(establishments, hierarchy=industries.hierarchy, places=places)
+    reason, known = reasons.cat.codes.to_numpy(), reasons.cat.categories.tolist()
     code, codes = _recode(establishments["naics"], industries.usable)
     state, states = _recode(establishments["state"], str)
     in_use = np.bincount(code[reason < 0], minlength=len(codes))[: len(codes)]
@@ -107,14 +113,14 @@ def consolidate(establishments: pd.DataFrame, industries: IndustryMap) -> Consol
 
     bounds = group_bounds(company_id)
     has_payroll = known_sums(bounds, np.where(reason < 0, payroll, 0.0)) > 0
-    reason[(reason < 0) & ~np.repeat(has_payroll, np.diff(bounds))] = REASONS.index(NO_PAYROLL)
+    reason[(reason < 0) & ~np.repeat(has_payroll, np.diff(bounds))] = known.index(NO_PAYROLL)
     keep = reason < 0
     rows, dropped = order[keep], np.flatnonzero(~keep)
 
     excluded = {
         "establishment_id": _to_text(establishment_id.take(order[dropped])),
         "company_id": _to_text(company_id.take(dropped)),
-        "reason": _categorical(reason[dropped], REASONS),
+        "reason": _categorical(reason[dropped], known),
         "payroll": payroll[dropped],
     }
     kept = {
@@ -152,13 +158,15 @@ def _companies(kept: pd.DataFrame, industries: IndustryMap) -> pd.DataFrame:
     code, codes = naics.distinct_codes(kept["naics"])
     state, states = naics.distinct_codes(kept["state"])
 
-    nodes = sorted({node for usable in codes for node in naics.lineage(usable)})
+    tree, sectors = industries.hierarchy, industries.hierarchy.sector_dtype.categories
+    nodes = sorted({node for usable in codes for node in tree.lineage(usable)})
     fixed = [found[0] if len(found) == 1 else None for found in map(industries.beneath, nodes)]
     industry_of_node = industries.dtype.categories.get_indexer(pd.Index([*fixed, UNCLASSIFIED]))
-    sector_of_node = naics.SECTOR_DTYPE.categories.get_indexer(
-        pd.Index([*map(naics.sector_of, nodes), UNCLASSIFIED])
-    )
-    labels = _hierarchy(codes, nodes, industry_of_node)
+    sector_of_node = sectors.get_indexer(pd.Index([*map(tree.sector_of, nodes), UNCLASSIFIED]))
+    paths = _paths(codes, nodes, tree)
+    # Only full codes reach the industries and they go on, so the last winner is always a node.
+    industry_of_code = np.where(paths[:, -1] < 0, -1, industry_of_node[paths[:, -1]])
+    labels = np.insert(paths, tree.height - 1, industry_of_code, axis=1)
     winner = last_winners(bounds, code, labels, payroll, employment)
     industry = industry_of_node[winner]
 
@@ -167,7 +175,7 @@ def _companies(kept: pd.DataFrame, industries: IndustryMap) -> pd.DataFrame:
     paid_code = np.where(payroll > 0, code, -1)
     columns = {
         "company_id": _to_text(company_id.take(bounds[:-1])),
-        "sector": _categorical(sector_of_node[winner], naics.SECTOR_DTYPE.categories.tolist()),
+        "sector": _categorical(sector_of_node[winner], sectors.tolist()),
         "industry": _categorical(industry, industries.dtype.categories.tolist()),
         "naics": _categorical(winner, nodes),
         "state": _categorical(main_state, states),
@@ -175,27 +183,28 @@ def _companies(kept: pd.DataFrame, industries: IndustryMap) -> pd.DataFrame:
         "employment": known_sums(bounds, employment),
         "establishments": np.diff(bounds),
         "states": distinct_counts(bounds, state),
-        "naics4_groups": distinct_counts(bounds, labels[:, _GROUP_LEVEL][paid_code]),
-        "sectors": distinct_counts(bounds, labels[:, _SECTOR_LEVEL][paid_code]),
+        "naics4_groups": distinct_counts(
+            bounds, paths[:, min(_GROUP_DEPTH, tree.height - 1)][paid_code]
+        ),
+        "sectors": distinct_counts(bounds, paths[:, 0][paid_code]),
         "partial_code": industry < 0,
     }
     return pd.DataFrame(columns, copy=False)
 
 
-def _hierarchy(codes: list[str], nodes: list[str], industry_of_node: Ints) -> Codes:
-    """Return each code's label at each level. The extra last row serves rows with no code.
+def _paths(codes: list[str], nodes: list[str], hierarchy: Hierarchy) -> Codes:
+    """Return each code's lineage as positions in `nodes`. The extra last row serves no code.
 
-    Labels are positions in `nodes`, except at the industry level. Only full codes reach that
-    level and they go on to the next, so the last winner is always a node.
+    A full code on a short branch stands for itself at the levels below.
     """
     position = {node: index for index, node in enumerate(nodes)}
-    labels = np.full((len(codes) + 1, _FULL_LEVEL + 1), -1, dtype=np.int32)
+    paths = np.full((len(codes) + 1, hierarchy.height), -1, dtype=np.int32)
     for row, code in enumerate(codes):
-        path = [position[node] for node in naics.lineage(code)]
-        if len(code) == naics.FULL_LENGTH:
-            path.insert(_INDUSTRY_LEVEL, industry_of_node[path[-1]])
-        labels[row, : len(path)] = path
-    return labels
+        if hierarchy.is_full(code):
+            paths[row] = position[code]
+        path = [position[node] for node in hierarchy.lineage(code)]
+        paths[row, : len(path)] = path
+    return paths
 
 
 def _check(establishments: pd.DataFrame) -> None:

@@ -1,15 +1,14 @@
-"""A survey's industries, as a table from NAICS prefixes to industry codes."""
+"""A survey's industries, as a table from codes at any level to industry codes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.methods.frame import naics
-from econsurvey.methods.frame.scope import code_exclusion
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.vocabulary import UNCLASSIFIED
 
 
@@ -19,12 +18,12 @@ class IndustryMap:
 
     Attributes:
         name: What the settings call the map.
-        prefixes: Industry by prefix of two to six digits; a range sector is listed digit by digit.
+        prefixes: Industry by code at any level; a NAICS range sector is listed digit by digit.
         titles: Title by industry, for every industry of the map.
         valid: An official list of codes to check against, if there is one.
         complete: Whether the map covers every real in-scope code. If it does, an unlisted code
             is a fault of the register and is cut back; if not, it is a fault of the map.
-        labels: Industries that NAICS does not define, so that any code may lie in any of them.
+        labels: Industries that no code defines, so that any code may lie in any of them.
 
     Methods take codes as a register has them.
     """
@@ -35,6 +34,7 @@ class IndustryMap:
     valid: frozenset[str] | None = None
     complete: bool = False
     labels: Sequence[str] = ()
+    hierarchy: Hierarchy = NAICS
 
     @property
     def dtype(self) -> pd.CategoricalDtype:
@@ -42,16 +42,20 @@ class IndustryMap:
         return pd.CategoricalDtype(sorted(self._sectors))
 
     def usable(self, code: str | None) -> str | None:
-        """Return `naics.usable_code`, which a complete map cuts back to something it covers."""
+        """Return the usable code, which a complete map cuts back to something it covers."""
         if code not in self._usable:
             self._usable[code] = self._cut_back(code)
         return self._usable[code]
 
     def _cut_back(self, code: str | None) -> str | None:
-        usable = naics.usable_code(code, valid=self.valid)
-        if usable is None or not self.complete or code_exclusion(usable):
+        tree = self.hierarchy
+        usable = tree.usable(code, valid=self.valid)
+        if usable is None or not self.complete or tree.exclusion(usable):
             return usable
-        return next((c for c in reversed(naics.lineage(usable)) if self._candidates(c)), None)
+        # The Bureau's maps lack what it leaves out of scope, which is no fault of the register.
+        if replace(tree, out_of_scope=None).exclusion(usable):
+            return usable
+        return next((c for c in reversed(tree.lineage(usable)) if self._candidates(c)), None)
 
     def beneath(self, code: str | None) -> tuple[str, ...]:
         """Return, in order, the industries that `code` could mean."""
@@ -70,11 +74,12 @@ class IndustryMap:
 
     def require_codes(self, codes: Iterable[str | None]) -> None:
         """Raise SettingsError, listing them all, if the map lacks any full, in-scope codes."""
-        full = {c for c in map(self.usable, codes) if c and len(c) == naics.FULL_LENGTH}
-        if missing := sorted(c for c in full if not self._candidates(c) and not code_exclusion(c)):
+        tree = self.hierarchy
+        full = {c for c in map(self.usable, codes) if c and tree.is_full(c)}
+        if missing := sorted(c for c in full if not self._candidates(c) and not tree.exclusion(c)):
             raise SettingsError(
-                f"The industry map {self.name!r} has no industry for NAICS {', '.join(missing)}. "
-                "Add a row for each code, or for a prefix of it."
+                f"The industry map {self.name!r} has no industry for {tree.short_name} "
+                f"{', '.join(missing)}. Add a row for each code, or for a prefix of it."
             )
 
     def sectors_of(self, industry: str) -> tuple[str, ...]:
@@ -89,11 +94,11 @@ class IndustryMap:
         if usable in self._found:
             return self._found[usable]
         found: set[str] = set()
-        for prefix in naics.digit_prefixes(usable):
+        for prefix in self.hierarchy.prefixes(usable):
             found |= self._listed_below.get(prefix, set())
-            for length in range(len(prefix), 1, -1):
-                if prefix[:length] in self.prefixes:
-                    found.add(self.prefixes[prefix[:length]])
+            for above in reversed(self.hierarchy.prefix_lineage(prefix)):
+                if above in self.prefixes:
+                    found.add(self.prefixes[above])
                     break
         self._found[usable] = found.union(self.labels) if found else found
         return self._found[usable]
@@ -111,15 +116,15 @@ class IndustryMap:
     def _listed_below(self) -> dict[str, set[str]]:
         below = defaultdict(set)
         for prefix, industry in self.prefixes.items():
-            for length in range(2, len(prefix)):
-                below[prefix[:length]].add(industry)
+            for above in self.hierarchy.prefix_lineage(prefix)[:-1]:
+                below[above].add(industry)
         return dict(below)
 
     @cached_property
     def _sectors(self) -> dict[str, tuple[str, ...]]:
         sectors = defaultdict(set, {UNCLASSIFIED: {UNCLASSIFIED}})
         for prefix, industry in self.prefixes.items():
-            sectors[industry].add(naics.sector_of(prefix))
+            sectors[industry].add(self.hierarchy.sector_of(prefix))
         sectors.update(dict.fromkeys(self.labels, sectors[UNCLASSIFIED]))
         return {industry: tuple(sorted(found)) for industry, found in sectors.items()}
 
@@ -127,19 +132,33 @@ class IndustryMap:
 def level_map(
     digits: int, *, titles: Mapping[str, str], valid: frozenset[str] | None = None
 ) -> IndustryMap:
-    """Return the map whose industries are the in-scope NAICS codes of two, three or four digits.
-
-    The codes are those of `valid`, or else of any edition. One without an entry in `titles` is
-    named after the nearest code above it that has one.
-    """
+    """Return the map whose industries are the in-scope NAICS codes of two, three or four digits."""
     if digits not in (2, 3, 4):
         raise SettingsError(f"NAICS levels as industries have 2, 3 or 4 digits, not {digits}.")
-    known = {**naics.SECTOR_TITLES, **titles}
+    return map_at_depth(NAICS, digits - 2, name=f"naics{digits}", titles=titles, valid=valid)
+
+
+def map_at_depth(
+    hierarchy: Hierarchy,
+    depth: int,
+    *,
+    name: str,
+    titles: Mapping[str, str],
+    valid: frozenset[str] | None = None,
+) -> IndustryMap:
+    """Return the map of the in-scope codes `depth` below the sectors, and of full ones above that.
+
+    The codes are those of `valid`, or else the hierarchy's. One without an entry in `titles` is
+    named after the nearest code above it that has one.
+    """
+    known = {**hierarchy.titles, **titles}
     prefixes, named = {}, {}
-    for code in sorted(naics.with_ancestors(naics.INDUSTRY_GROUPS if valid is None else valid)):
-        chain = naics.lineage(code)
-        if len(chain) == digits - 1 and not code_exclusion(code):
-            prefixes.update(dict.fromkeys(naics.digit_prefixes(code), code))
+    codes = hierarchy.with_ancestors(frozenset(hierarchy.codes()) if valid is None else valid)
+    for code in sorted(codes):
+        chain = hierarchy.lineage(code)
+        ends_here = len(chain) == depth + 1 or (len(chain) <= depth and hierarchy.is_full(code))
+        if ends_here and not hierarchy.exclusion(code):
+            prefixes.update(dict.fromkeys(hierarchy.prefixes(code), code))
             nearest = next(known[above] for above in reversed(chain) if above in known)
             named[code] = known.get(code, f"{nearest}: {code}")
-    return IndustryMap(f"naics{digits}", prefixes, named, valid=valid, complete=True)
+    return IndustryMap(name, prefixes, named, valid=valid, complete=True, hierarchy=hierarchy)

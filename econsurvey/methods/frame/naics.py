@@ -11,6 +11,7 @@ from econsurvey.errors import MethodError
 from econsurvey.vocabulary import UNCLASSIFIED
 
 FULL_LENGTH = 6
+NAICS_DIGITS = {"naics3": 3, "naics4": 4, "naics6": 6}
 # Every partition asks about the same few thousand codes.
 _CACHED_CODES = 8192
 
@@ -56,6 +57,13 @@ INDUSTRY_GROUPS = frozenset(
 )
 SUBSECTORS = frozenset(group[:3] for group in INDUSTRY_GROUPS)
 
+# The groups that the Annual Capital Expenditures Survey leaves out; their coding is our own.
+_EXCLUDED_PREFIXES = {
+    "government": ("92",),
+    "postal_service": ("491",),
+    "agricultural_production": ("111", "112"),
+    "private_household": ("814",),
+}
 _SECTOR_BY_DIGITS = {
     str(digits): sector
     for sector in SECTOR_TITLES
@@ -110,6 +118,15 @@ def usable_code(code: str | None, *, valid: frozenset[str] | None = None) -> str
         return chain[-1] if chain[-1][:3] in SUBSECTORS else chain[0]
     listed = with_ancestors(valid)
     return next((prefix for prefix in reversed(chain) if prefix in listed), None)
+
+
+@lru_cache(maxsize=1 << 14)
+def code_exclusion(code: str | None) -> str | None:
+    """Return the reason that a NAICS code is out of scope, or None if it is in scope."""
+    usable = usable_code(code) or ""
+    return next(
+        (why for why, starts in _EXCLUDED_PREFIXES.items() if usable.startswith(starts)), None
+    )
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from econsurvey.arrays import exact_slices
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import SECTOR_DTYPE, distinct_codes, sector_of
+from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.vocabulary import UNCLASSIFIED
 
 
@@ -47,20 +47,22 @@ def default_industry(code: str | None, coded_payroll: pd.DataFrame, industries: 
     """Return the industry that `code` fixes, or else the likeliest one beneath it.
 
     That is the one with most coded payroll in the code's sector (tie: lowest industry code).
-    If none has any, or the code is unusable, the answer is `unclassified`.
+    If none has any and the code implies none, or it is unusable, the answer is `unclassified`.
     """
     if fixed := industries.industry_of(code):
         return fixed
     if (usable := industries.usable(code)) is None:
         return UNCLASSIFIED
-    rows = np.flatnonzero(coded_payroll["sector"] == sector_of(usable))
+    rows = np.flatnonzero(coded_payroll["sector"] == industries.hierarchy.sector_of(usable))
     named = coded_payroll["industry"].array.take(rows).tolist()
     beneath, amounts = set(industries.beneath(usable)), defaultdict(list)
     for industry, payroll in zip(named, coded_payroll["payroll"].to_numpy()[rows], strict=True):
         if industry in beneath:
             amounts[str(industry)].append(payroll)
     totals = {industry: math.fsum(payroll) for industry, payroll in amounts.items()}
-    return max(sorted(totals), key=totals.__getitem__, default=UNCLASSIFIED)
+    implied = industries.beneath(industries.hierarchy.implied(usable))
+    otherwise = implied[0] if len(implied) == 1 else UNCLASSIFIED
+    return max(sorted(totals), key=totals.__getitem__, default=otherwise)
 
 
 def settle_partial_codes(
@@ -79,7 +81,7 @@ def settle_partial_codes(
 
     # Concatenating partitions, or storing them, can lose the unused categories.
     industry = companies["industry"].astype(industries.dtype)
-    sector = companies["sector"].astype(SECTOR_DTYPE)
+    sector = companies["sector"].astype(industries.hierarchy.sector_dtype)
     industry.iloc[unsettled] = chosen
     sector.iloc[unsettled[chosen == UNCLASSIFIED]] = UNCLASSIFIED
     return companies.assign(sector=sector, industry=industry)

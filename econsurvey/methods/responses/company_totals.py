@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.methods.frame.naics import FULL_LENGTH, usable_code
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 
 BREAKDOWNS = ["naics", "industry", "state", "establishment_id"]
 _NAICS, _INDUSTRY, _STATE, _ESTABLISHMENT = (1 << bit for bit in range(len(BREAKDOWNS)))
@@ -74,6 +74,7 @@ def find_totals(
     units: Mapping[str, int],
     real: Bools,
     framed: Bools | None = None,
+    hierarchy: Hierarchy = NAICS,
 ) -> CompanyTotals:
     """Compare each row that leaves one of the BREAKDOWNS open with the rows that it spans.
 
@@ -85,7 +86,12 @@ def find_totals(
     owner = pd.factorize(rows["company_id"])[0]
     several = np.flatnonzero((owner >= 0) & (np.bincount(owner + 1)[owner + 1] > 1))
     search = _Search(
-        rows.take(several), owner[several], values.take(several), units=units, real=real[several]
+        rows.take(several),
+        owner[several],
+        values.take(several),
+        units=units,
+        real=real[several],
+        hierarchy=hierarchy,
     )
     search.run(framed=(real if framed is None else real | framed)[several])
     verdicts = np.zeros((4, len(rows)), dtype=bool)
@@ -108,6 +114,7 @@ class _Search:
         *,
         units: Mapping[str, int],
         real: Bools,
+        hierarchy: Hierarchy,
     ) -> None:
         self.owner, self.real = owner, real
         self.values = values.to_numpy(dtype=np.float64, copy=True)
@@ -123,7 +130,7 @@ class _Search:
             words = texts.loc[self.labelled, name].str.contains("(?i)total")
             self.called_total[self.labelled] |= words.to_numpy(dtype=bool)
         given = (self.codes >= 0) & ~labels
-        given[:, 0] &= _narrowest(texts["naics"], owner)
+        given[:, 0] &= _narrowest(texts["naics"], owner, hierarchy)
         given[:, -1] &= real | (texts["establishment_id"] != rows["company_id"].astype("str"))
         self.fixed = given @ (1 << np.arange(len(BREAKDOWNS)))
         worded = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
@@ -272,14 +279,20 @@ def _finest_first(fixed: Ints) -> list[int]:
     return sorted(np.unique(fixed).tolist(), key=lambda bits: -bits.bit_count())
 
 
-def _narrowest(naics: pd.Series, owner: Ints) -> Bools:
-    """Say which rows have a usable code that is not the start of another of their company's."""
-    code = naics.map({raw: usable_code(raw) for raw in naics.dropna().unique()}).astype("str")
-    narrowest, length = code.notna().to_numpy(copy=True), code.str.len().to_numpy()
-    for digits in np.unique(length[length < FULL_LENGTH]).astype(int).tolist():
-        start, starts = pd.factorize(code.str[:digits])
-        key, short = owner * len(starts) + start, length == digits
-        narrowest[short] = ~np.isin(key[short], key[length > digits])
+def _narrowest(naics: pd.Series, owner: Ints, hierarchy: Hierarchy) -> Bools:
+    """Say which rows have a usable code that is not above another of their company's."""
+    row, written = pd.factorize(naics)
+    numbers: dict[str, int] = {}
+    # Each code, and then its ancestors from the nearest up. The last row serves no code.
+    upward = np.full((len(written) + 1, hierarchy.height), -1)
+    for position, code in enumerate(map(hierarchy.usable, written)):
+        chain = hierarchy.lineage(code)[::-1] if code else ()
+        upward[position, : len(chain)] = [numbers.setdefault(c, len(numbers)) for c in chain]
+    narrowest: Bools = upward[row, 0] >= 0
+    if len(broad := np.intersect1d(upward[upward[:, 0] >= 0, 0], upward[:, 1:])):
+        keys = owner[:, None] * len(numbers) + upward[row]
+        above = keys[:, 1:][np.isin(upward[:, 1:], broad)[row]]
+        narrowest &= ~np.isin(keys[:, 0], above)
     return narrowest
 
 

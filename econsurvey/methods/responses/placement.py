@@ -3,7 +3,6 @@
 import pandas as pd
 
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import lineage, sector_of
 from econsurvey.methods.frame.partial_codes import default_industry
 
 
@@ -47,6 +46,7 @@ def reported_sectors(rows: pd.DataFrame, industries: IndustryMap) -> pd.Series:
     spans = {name: industries.sectors_of(name) for name in rows["industry"].dropna().unique()}
     codes = {raw: industries.usable(raw) for raw in rows["naics"].dropna().unique()}
     by_industry = rows["industry"].map({name: s[0] for name, s in spans.items() if len(s) == 1})
+    sector_of = industries.hierarchy.sector_of
     by_code = rows["naics"].map({raw: sector_of(code) for raw, code in codes.items() if code})
     return by_industry.astype("str").fillna(by_code.astype("str"))
 
@@ -61,7 +61,7 @@ def _settle(
     industries: IndustryMap,
     coded_payroll: pd.DataFrame,
 ) -> tuple[str, str, str | None]:
-    candidates = industries.beneath(code) if code else ()
+    tree, candidates = industries.hierarchy, industries.beneath(code) if code else ()
     if reported:
         industry = reported
     elif not code or home in candidates:
@@ -71,10 +71,10 @@ def _settle(
     else:
         industry = default_industry(code, coded_payroll, industries)
 
-    if industry == home and home_code and (not code or code in lineage(home_code)):
+    if industry == home and home_code and (not code or code in tree.lineage(home_code)):
         return home_sector, industry, home_code
     if industry in candidates:
-        return sector_of(code), industry, code
+        return tree.sector_of(code), industry, code
     # Only a user's own industry can span sectors.
     sectors = industries.sectors_of(industry)
     return home_sector if home_sector in sectors else sectors[0], industry, None

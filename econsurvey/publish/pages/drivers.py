@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.geography import areas
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.estimation.totals import nation_of
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.matching import positions_in
-from econsurvey.vocabulary import ALL, NATION, NONEMPLOYER
+from econsurvey.settings import Settings
+from econsurvey.vocabulary import ALL, NONEMPLOYER
 
 Reader = Callable[[str], pd.DataFrame]
 
@@ -44,25 +48,42 @@ def largest_changes(changes: pd.DataFrame, item: str) -> pd.DataFrame:
     if NONEMPLOYER not in set(changes["segment"]):
         moved = moved[moved["segment"] != ALL]  # it repeats the employers' total
     ranked = moved.assign(
-        subnational=moved["geography"] != NATION,
+        subnational=moved["geography"] != nation_of(changes),
         depth=pd.factorize(moved["level"])[0],
         size=-moved["difference"].abs(),
     ).sort_values(["subnational", "depth", "size"], kind="stable")
     return ranked.groupby(["subnational", "depth"]).head(CHANGES_PER_LEVEL)[changes.columns]
 
 
+def structure_of(settings: Settings) -> dict[str, Any]:
+    """Return the arguments that tell `find_drivers` what codes and areas mean."""
+    direct = settings.design.direct_states
+    return {"direct_states": direct, "hierarchy": settings.hierarchy, "places": settings.places}
+
+
 def find_drivers(
-    changes: pd.DataFrame, *, current: Year, prior: Year, item: str, direct_states: list[str]
+    changes: pd.DataFrame,
+    *,
+    current: Year,
+    prior: Year,
+    item: str,
+    direct_states: list[str],
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
 ) -> list[Drivers]:
     """Rank companies by their weighted contribution to each change, this year's less last's."""
     levels = set(changes["level"])
     years = {"prior": prior, "current": current}
-    records = {name: _records(year, item, levels, direct_states) for name, year in years.items()}
+    areas = places.published(direct_states)
+    records = {name: _records(year, item, levels, areas, hierarchy) for name, year in years.items()}
     found = []
     for _, change in changes.iterrows():
+        local = change["geography"] != places.nation
         both = pd.concat(
             {
-                name: _contributions(records[name], change, change[name] if year.ratio else None)
+                name: _contributions(
+                    records[name], change, change[name] if year.ratio else None, local=local
+                )
                 for name, year in years.items()
             },
             axis=1,
@@ -81,7 +102,9 @@ def find_drivers(
     return found
 
 
-def _records(year: Year, item: str, levels: set[str], direct_states: list[str]) -> pd.DataFrame:
+def _records(
+    year: Year, item: str, levels: set[str], areas: dict[str, str], hierarchy: Hierarchy
+) -> pd.DataFrame:
     amounts = year.amounts
     company = positions_in(amounts["company_id"], year.weights["company_id"])
     weight = year.weights["final_weight"].to_numpy()[company]
@@ -89,20 +112,22 @@ def _records(year: Year, item: str, levels: set[str], direct_states: list[str]) 
         {
             "company_id": amounts["company_id"],
             "segment": amounts["segment"],
-            "geography": amounts["state"].astype("str").map(areas(direct_states)),
+            "geography": amounts["state"].astype("str").map(areas),
             "weighted": np.nan_to_num(amounts[item].to_numpy(dtype=np.float64)) * weight,
             "scaled": (year.weights["probability"].to_numpy() < 1)[company]
             & amounts["sector"].notna(),
-            **{level: level_codes(amounts, level) for level in levels},
+            **{level: level_codes(amounts, level, hierarchy) for level in levels},
         }
     )
 
 
-def _contributions(records: pd.DataFrame, cell: pd.Series, ratio: float | None) -> pd.Series:
+def _contributions(
+    records: pd.DataFrame, cell: pd.Series, ratio: float | None, *, local: bool
+) -> pd.Series:
     inside = records[cell["level"]] == cell["code"]
     if cell["segment"] != ALL:
         inside &= records["segment"] == cell["segment"]
-    if cell["geography"] != NATION:
+    if local:
         inside &= records["geography"] == cell["geography"]
     own = records.loc[inside, ["company_id", "weighted", "scaled"]]
     weighted, scaled = own["weighted"], own["scaled"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.errors import StoreError
-from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, is_national, nation_of
 from econsurvey.publish.pages.drivers import (
     CHANGES_PER_LEVEL,
     Drivers,
@@ -15,6 +15,7 @@ from econsurvey.publish.pages.drivers import (
     Year,
     find_drivers,
     largest_changes,
+    structure_of,
 )
 from econsurvey.publish.pages.html import number, render
 from econsurvey.settings import Settings
@@ -22,7 +23,6 @@ from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import (
     ALL,
     EMPLOYER,
-    NATION,
     NONRESPONDENT,
     RESPONDENT,
     RESPONSE_CLASSES,
@@ -87,7 +87,7 @@ def review_page(
         "review.html",
         manifest=manifest,
         key_item=key_item,
-        totals=key[(key["level"] == "total") & (key["geography"] == NATION)].to_dict("records"),
+        totals=key[(key["level"] == "total") & is_national(key)].to_dict("records"),
         rates=quality[quality["code"] == ALL].to_dict("records"),
         notes=[note for stage in manifest.stages.values() for note in stage.notes],
         gates=[gate for gate in manifest.gates if not gate["passed"]],
@@ -130,8 +130,8 @@ def _drivers(
     restated = manifest.stage_with("restated_amounts")
     amounts = read("restated_amounts") if restated else read_prior("amounts")
     prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read_prior))
-    states = list(Settings.model_validate(manifest.settings).design.direct_states)
-    return find_drivers(changes, current=current, prior=prior, item=item, direct_states=states)
+    settings = Settings.model_validate(manifest.settings)
+    return find_drivers(changes, current=current, prior=prior, item=item, **structure_of(settings))
 
 
 def _listing(title: str, table: pd.DataFrame, source: str, *columns: Column) -> Listing:
@@ -155,7 +155,9 @@ def _precision(
         if "target_rse" not in strata:
             return None
         targets = strata[strata["segment"] == EMPLOYER].drop_duplicates("industry")
-        targets = targets.assign(level="industry", code=targets["industry"], geography=NATION)
+        targets = targets.assign(
+            level="industry", code=targets["industry"], geography=nation_of(key)
+        )
     targets = targets.assign(segment=EMPLOYER).dropna(subset="target_rse")
     if targets.empty:
         return None
@@ -277,7 +279,7 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
     withheld = suppression["withheld"]
     given = [*_REASONS, *(why for why in _RARE_REASONS if (suppression["reason"] == why).any())]
     reasons = pd.DataFrame({why: withheld & (suppression["reason"] == why) for why in given})
-    places = np.where(suppression["geography"] == NATION, "national", "by area")
+    places = np.where(is_national(suppression), "national", "by area")
     counts = pd.concat([suppression[["year", "level"]], reasons], axis=1)
     counts = counts.assign(
         places=places, cells=1, withheld=withheld, errors=suppression.get("errors_withheld", False)
@@ -285,7 +287,7 @@ def _withheld(suppression: pd.DataFrame) -> list[Listing]:
     summary = counts.groupby(["year", "level", "places"], sort=False).sum().reset_index()
     summary["share"] = 100 * summary["withheld"] / summary["cells"]
     ranked = suppression.assign(
-        subnational=suppression["geography"] != NATION, depth=pd.factorize(suppression["level"])[0]
+        subnational=~is_national(suppression), depth=pd.factorize(suppression["level"])[0]
     )
     return [
         _listing(

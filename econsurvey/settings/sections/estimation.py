@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 
 from econsurvey.settings.names import RESERVED_COLUMNS, require_known
 from econsurvey.settings.sections.base import Count, Positive, Section, Text
-from econsurvey.vocabulary import ADOPTED, SECTORS
+from econsurvey.vocabulary import ADOPTED
 
-Level = Literal["total", "sector", "industry", "naics3", "naics4", "naics6"]
+Level = Text  # which levels exist depends on the classification
 ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
 
 
@@ -65,8 +65,6 @@ class EstimationSettings(Section):
         require_known([self.key], names, "key_item")
         require_known(self.money or (), self.items, "item in money")
         require_known(self.item_sectors, self.items, "item in item_sectors")
-        for sectors in self.item_sectors.values():
-            require_known(sectors, SECTORS, "sector")
         general = {self.key, *(part for parts in self.totals.values() for part in parts)}
         if limited := sorted(general.intersection(self.item_sectors)):
             raise ValueError(

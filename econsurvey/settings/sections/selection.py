@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from econsurvey.geography import DIRECT_USE_STATES, STATES
+from econsurvey.geography import DIRECT_USE_STATES
 from econsurvey.settings.names import require_known
 from econsurvey.settings.sections.base import Count, Positive, Section, Text
 from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
@@ -19,6 +19,7 @@ class FrameSettings(Section):
     exclude_invalid_payroll: bool = False
     government: list[str] | None = None
     private: list[str] | None = None
+    size: Literal["payroll", "turnover", "employment"] | None = None
 
 
 class Certainty(Section):
@@ -46,7 +47,6 @@ class DesignSettings(Section):
 
     @model_validator(mode="after")
     def _fits_method(self) -> Self:
-        require_known(self.direct_states, STATES, "state in direct_states")
         if not all(year.isdecimal() for year in self.naics_edition):
             raise ValueError("naics_edition is by survey year, as in { 2008 = 2002, 2009 = 2007 }")
         if self.method == "chromy" and not self.kappa:

@@ -7,6 +7,7 @@ from econsurvey.errors import SettingsError
 from econsurvey.methods.change.inference import compare, with_margins
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, add_flag, has_flag
+from econsurvey.methods.frame.hierarchy import moved_codes
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.variance.intervals import Prediction, margins
 from econsurvey.settings import Settings
@@ -29,9 +30,32 @@ def regrouped(
     industries: IndustryMap, prior: IndustryMap, settings: Settings, prior_settings: Settings
 ) -> bool:
     """Say whether one label could mean different things in the two years."""
-    areas_moved = set(settings.design.direct_states) != set(prior_settings.design.direct_states)
+    now, before = settings.published_areas, prior_settings.published_areas
+    areas_moved = any(now.get(area) != published for area, published in before.items())
     by_area = bool(settings.estimation.geography_levels)
-    return industries.prefixes != prior.prefixes or (areas_moved and by_area)
+    codes_moved = bool(moved_codes(prior.hierarchy, industries.hierarchy))
+    return industries.prefixes != prior.prefixes or codes_moved or (areas_moved and by_area)
+
+
+def require_comparable(
+    prior_areas: pd.Series, settings: Settings, prior_settings: Settings, *, year: int
+) -> None:
+    """Refuse a year that no restatement can bring to this one's nation, system or areas."""
+    now, before = settings.places, prior_settings.places
+    systems = [each.hierarchy.name for each in (prior_settings, settings)]
+    lost = sorted(set(prior_areas.dropna()) - set(now.codes))
+    if systems[0] != systems[1]:
+        fault = f"is coded in {systems[0]}, and {year} in {systems[1]}"
+    elif now.nation != before.nation:
+        fault = f"has the nation {before.nation!r}, and {year} has {now.nation!r}"
+    elif lost and settings.estimation.geography_levels:
+        fault = f"has areas that geography.areas no longer lists: {', '.join(lost[:10])}"
+    else:
+        return
+    raise SettingsError(
+        f"{year - 1} {fault}, so the two cannot be compared. Restore the setting, or set "
+        "changes.compare = false."
+    )
 
 
 def compare_years(

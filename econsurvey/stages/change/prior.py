@@ -52,7 +52,7 @@ def restate_prior(
 ) -> pd.DataFrame:
     """Return last year's `estimates` table under this year's codes, map, levels and areas.
 
-    `recode` says that the NAICS editions differ.
+    `recode` says that the editions of the classification differ.
     """
     settings = on_this_basis(prior_settings, work.settings)
     items, weights = settings.estimation.published_items, prior["outliers"]["weights"].read()
@@ -178,7 +178,7 @@ def _overrides(work: Work, bridge: Bridge, *, recode: bool) -> pd.DataFrame | No
     if overrides.empty:
         return None
     save_trail(work, audit(overrides, before=overrides["naics"], after=overrides["value"]))
-    shares = restate_shares(overrides)
+    shares = restate_shares(overrides, bridge.new.industries.hierarchy)
     edition = frozenset(bridge.concordance["to_code"]) if recode else None
     refuse_unknown_targets(shares, bridge.new.industries, edition)
     return shares

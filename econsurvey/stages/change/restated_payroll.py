@@ -1,5 +1,7 @@
 """Last year's payroll on this year's codes."""
 
+from functools import partial
+
 import pandas as pd
 
 from econsurvey.methods.matching import is_among
@@ -18,7 +20,10 @@ def open_cases(
     certain: pd.Series,
 ) -> pd.DataFrame:
     """Return all the payroll of the noncertainty companies whose codes alone do not settle it."""
-    unsettled = establishments.loc[depends_on_company(establishments, concordance), "company_id"]
+    hierarchy = classification.industries.hierarchy
+    unsettled = establishments.loc[
+        depends_on_company(establishments, concordance, hierarchy), "company_id"
+    ]
     wanted = is_among(companies["company_id"], unsettled) & ~is_among(
         companies["company_id"], certain
     )
@@ -35,9 +40,12 @@ def restate_payrolls(
     # The frame still has the old codes of companies that were moved by an override.
     recoded = paid.sample[is_among(paid.sample["company_id"], moved[~is_among(moved, certain)])]
     own = pd.concat([own[~is_among(own["company_id"], moved)], recoded], ignore_index=True)
-    settled = paid.noncertainty[~depends_on_company(paid.noncertainty, bridge.concordance)]
+    is_open = partial(
+        depends_on_company, concordance=bridge.concordance, hierarchy=bridge.old.hierarchy
+    )
+    settled = paid.noncertainty[~is_open(paid.noncertainty)]
     every = pd.concat(
-        [settled.assign(company_id=""), own[depends_on_company(own, bridge.concordance)]],
+        [settled.assign(company_id=""), own[is_open(own)]],
         ignore_index=True,
     )
     noncertainty = apply_moves(

@@ -10,10 +10,9 @@ from econsurvey.errors import InputError
 from econsurvey.findings import problem_at
 from econsurvey.methods.change.restatement import EQUAL_SHARES, UNPLACED, divide, new_codes, splits
 from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import FULL_LENGTH, lineage, sector_of, with_ancestors
 from econsurvey.methods.frame.partial_codes import default_industry
-from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.vocabulary import OVERRIDE, UNCLASSIFIED
@@ -38,13 +37,15 @@ class Bridge:
 
 
 def on_this_basis(prior: Settings, current: Settings) -> Settings:
-    """Return last year's settings with this year's levels, areas and kind of interval."""
+    """Return last year's settings with this year's codes, levels, areas and kind of interval."""
     levels = {name: getattr(current.estimation, name) for name in ("levels", "geography_levels")}
     areas = {"direct_states": current.design.direct_states}
     return prior.model_copy(
         update={
             "estimation": prior.estimation.model_copy(update=levels),
             "variance": prior.variance.model_copy(update={"interval": current.variance.interval}),
+            "classification": current.classification,
+            "geography": current.geography,
             "design": prior.design.model_copy(update=areas),
         }
     )
@@ -53,15 +54,17 @@ def on_this_basis(prior: Settings, current: Settings) -> Settings:
 def unchanged_codes(used: pd.Series, old: IndustryMap) -> pd.DataFrame:
     """Return the concordance of an edition with itself: the codes `used`, and the map's others."""
     known = {*used.dropna().unique(), *filter(None, map(old.usable, old.prefixes))}
-    above = {ancestor for code in known for ancestor in lineage(code)[:-1]}
+    above = {ancestor for code in known for ancestor in old.hierarchy.lineage(code)[:-1]}
     codes = sorted(known - above)
     return pd.DataFrame({"from_code": codes, "to_code": codes}, dtype="str")
 
 
-def depends_on_company(records: pd.DataFrame, concordance: pd.DataFrame) -> pd.Series:
+def depends_on_company(
+    records: pd.DataFrame, concordance: pd.DataFrame, hierarchy: Hierarchy = NAICS
+) -> pd.Series:
     """Say which records have a code that splits, or less than a whole code."""
     code = records["naics"].astype("str")
-    return ~_is_whole(code, concordance) | code.isin(splits(concordance)["from_code"])
+    return ~_is_whole(code, concordance, hierarchy) | code.isin(splits(concordance)["from_code"])
 
 
 def plan_moves(
@@ -100,10 +103,7 @@ def plan_moves(
     stated = source["naics"].mask(moves["rule"] == OVERRIDE, moves["to_code"])
     keys = pd.DataFrame({"to_code": moves["to_code"], "stated": stated}).fillna("")
     places = pd.DataFrame(
-        [
-            _new_place(code, stated, bridge.new)
-            for code, stated in keys.drop_duplicates().to_numpy()
-        ],
+        [_new_place(code, stated, bridge) for code, stated in keys.drop_duplicates().to_numpy()],
         columns=[*CODES, "reason"],
         dtype="str",
     )
@@ -159,24 +159,27 @@ def refuse_unknown_targets(
     """Each code of an override must be in the `edition`, if known, and fix an industry."""
 
     def fits(code: str) -> bool:
-        exists = new.usable(code) == code and (edition is None or code in with_ancestors(edition))
-        return exists and (len(new.beneath(code)) == 1 or code_exclusion(code) is not None)
+        listed = edition is None or code in new.hierarchy.with_ancestors(edition)
+        placed = len(new.beneath(code)) == 1 or new.hierarchy.exclusion(code) is not None
+        return new.usable(code) == code and listed and placed
 
     good = [code for code in overrides["to_code"].unique() if fits(code)]
     if len(bad := overrides[~overrides["to_code"].isin(good)]):
         fault = "a code is not in this year's NAICS, or fixes no industry of this year's map"
-        remedy = "Give six-digit codes of the new edition."
+        remedy = f"Give {new.hierarchy.full_form} codes of the new edition."
         raise InputError(problem_at(bad, column="value", fault=fault, remedy=remedy))
 
 
-def _is_whole(code: pd.Series, concordance: pd.DataFrame) -> pd.Series:
-    return (code.str.len() == FULL_LENGTH) | code.isin(concordance["from_code"])
+def _is_whole(code: pd.Series, concordance: pd.DataFrame, hierarchy: Hierarchy) -> pd.Series:
+    return code.isin(
+        [*filter(hierarchy.is_full, code.dropna().unique()), *concordance["from_code"]]
+    )
 
 
 def _old_codes(records: pd.DataFrame, bridge: Bridge, own_payroll: pd.DataFrame) -> pd.DataFrame:
     """Give each record a `from_code`; one with less than a whole code is shared among several."""
     classified = records["industry"] != UNCLASSIFIED
-    whole = _is_whole(records["naics"], bridge.concordance) & classified
+    whole = _is_whole(records["naics"], bridge.concordance, bridge.old.hierarchy) & classified
     vague = records[~whole & classified]
     options = vague.merge(_beneath(vague[CODES].drop_duplicates(), bridge), on=CODES)
     names = {"naics": "from_code", "payroll": "weight"}
@@ -197,9 +200,10 @@ def _old_codes(records: pd.DataFrame, bridge: Bridge, own_payroll: pd.DataFrame)
 def _beneath(places: pd.DataFrame, bridge: Bridge) -> pd.DataFrame:
     """List the old codes that each place could mean: those in its industry and under its code."""
     within: dict[tuple[str, str], list[str]] = {}
+    old = bridge.old.hierarchy
     for code in bridge.concordance["from_code"].unique():
-        for industry in () if code_exclusion(code) else bridge.old.beneath(code):
-            for ancestor in lineage(code):
+        for industry in () if old.exclusion(code) else bridge.old.beneath(code):
+            for ancestor in old.lineage(code):
                 within.setdefault((industry, ancestor), []).append(code)
     rows = [
         (sector, industry, naics, code)
@@ -228,18 +232,19 @@ def _matched(cases: pd.DataFrame, overrides: pd.DataFrame) -> pd.DataFrame:
     return pairs[["case", "to_code", "share"]]
 
 
-def _new_place(
-    code: str, stated: str, new: Classification
-) -> tuple[str, str, str | None, str | None]:
+def _new_place(code: str, stated: str, bridge: Bridge) -> tuple[str, str, str | None, str | None]:
     """Return sector, industry and code, cut to the detail of `stated`; or why there are none."""
+    new, tree = bridge.new, bridge.new.industries.hierarchy
     if not code:
         return UNCLASSIFIED, UNCLASSIFIED, None, "not_in_concordance"
-    if code_exclusion(code):
+    if tree.exclusion(code):
         return UNCLASSIFIED, UNCLASSIFIED, None, "out_of_scope"
     usable, industry = new.industries.usable(code), UNCLASSIFIED
     if new.industries.beneath(code):
         industry = default_industry(code, new.coded_payroll, new.industries)
     if usable is None or industry == UNCLASSIFIED:
         return UNCLASSIFIED, UNCLASSIFIED, None, "not_in_map"
-    naics = lineage(usable)[: len(lineage(stated))][-1] if stated else None
-    return sector_of(usable), industry, naics, None
+    old, chain = bridge.old.hierarchy, tree.lineage(usable)
+    if stated not in ("", code) and not old.is_full(stated):
+        chain = chain[: len(old.lineage(stated))]
+    return chain[0], industry, chain[-1] if stated else None, None

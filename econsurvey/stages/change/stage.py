@@ -8,7 +8,12 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.methods.override_actions import RESTATE
 from econsurvey.settings import Settings
-from econsurvey.stages.change.changes import compare_years, editions_differ, regrouped
+from econsurvey.stages.change.changes import (
+    compare_years,
+    editions_differ,
+    regrouped,
+    require_comparable,
+)
 from econsurvey.stages.change.prior import restate_prior
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.frame.classification import read_classification
@@ -37,12 +42,15 @@ def compute_changes(
 ) -> str:
     """Compare every cell with last year's current revision, restated if the basis has changed."""
     settings = work.settings
+    areas = prior.stages["frame"]["codes"].read(["state"])["state"]
+    require_comparable(areas, settings, prior.settings, year=work.year)
     recode = editions_differ(settings, prior.settings, year=work.year)
     if recode and not work.has("concordance"):
         raise SettingsError(
-            f"{prior.year} and {work.year} are on different editions of NAICS, and cannot be "
-            f"compared unless {prior.year} is restated. Name a concordance between them under "
-            "[inputs], or set changes.compare = false."
+            f"{prior.year} and {work.year} are on different editions of "
+            f"{settings.hierarchy.name}, and cannot be compared unless {prior.year} is "
+            "restated. Name a concordance between them under [inputs], or "
+            "set changes.compare = false."
         )
     industries, prior_industries = (
         read_classification(f).industries for f in (frame, prior.stages["frame"])

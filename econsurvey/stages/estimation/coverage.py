@@ -6,12 +6,12 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.estimation.domain_payroll import PLACE
-from econsurvey.methods.estimation.totals import DOMAIN_KEYS
+from econsurvey.methods.estimation.totals import DOMAIN_KEYS, is_national
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import positions_in
 from econsurvey.stages.estimation.domains import Estimator, Payrolls
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
-from econsurvey.vocabulary import ALL, NATION, NONEMPLOYER, RESPONDENT
+from econsurvey.vocabulary import ALL, NONEMPLOYER, RESPONDENT
 
 SIZE = "stands for"
 _KEYS = ["company_id", "segment", *PLACE]
@@ -175,8 +175,8 @@ def _whole(
     present = estimator.by_company(rows, np.ones(len(rows)), weights)
 
     domains = estimator.domains[DOMAIN_KEYS]
-    anywhere = domains[(present @ roaming.to_numpy(np.float64) > 0)].assign(geography=NATION)
-    national = pd.MultiIndex.from_frame(domains.assign(geography=NATION))
+    anywhere = domains[(present @ roaming.to_numpy(np.float64) > 0)].drop(columns="geography")
+    national = pd.MultiIndex.from_frame(domains.drop(columns="geography"))
     reached = national.isin(pd.MultiIndex.from_frame(anywhere))
     return np.asarray((present @ inexact.to_numpy(np.float64) == 0) & ~reached)
 
@@ -205,7 +205,7 @@ def _with_blanks_of_segments(cells: pd.DataFrame) -> pd.DataFrame:
 
     Sizes follow the key item, and a segment may hold far more of another.
     """
-    national = (cells["level"] == "total") & (cells["geography"] == NATION)
+    national = (cells["level"] == "total") & is_national(cells)
     parts, whole = cells[national & (cells["segment"] != ALL)], cells["segment"] == ALL
     given = parts["estimate"].abs()
     full = (100 * given / (100 - parts["blank_share"]).clip(lower=1)).groupby(parts["item"]).sum()

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
-from econsurvey.geography import areas
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
@@ -19,9 +18,11 @@ from econsurvey.methods.matching import positions_in
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, NONRESPONDENT
+from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, NONRESPONDENT
 
 DOMAIN_SETTINGS = (
+    "classification",
+    "geography",
     "design.direct_states",
     "estimation.estimator",
     "estimation.geography_levels",
@@ -110,18 +111,19 @@ def breakdowns(places: pd.DataFrame, settings: Settings, *, nonemployers: bool) 
     There is a domain for every code, and every pair of code and area, that occurs.
     """
     employer = places["sector"].notna().to_numpy()
-    found = [_total(ALL, np.ones_like(employer)), _total(EMPLOYER, employer)]
+    nation = settings.places.nation
+    found = [_total(ALL, np.ones_like(employer), nation), _total(EMPLOYER, employer, nation)]
     if nonemployers:
-        found.append(_total(NONEMPLOYER, ~employer))
+        found.append(_total(NONEMPLOYER, ~employer, nation))
     chosen = settings.estimation
     codes = {
-        level: level_codes(places, level).where(employer)
+        level: level_codes(places, level, settings.hierarchy).where(employer)
         for level in {*chosen.levels, *chosen.geography_levels}
     }
     national = [level for level in dict.fromkeys(chosen.levels) if level != "total"]
-    found += [_by_code(level, codes[level]) for level in national]
+    found += [_by_code(level, codes[level], nation) for level in national]
     if chosen.geography_levels:
-        area = places["state"].astype("str").map(areas(settings.design.direct_states))
+        area = places["state"].astype("str").map(settings.published_areas)
         found += [
             _by_code(level, codes[level], area) for level in dict.fromkeys(chosen.geography_levels)
         ]
@@ -225,14 +227,14 @@ def _by_domain(values: Floats, place: Ints, parts: list[Breakdown]) -> Floats:
     return np.concatenate(sums, dtype=np.float64)
 
 
-def _total(segment: str, members: Bools) -> Breakdown:
-    domain = {"segment": [segment], "level": "total", "code": ALL, "geography": NATION}
+def _total(segment: str, members: Bools, nation: str) -> Breakdown:
+    domain = {"segment": [segment], "level": "total", "code": ALL, "geography": nation}
     return Breakdown(pd.DataFrame(domain), np.where(members, 0, -1))
 
 
-def _by_code(level: str, codes: pd.Series, area: pd.Series | None = None) -> Breakdown:
+def _by_code(level: str, codes: pd.Series, area: "pd.Series[str] | str") -> Breakdown:
     code, code_names = encode(codes)
-    where, area_names = (np.zeros_like(code), [NATION]) if area is None else encode(area)
+    where, area_names = (np.zeros_like(code), [area]) if isinstance(area, str) else encode(area)
     inside = (code >= 0) & (where >= 0)
     pairs, domain = np.unique((code * len(area_names) + where)[inside], return_inverse=True)
     of_record = np.full(len(code), -1, dtype=np.int64)

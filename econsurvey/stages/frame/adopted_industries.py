@@ -1,16 +1,16 @@
 """What the `industry` column of an adopted sample means, and where each company then lies."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.findings import problem_at
-from econsurvey.industry_maps import SHIPPED, code_titles, shipped_map
+from econsurvey.industry_maps import code_titles, shipped_map, shipped_names
 from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.frame.hierarchy import Hierarchy
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import digit_prefixes, usable_code
-from econsurvey.methods.frame.scope import code_exclusion
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.stages.frame.classification import Classification, merge_codes
 from econsurvey.vocabulary import UNCLASSIFIED
@@ -31,7 +31,8 @@ def classify_employers(
     industries = _choose_map(sorted(given.dropna().unique()), industries)
     known = given.isna() | given.isin([c for c in given.dropna().unique() if industries.knows(c)])
     finer = given.isin([c for c in given[~known].unique() if _is_finer(c, industries)])
-    stray = rows["naics"].isin([c for c in rows["naics"].dropna().unique() if code_exclusion(c)])
+    excluded = filter(industries.hierarchy.exclusion, rows["naics"].dropna().unique())
+    stray = rows["naics"].isin(list(excluded))
     problems = problem_at(
         rows[~known & ~finer],
         column=column("industry"),
@@ -61,39 +62,45 @@ def classify_employers(
 
 def _choose_map(codes: list[str], survey: IndustryMap) -> IndustryMap:
     fitting = sum(survey.knows(code) or _is_finer(code, survey) for code in codes)
-    if fitting == len(codes) or survey.name not in SHIPPED:
+    shipped = shipped_names(survey.hierarchy)
+    if fitting == len(codes) or survey.name not in shipped:
         return survey
-    for name in sorted(SHIPPED, key=lambda name: not name.startswith("naics")):
-        other = shipped_map(name, valid=survey.valid)
+    for name in shipped:
+        other = shipped_map(name, valid=survey.valid, hierarchy=survey.hierarchy)
         if all(map(other.knows, codes)):
             return other
-    return survey if fitting >= _MEANT_SHARE * len(codes) else _own_map(codes, survey.valid)
+    return (
+        survey
+        if fitting >= _MEANT_SHARE * len(codes)
+        else _own_map(codes, survey.valid, survey.hierarchy)
+    )
 
 
-def _own_map(codes: list[str], valid: frozenset[str] | None) -> IndustryMap:
-    """NAICS codes of mixed depth are their own industries; any other codes are mere labels."""
-    sectors = shipped_map("naics2", valid=valid)
-    if all(_is_naics(code) for code in codes):
-        prefixes = {**sectors.prefixes, **{p: code for code in codes for p in digit_prefixes(code)}}
-        titles = {
-            name: code_titles().get(name) or name for name in sorted({*prefixes.values(), *codes})
-        }
+def _own_map(codes: list[str], valid: frozenset[str] | None, hierarchy: Hierarchy) -> IndustryMap:
+    """Codes of mixed depth are their own industries; any other names are mere labels."""
+    sectors = shipped_map(shipped_names(hierarchy)[0], valid=valid, hierarchy=hierarchy)
+    made = partial(IndustryMap, OWN, valid=valid, complete=True, hierarchy=hierarchy)
+    if all(_is_code(code, hierarchy) for code in codes):
+        prefixes = {**sectors.prefixes, **{p: c for c in codes for p in hierarchy.prefixes(c)}}
+        known = code_titles(hierarchy)
+        titles = {name: known.get(name) or name for name in sorted({*prefixes.values(), *codes})}
         if set(titles) == set(prefixes.values()):
-            return IndustryMap(OWN, prefixes, titles, valid=valid, complete=True)
+            return made(prefixes, titles)
     prefixes = dict.fromkeys(sectors.prefixes, UNCLASSIFIED)
     titles = {UNCLASSIFIED: UNCLASSIFIED}
-    return IndustryMap(OWN, prefixes, titles, valid=valid, complete=True, labels=codes)
+    return made(prefixes, titles, labels=codes)
 
 
-def _is_naics(code: str) -> bool:
-    prefixes = digit_prefixes(code)
-    return bool(prefixes) and (len(prefixes[0]) == 2 or usable_code(code) == prefixes[0])
+def _is_code(code: str, hierarchy: Hierarchy) -> bool:
+    """Say whether nothing of `code` but its padding has to be cut."""
+    prefixes = hierarchy.prefixes(code)
+    return bool(prefixes) and hierarchy.usable(code) == hierarchy.lineage(prefixes[0])[-1]
 
 
 def _is_finer(code: str, industries: IndustryMap) -> bool:
-    """Say whether `code` is a NAICS code in more detail than the one industry that it fixes."""
-    found = () if code_exclusion(code) or not code.isdecimal() else industries.beneath(code)
-    return len(found) == 1 and (len(code) > 4 or len(code) > len(found[0].partition("-")[0]))
+    """Say whether `code` is a code in more detail than the one industry that it fixes."""
+    found = () if industries.hierarchy.exclusion(code) else industries.beneath(code)
+    return len(found) == 1 and industries.hierarchy.is_finer(code, found[0])
 
 
 def _coded_payroll(places: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,12 @@
 """The overrides that shape the sample: `industry` and `certainty`."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from econsurvey.geography import UNITED_STATES, Geography
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.override_actions import CERTAINTY, INDUSTRY, PLACE_QUALIFIERS, of_actions
@@ -19,7 +23,10 @@ from econsurvey.stages.sampling.strata import is_certain
 
 
 def recode_register(
-    register: pd.DataFrame, overrides: pd.DataFrame
+    register: pd.DataFrame,
+    overrides: pd.DataFrame,
+    hierarchy: Hierarchy = NAICS,
+    places: Geography = UNITED_STATES,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return (a partition of) the register with new codes, and the `matches` that got them."""
     pairs = matches(overrides, register)
@@ -28,8 +35,9 @@ def recode_register(
     rows = register.take(pairs["position"].to_numpy())
     # Only an override that names an excluded code, or its establishment, brings it into scope.
     named = (pairs["naics"].notna() | pairs["establishment_id"].notna()).to_numpy()
-    in_scope_after = exclusion_reasons(rows.drop(columns="naics")).isna().to_numpy()
-    pairs = pairs[in_scope_after & (named | exclusion_reasons(rows).isna().to_numpy())]
+    reasons = partial(exclusion_reasons, hierarchy=hierarchy, places=places)
+    in_scope_after = reasons(rows.drop(columns="naics")).isna().to_numpy()
+    pairs = pairs[in_scope_after & (named | reasons(rows).isna().to_numpy())]
     refuse_overlaps(pairs)
     codes = register["naics"].astype("category")
     new = [code for code in pairs["value"].unique() if code not in codes.cat.categories]

@@ -7,10 +7,11 @@ from functools import partial
 
 import pandas as pd
 
+from econsurvey.geography import Geography
 from econsurvey.methods.frame.companies import consolidate
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.partial_codes import coded_payroll, settle_partial_codes
-from econsurvey.methods.frame.scope import count_exclusions
+from econsurvey.methods.frame.scope import count_exclusions, reasons_under
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.settings import Settings
@@ -70,6 +71,7 @@ def build_frame(
         partial(
             _consolidate,
             industries=industries,
+            places=work.settings.places,
             overrides=overrides,
             check=work.check,
             write=work.write,
@@ -103,7 +105,7 @@ def build_frame(
     codes = merge_codes([*(part.codes for part in parts), *(part.codes for part in finished)])
     work.save(
         excluded=excluded,
-        exclusions=count_exclusions(excluded),
+        exclusions=count_exclusions(excluded, reasons_under(industries.hierarchy)),
         register_totals=add_totals([part.totals for part in parts]),
     )
     _save_classification(work, Classification(industries, coded, codes))
@@ -145,14 +147,15 @@ def _consolidate(
     part: tuple[int, Partition],
     *,
     industries: IndustryMap,
+    places: Geography,
     overrides: pd.DataFrame,
     check: Check,
     write: Writer,
     scratch: Writer,
 ) -> _Consolidated:
     number, read = part
-    register, recoded = recode_register(read(), overrides)
-    frame = consolidate(register, industries)
+    register, recoded = recode_register(read(), overrides, industries.hierarchy, places)
+    frame = consolidate(register, industries, places)
     check("consolidation", register, frame)
     return _Consolidated(
         scratch("companies", frame.companies, number),

@@ -139,7 +139,7 @@ def process_responses(
     in_file = np.arange(len(judged.rows)) < len(rows)
     rows, company, unasked = judged.rows, judged.company, judged.unasked
     response = pd.Series(classes["response"].array.take(company))
-    reason = _reasons(judged, response, classification)
+    reason = _reasons(judged, response, classification, settings)
     used = reason.isna().to_numpy()
     answered, filled = used & ~judged.silent, used & judged.silent
     # What a row says under the status of a nonrespondent gives way to its estimate.
@@ -222,10 +222,14 @@ def _of_sample(
 
 
 def _reasons(
-    judged: Classified, response: "pd.Series[str]", classification: Classification
+    judged: Classified,
+    response: "pd.Series[str]",
+    classification: Classification,
+    settings: Settings,
 ) -> "pd.Series[str]":
     """Return why each row does not count: its own status, its company's class, or its scope."""
-    reason = response.where(response != RESPONDENT, _scope_reasons(judged.rows, classification))
+    out_of_scope = _scope_reasons(judged.rows, classification, settings)
+    reason = response.where(response != RESPONDENT, out_of_scope)
     return reason.mask(judged.gone, judged.rows["status"])
 
 
@@ -282,14 +286,21 @@ def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
     return listed.astype(text | {"row": "int64"})
 
 
-def _scope_reasons(rows: pd.DataFrame, classification: Classification) -> "pd.Series[str]":
+def _scope_reasons(
+    rows: pd.DataFrame, classification: Classification, settings: Settings
+) -> "pd.Series[str]":
     # An industry that the map lacks may be a NAICS code out of scope, such as 92.
     unknown = [
         c for c in rows["industry"].dropna().unique() if not classification.industries.knows(c)
     ]
     code = rows["naics"].fillna(rows["industry"].where(rows["industry"].isin(unknown)))
     places = pd.DataFrame({"naics": code, "state": rows["state"]})
-    return exclusion_reasons(places, require_state=False).astype("str")
+    return exclusion_reasons(
+        places,
+        require_state=False,
+        hierarchy=classification.industries.hierarchy,
+        places=settings.places,
+    ).astype("str")
 
 
 def _placed(

@@ -5,7 +5,6 @@ import pandas as pd
 from econsurvey.arrays import Bools, Ints
 from econsurvey.errors import InputError, Problem
 from econsurvey.findings import problem_at
-from econsurvey.geography import UNKNOWN_STATE, postal_code
 from econsurvey.methods import id_spelling
 from econsurvey.methods.responses.company_totals import BREAKDOWNS, total_labels
 from econsurvey.settings import Settings
@@ -74,12 +73,12 @@ def refuse_mixed_statuses(rows: pd.DataFrame, settings: Settings) -> None:
 
 def refuse_unknown_states(rows: pd.DataFrame, settings: Settings) -> None:
     """Linked by establishment, only a row that the register lacks needs a state of its own."""
-    known = [state for state in rows["state"].dropna().unique() if postal_code(state)]
+    known = [state for state in rows["state"].dropna().unique() if settings.places.read(state)]
     unknown = rows[
         rows["state"].notna() & ~rows["state"].isin(known) & ~total_labels(rows["state"])
     ]
     if len(unknown):
-        fault, remedy = UNKNOWN_STATE
+        fault, remedy = settings.places.unknown
         column = _column("state", settings)
         raise InputError(problem_at(unknown, column=column, fault=fault, remedy=remedy))
 

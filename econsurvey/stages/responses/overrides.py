@@ -8,7 +8,6 @@ import pandas as pd
 from econsurvey.arrays import Bools
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.industries import IndustryMap
-from econsurvey.methods.frame.naics import sector_of
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.override_actions import PLACE_QUALIFIERS
 from econsurvey.settings import Settings
@@ -189,7 +188,7 @@ def _recoded(table: pd.DataFrame, pairs: pd.DataFrame, industries: IndustryMap) 
     table = table.reset_index(drop=True)
     rows, code = pairs["position"].to_numpy(), pairs["value"]
     table.loc[rows, "naics"] = code.to_numpy()
-    table.loc[rows, "sector"] = code.map(sector_of).to_numpy()
+    table.loc[rows, "sector"] = code.map(industries.hierarchy.sector_of).to_numpy()
     table.loc[rows, "industry"] = code.map(industries.industry_of).to_numpy()
     return table
 

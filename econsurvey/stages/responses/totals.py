@@ -95,7 +95,10 @@ def total_notes(rows: pd.DataFrame, found: CompanyTotals) -> list[str]:
 
 def _find(rows: pd.DataFrame, settings: Settings) -> CompanyTotals:
     values, units = rows[settings.estimation.items], settings.unit_factors("responses")
-    return find_totals(rows, values, units=units, real=_real(rows, settings), framed=on_frame(rows))
+    real, hierarchy = _real(rows, settings), settings.hierarchy
+    return find_totals(
+        rows, values, units=units, real=real, framed=on_frame(rows), hierarchy=hierarchy
+    )
 
 
 def _real(rows: pd.DataFrame, settings: Settings) -> Bools:

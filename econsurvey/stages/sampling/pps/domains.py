@@ -14,10 +14,11 @@ import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from econsurvey import geography
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, distinct_rows
-from econsurvey.methods.estimation.levels import NAICS_DIGITS, level_codes
+from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.frame.hierarchy import NAICS, SECTOR, Hierarchy
 from econsurvey.methods.sampling.pps_allocation import anticipated_rse, required_probabilities
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.sampling.regrouping import Piece, Shelf, by_key, gather, shelve_by
@@ -30,7 +31,7 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Holdings:
-    """One partition's payroll by company and place, in one NAICS3 and industry."""
+    """One partition's payroll by company and place, in one subsector and industry."""
 
     payroll: Piece
     places: Piece
@@ -41,13 +42,20 @@ Batch = Sequence[Holdings]
 
 
 def shelve_holdings(
-    placed: Placed, *, first_row: int, home: Ints, set_aside: Bools, shelf: Shelf
+    placed: Placed,
+    *,
+    first_row: int,
+    home: Ints,
+    set_aside: Bools,
+    shelf: Shelf,
+    hierarchy: Hierarchy = NAICS,
 ) -> dict[tuple[str, str], Holdings]:
     """Shelve a partition that starts at `first_row` of the frame. `home` numbers its industries."""
     summed = placed.by_place(len(home)).tocoo()
     company, place = summed.row, summed.col
     places = placed.places
-    group, groups = distinct_rows(places[["industry"]].assign(code=level_codes(places, "naics3")))
+    subsector = level_codes(places, _levels(hierarchy)[0], hierarchy)
+    group, groups = distinct_rows(places[["industry"]].assign(code=subsector))
     keys = list(zip(groups["industry"], groups["code"], strict=True))
     columns = {
         "row": first_row + company.astype(np.int64),
@@ -66,7 +74,7 @@ def shelve_holdings(
 
 
 def in_batches(shelved: Sequence[Mapping[tuple[str, str], Holdings]]) -> list[Batch]:
-    """Return batches, largest first, that split neither a NAICS3 nor an industry."""
+    """Return batches, largest first, that split neither a subsector nor an industry."""
     found = by_key(shelved)
     industry, code = (
         np.unique(names, return_inverse=True)[1] for names in zip(*found, strict=True)
@@ -85,11 +93,18 @@ def in_batches(shelved: Sequence[Mapping[tuple[str, str], Holdings]]) -> list[Ba
 
 
 def find_needs(
-    batch: Batch, *, industries: Sequence[str], design: DesignSettings, shelf: Shelf
+    batch: Batch,
+    *,
+    industries: Sequence[str],
+    design: DesignSettings,
+    shelf: Shelf,
+    hierarchy: Hierarchy = NAICS,
+    geography: Geography = UNITED_STATES,
 ) -> dict[str, Piece]:
     """Shelve, by industry, each company's `row` and the probability that is `needed` of it."""
     companies, placed = _read(batch)
-    payroll, targets = _by_domain(placed, len(companies), design)
+    domains, targets = _domains(placed.places, design, hierarchy, geography)
+    payroll = placed.by_domain(domains, shape=(len(companies), len(targets)))
     needed = required_probabilities(
         payroll,
         targets["target_rse"].to_numpy(),
@@ -101,13 +116,18 @@ def find_needs(
 
 
 def expect(
-    work: tuple[Batch, Sequence[Piece]], *, design: DesignSettings
+    work: tuple[Batch, Sequence[Piece]],
+    *,
+    design: DesignSettings,
+    hierarchy: Hierarchy = NAICS,
+    geography: Geography = UNITED_STATES,
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Return a batch's targets and its industries' RSEs, given each `row` and its `probability`."""
     batch, settled = work
     companies, placed = _read(batch)
     probability: Floats = gather(settled).sort_by("row")["probability"].to_numpy()
-    payroll, targets = _by_domain(placed, len(companies), design)
+    domains, targets = _domains(placed.places, design, hierarchy, geography)
+    payroll = placed.by_domain(domains, shape=(len(companies), len(targets)))
     targets["expected_rse"] = anticipated_rse(payroll, probability, kappa=design.kappa)
     targets["missed"] = ~(targets["expected_rse"] <= targets["target_rse"] * (1 + _ROUNDING))
     industry, industries = distinct_rows(placed.places[["industry"]])
@@ -116,10 +136,10 @@ def expect(
     return targets, pd.Series(rse, industries["industry"])
 
 
-def join_targets(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def join_targets(tables: Sequence[pd.DataFrame], nation: str = NATION) -> pd.DataFrame:
     """Return the national targets by level and code, then the subnational ones."""
     targets = pd.concat(tables, ignore_index=True)
-    keys = targets[["level", "code", "geography"]].assign(local=targets["geography"] != NATION)
+    keys = targets[["level", "code", "geography"]].assign(local=targets["geography"] != nation)
     order = keys.sort_values(["local", "level", "code", "geography"]).index
     return targets.loc[order].reset_index(drop=True)
 
@@ -143,21 +163,23 @@ def _read(batch: Batch) -> tuple[pa.Table, Placed]:
     return held.select(["row", "home", "set_aside"]).take(first), placed
 
 
-def _by_domain(
-    placed: Placed, companies: int, design: DesignSettings
-) -> tuple[sparse.csc_array, pd.DataFrame]:
-    domains, targets = _domains(placed.places, design)
-    return placed.by_domain(domains, shape=(companies, len(targets))), targets
+def _levels(hierarchy: Hierarchy) -> tuple[str, ...]:
+    """Each has national targets, and the first has them by area too."""
+    return hierarchy.levels or (SECTOR,)
 
 
-def _domains(places: pd.DataFrame, design: DesignSettings) -> tuple[list[Ints], pd.DataFrame]:
+def _domains(
+    places: pd.DataFrame, design: DesignSettings, hierarchy: Hierarchy, geography: Geography
+) -> tuple[list[Ints], pd.DataFrame]:
     """Return the targets, and for each kind of domain every place's row among them."""
     national = places["industry"].map(design.target_for).astype(float)
-    area = places["state"].map(geography.areas(design.direct_states))
-    codes = {level: level_codes(places, level) for level in NAICS_DIGITS}
+    area = places["state"].map(geography.published(design.direct_states))
+    levels = _levels(hierarchy)
+    codes = {level: level_codes(places, level, hierarchy) for level in levels}
     kinds: list[tuple[str, str | pd.Series, pd.Series]]
-    kinds = [(level, NATION, national) for level in NAICS_DIGITS]
-    kinds.append(("naics3", area, pd.Series(float(design.subnational_rse), places.index)))
+    kinds = [(level, geography.nation, national) for level in levels]
+    if geography.listed:
+        kinds.append((levels[0], area, pd.Series(float(design.subnational_rse), places.index)))
     domains: list[Ints] = []
     tables: list[pd.DataFrame] = []
     for level, where, target in kinds:

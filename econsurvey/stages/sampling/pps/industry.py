@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from econsurvey import geography
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
+from econsurvey.geography import MULTI_STATE, UNITED_STATES, Geography
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities
 from econsurvey.methods.sampling.pps_allocation import CERTAIN, stratum_probabilities
@@ -19,7 +19,6 @@ from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.sampling.strata import CERTAINTY_REASONS, is_certain
 from econsurvey.vocabulary import EMPLOYER
 
-MULTI_STATE = "multi_state"
 BY_CHANCE = -1
 _COMPLEXITY, ALLOCATION, _PROBABILITY, _SIZE, _OVERRIDE = range(len(CERTAINTY_REASONS))
 
@@ -37,19 +36,17 @@ class Industry:
     reason: Ints
 
 
-def ordered_areas(design: DesignSettings) -> list[str]:
+def ordered_areas(design: DesignSettings, places: Geography = UNITED_STATES) -> list[str]:
     """Return the strata's areas: by region, each balance after its states, multi-state last."""
-    area_of = geography.areas(design.direct_states)
-    regions = ({area_of[state] for state in states} for states in geography.REGIONS.values())
-    return [*(area for region in regions for area in sorted(region)), MULTI_STATE]
+    return [*places.by_region(design.direct_states), MULTI_STATE]
 
 
 def stratify(
     frame: pd.DataFrame, settings: Settings, forced: pd.Series | None
 ) -> tuple[Ints, Ints]:
     """Return each company's area, and the reason if it is certain whatever its stratum holds."""
-    design, areas = settings.design, ordered_areas(settings.design)
-    area_of = geography.areas(design.direct_states)
+    design, areas = settings.design, ordered_areas(settings.design, settings.places)
+    area_of = settings.published_areas
     state, states = distinct_codes(frame["state"])
     area_of_state = pd.Index(areas).get_indexer(pd.Index([area_of.get(name) for name in states]))
     area = np.asarray(area_of_state[state], dtype=np.int64)
@@ -67,10 +64,11 @@ def stratify(
 
 
 def settle_industry(
-    industry: Industry, design: DesignSettings
+    industry: Industry, design: DesignSettings, places: Geography = UNITED_STATES
 ) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
     """Return the industry's strata and probabilities, and the company in each row of the latter."""
-    areas = ordered_areas(design)
+    areas = ordered_areas(design, places)
+    certain = "certainty" if "C" in areas else "C"
     keys = {
         "cell": industry.area * (industry.code_and_state.max() + 1) + industry.code_and_state,
         "needed": industry.needed,
@@ -93,7 +91,7 @@ def settle_industry(
         position[end - listed.sum() : end] = np.arange(listed.sum())
 
     area = pd.array([*areas, None], dtype="str").take(present)
-    labels = pd.array([f"{industry.name}-{name}" for name in (*areas, "C")], dtype="str")
+    labels = pd.array([f"{industry.name}-{name}" for name in (*areas, certain)], dtype="str")
     population, payroll = np.diff(bounds), industry.payroll[order]
     sample_size = np.rint(np.add.reduceat(probability, first)).astype(np.int64)
     strata = {

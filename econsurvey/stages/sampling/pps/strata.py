@@ -7,18 +7,16 @@ must be, and by industry to settle it. So memory follows the largest industry, n
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from econsurvey import geography
 from econsurvey.arrays import Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.settings import Settings
-from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.stages.sampling.payroll import placed_payroll
@@ -81,7 +79,11 @@ def design_pps(
 
     `keep(number, strata, probabilities)` is given each industry's tables where they are made.
     """
-    design = settings.design
+    rules: dict[str, Any] = {
+        "design": settings.design,
+        "hierarchy": settings.hierarchy,
+        "geography": settings.places,
+    }
     counted = mapper(partial(_count, settings=settings, forced=forced), parts)
     sizes = [int(populations.to_numpy().sum()) for populations, _ in counted]
     require_companies(sum(sizes))
@@ -103,11 +105,11 @@ def design_pps(
     members = by_key(companies for companies, _ in regrouped)
     batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
     needs = mapper(
-        partial(pps_domains.find_needs, industries=census.industries, design=design, shelf=shelf),
+        partial(pps_domains.find_needs, industries=census.industries, shelf=shelf, **rules),
         batches,
     )
     settled = mapper(
-        partial(_settle, design=design, keep=keep, shelf=shelf),
+        partial(_settle, settings=settings, keep=keep, shelf=shelf),
         [
             (
                 number,
@@ -120,12 +122,12 @@ def design_pps(
     )
     answers = by_key(answers for _, _, answers in settled)
     expected = mapper(
-        partial(pps_domains.expect, design=design),
+        partial(pps_domains.expect, **rules),
         list(zip(batches, answers.values(), strict=True)),
     )
     strata = pd.concat([strata for strata, _, _ in settled], ignore_index=True)
     strata["design_rse"] = strata["industry"].map(pd.concat([rse for _, rse in expected]))
-    targets = pps_domains.join_targets([targets for targets, _ in expected])
+    targets = pps_domains.join_targets([targets for targets, _ in expected], settings.places.nation)
     return PpsDesign(strata, [kept for _, kept, _ in settled], targets)
 
 
@@ -136,7 +138,7 @@ def _count(
     companies = part.companies(_COLUMNS)
     area, _ = stratify(companies, settings, forced)
     industry, names = distinct_codes(companies["industry"])
-    width = len(ordered_areas(settings.design)) + 1
+    width = len(ordered_areas(settings.design, settings.places)) + 1
     counts = np.bincount(industry * width + area, minlength=len(names) * width).reshape(-1, width)
     table = pd.DataFrame(counts, names)
     return table[table.any(axis=1)], distinct_codes(companies["naics"])[1]
@@ -157,7 +159,7 @@ def _regroup(
     home = _ranks(companies["industry"], census.industries)
     few = census.populations[home, area] <= settings.design.take_all
     reason[few & (reason == BY_CHANCE)] = ALLOCATION
-    states = sorted(geography.NAMES)
+    states = sorted(settings.places.codes)
     code, state = _ranks(companies["naics"], census.codes), _ranks(companies["state"], states)
     columns = {
         "row": first_row + np.arange(len(companies)),
@@ -174,6 +176,7 @@ def _regroup(
         home=home,
         set_aside=reason != BY_CHANCE,
         shelf=shelf,
+        hierarchy=classification.industries.hierarchy,
     )
     return shelve_by(columns, home, census.industries, shelf), holdings
 
@@ -188,13 +191,13 @@ def _ranks(column: pd.Series, ordered: list[str]) -> Ints:
 def _settle(
     work: tuple[int, str, Sequence[Piece], Mapping[int, Piece]],
     *,
-    design: DesignSettings,
+    settings: Settings,
     keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
     shelf: Shelf,
 ) -> tuple[pd.DataFrame, Kept, dict[int, Piece]]:
     """Settle an industry, and answer each batch of domains with its companies' probabilities."""
     number, name, pieces, needs = work
-    companies = gather(pieces)
+    companies, design = gather(pieces), settings.design
     rows = companies["row"].to_numpy()
     needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
     asked = []
@@ -208,7 +211,7 @@ def _settle(
     )
     ids, payroll = companies["id"].to_pandas(), companies["payroll"].to_numpy()
     industry = Industry(name, ids, area, code_and_state, payroll, needed, reason)
-    strata, probabilities, order = settle_industry(industry, design)
+    strata, probabilities, order = settle_industry(industry, design, settings.places)
     probability = np.empty(len(rows))
     probability[order] = probabilities["probability"]
     answers = shelf([pa.table({"row": rows[k], "probability": probability[k]}) for k in asked])

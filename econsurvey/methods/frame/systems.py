@@ -1,0 +1,123 @@
+"""The classifications by name, and which of them a column of codes is in."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.frame.isic import Isic, Nace
+from econsurvey.methods.frame.own_hierarchy import OwnHierarchy
+from econsurvey.methods.frame.written_codes import plain_code
+
+_ISIC, _NACE = Isic(), Nace()
+# Fewer codes than this that do not fit are slips, however small the file.
+_FEWEST_MISFITS = 5
+_MOST = 0.5
+_NEARLY_ALL = 0.9
+_FAR_BETTER = 0.25
+_BETTER = 0.05
+
+
+@dataclass(frozen=True)
+class Misread:
+    """`codes` are those at fault, as the file has them."""
+
+    codes: list[str]
+    fault: str
+    remedy: str
+
+
+def hierarchy_of(
+    system: str,
+    out_of_scope: Iterable[str] | None = None,
+    rows: Iterable[Sequence[str]] = (),
+    *,
+    lost_zeros: bool | None = None,
+    digits: int = 4,
+) -> Hierarchy:
+    """Return a known system by its name, or else the one in `rows`."""
+    found: Hierarchy
+    if system == NAICS.system:
+        found = NAICS
+    elif known := next((each for each in (_ISIC, _NACE) if each.system == system), None):
+        found = replace(known, lost_zeros=lost_zeros, digits=digits)
+    else:
+        found = OwnHierarchy(rows=tuple(map(tuple, rows)))
+    if out_of_scope is None:
+        return found
+    scope = {found.usable(code) or code for code in out_of_scope}
+    return replace(found, out_of_scope=tuple(sorted(scope)))
+
+
+def likely_system(counts: Mapping[str, int]) -> Hierarchy | None:
+    """Return the known system that fits most of the rows counted by code, if one does."""
+    naics, isic, nace = (_share(counts, each) for each in (NAICS, _ISIC, _NACE))
+    if naics >= max(isic, nace):
+        return NAICS if naics > _MOST else None
+    if max(isic, nace) <= _MOST:
+        return None
+    pointed = sum(n for code, n in counts.items() if {".", ","} & set(plain_code(code)))
+    return _NACE if pointed > _MOST * sum(counts.values()) or nace > isic + _BETTER else _ISIC
+
+
+def misread_codes(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
+    """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot."""
+    return _other_system(counts, hierarchy) or _doubtful_zeros(counts, hierarchy)
+
+
+def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
+    strays = [code for code in counts if not hierarchy.fits(code)]
+    misfits, rows = sum(counts[code] for code in strays), sum(counts.values())
+    if misfits < min(rows, _FEWEST_MISFITS) or misfits <= _FAR_BETTER * rows:
+        return None
+    likely, share = likely_system(counts), 1 - misfits / rows
+    if isinstance(likely, Isic) and isinstance(hierarchy, Isic):
+        return None  # they differ only below the division, where an office may too
+    better = likely and _share(counts, likely) >= max(_NEARLY_ALL, share + _FAR_BETTER)
+    if not better and (share >= _MOST or misfits < _FEWEST_MISFITS):
+        return None
+    fault = f"{misfits / rows:.0%} of the codes are not codes of {hierarchy.name}"
+    if likely is None:
+        remedy = (
+            "Name the column of codes under `[columns]`. If they are the office's own, list them "
+            "in a file of code,parent,title, and name it in `classification.system`."
+        )
+        return Misread(strays, fault, remedy)
+    twin = {_ISIC: _NACE, _NACE: _ISIC}.get(likely) if isinstance(likely, Isic) else None
+    remedy = f'Set `system = "{likely.system}"` under `[classification]`'
+    remedy += f', or `"{twin.system}"` for {twin.name}.' if twin else "."
+    return Misread(strays, f"{fault}, and they look like {likely.name}", remedy)
+
+
+def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
+    """Among four-digit codes, 620 is natural gas without its zero, or else computer services."""
+    if not isinstance(hierarchy, Isic) or hierarchy.lost_zeros is False:
+        return None
+    numbers = {code: digits for code in counts if (digits := plain_code(code)).isdecimal()}
+    if not numbers or any(digits.startswith("0") for digits in numbers.values()):
+        return None
+    lengths = Counter[int]()
+    for code, digits in numbers.items():
+        lengths[len(digits)] += counts[code]
+    usual = max(sorted(lengths, reverse=True), key=lengths.__getitem__)
+    doubtful = [
+        code
+        for code, digits in numbers.items()
+        if len(digits) == usual - 1
+        and hierarchy.may_have_lost_zero(digits)
+        and not hierarchy.read(code).startswith("0")
+    ]
+    if not doubtful:
+        return None
+    length = f" and `digits = {usual}`" * (usual != hierarchy.digits)
+    remedy = (
+        f"Under `[classification]`, set `lost_zeros = true`{length} if it has, or "
+        "`lost_zeros = false` if such a code is a broader one."
+    )
+    fault = "the code is a digit shorter than most, and may have lost a leading zero"
+    return Misread(doubtful, fault, remedy)
+
+
+def _share(counts: Mapping[str, int], hierarchy: Hierarchy) -> float:
+    fitting = sum(count for code, count in counts.items() if hierarchy.fits(code))
+    return fitting / max(sum(counts.values()), 1)
