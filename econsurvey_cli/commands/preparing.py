@@ -55,7 +55,7 @@ def _propose(register: Path, folder: Path) -> dict[str, list[str]]:
     if found.areas and not (path := folder / AREAS_FILE).exists():
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("w", encoding="utf-8", newline="") as file:
-            # A spreadsheet must not take a code for a formula; the reader passes over the quote.
+            # A spreadsheet must not take a code for a formula; areas match without the quote.
             rows = (["'" * (code[0] in "=+-@") + code, "", ""] for code in found.areas)
             csv.writer(file).writerows([["code", "name", "region"], *rows])
     return {

@@ -40,7 +40,7 @@ class _WithFile(Section):
     def _read_rows(self) -> Rows:
         if self.is_unread:
             raise SettingsError(
-                f"{self.file} has not been read. Use the settings of SurveyInputs(survey, year).survey."
+                f"{self.file} is not read yet. Use SurveyInputs(survey, year).survey.settings."
             )
         return tuple(map(tuple, self.rows or ()))
 
