@@ -32,12 +32,14 @@ _NAMES = {
 }
 # A column of names or titles is not the id or code that it describes.
 _DESCRIPTIVE = {"name", "title", "description", "desc", "label"}
+_NO_AMOUNT = {*_DESCRIPTIVE, "year", "id", "code", "address", "form"}
 _COSTS = {"cost", "costs", "compensation", "earnings", "wage", "wages", "payroll", "pay"}
 # Part of a year's payroll, or an average, would pass every check.
 _NOT_ANNUAL = re.compile(r"\b(q [1-4]|qtr|quarter(ly)?|month(ly)?|week(ly)?|avg|average|per)\b")
 _THOUSANDS = re.compile(r"(?<![\d,.])(1,?)?000s?(?![\d,])|thousand|\$k\b", re.IGNORECASE)
 _EXPECTED = {
-    **dict.fromkeys(("establishment_id", "naics", "state", "payroll"), "it is required"),
+    **dict.fromkeys(("establishment_id", "naics", "state"), "it is required"),
+    "payroll": "it is required, though turnover or employment will do",
     "company_id": "without it, each establishment is a company",
     "employment": "it is needed if design.certainty uses it",
 }
@@ -56,8 +58,10 @@ def propose_columns(names: Sequence[str]) -> dict[str, str]:
         if ours not in found and names[position] not in found.values():
             found[ours] = names[position]
     # Many registers have no payroll at all, and measure size by turnover or employment.
-    paid = any(_COSTS & set(_words(name).split()) for name in names)
-    if not paid and (size := found.get("receipts") or found.get("employment")):
+    unplaced = (set(_words(name).split()) for name in names if name not in found.values())
+    if all(words & _NO_AMOUNT for words in unplaced) and (
+        size := found.get("receipts") or found.get("employment")
+    ):
         found.setdefault("payroll", size)
     return {ours: found[ours] for ours in _NAMES if ours in found}
 

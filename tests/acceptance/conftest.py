@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from econsurvey.methods.estimation.totals import is_national
 from econsurvey.simulate.demo import write_demo
 from econsurvey_cli.main import cli as commands
 from tests.surveys import SurveyFolder
@@ -107,7 +108,7 @@ def agrees_with_r(run_recipe):
     def check(recipe, folder, *, item, prefix="", level="industry"):
         theirs, ours = run_recipe(recipe, folder, item=item, report=_REPORT)
         ours = ours.assign(estimate=ours[f"{prefix}estimate"], se=ours[f"{prefix}se"])
-        ours = ours[(ours["respondents"] > 0) & (ours["geography"] == "US")]
+        ours = ours[(ours["respondents"] > 0) & is_national(ours)]
         ours = ours[(ours["segment"] == "all") | (ours["level"] == level)]
         columns = ["estimate"] if recipe == "strata" else ["estimate", "se"]
         _require_agreement(theirs, ours, ["code"], columns)

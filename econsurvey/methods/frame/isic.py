@@ -149,7 +149,7 @@ class Isic(Hierarchy):
     def _known(self, code: str) -> str | None:
         if code in _TITLES:
             return code
-        if not code.isdecimal() or code[:2] not in _TITLES:
+        if not (code.isascii() and code.isdecimal()) or code[:2] not in _TITLES:
             return None
         padded = code[2] == "0" and code[:3] not in self.groups
         return code[: 2 if padded else _CLASS_LENGTH]
