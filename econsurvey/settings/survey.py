@@ -109,6 +109,11 @@ def load_survey(location: str | Path) -> Survey:
         ) from None
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read another TOML file of the survey's as `survey.toml` is read."""
+    return _parsed(re.sub("\r\n?", "\n", _decoded(path.read_bytes())), path)
+
+
 def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)

@@ -48,6 +48,10 @@ responses = "responses_{{year}}.csv"
 # dominance = {{ n = 2, k = 90 }}
 # cost = "{disclosure.cost}"  # or "value", or "cells"
 
+[publish]
+# agency = "Our statistical office"  # also contact, release_date and notes
+# language = "en"  # or "es", or a file of your own words
+
 [compute]
 # workers = 2  # by default, one for each core
 """
