@@ -3,11 +3,12 @@
 from econsurvey.disclosure.control import AuditFailure
 from econsurvey.pipeline import stage_function
 from econsurvey.publish.draft import Draft, failure_review
+from econsurvey.publish.language.own_words import words_of
 from econsurvey.store import files
 from econsurvey.store.releases import redraft_command
 from tasks.plumbing.stage import Reads, Work, stage
 
-# A release names its revision, so no other revision can reuse it.
+# Each revision drafts afresh: the audit, the edition and the file of words may all have moved on.
 READS = Reads(settings=("revision", "disclosure", "publish"), inputs=("naics", "protections"))
 
 
@@ -16,10 +17,11 @@ def draft_release(work: Work) -> str:
     """Withhold what could reveal a company, audit that, and write the tables and the report."""
     run = work.run
     naics, protections = map(run.inputs.read_if_present, READS.inputs)
+    words = words_of(run.settings.publish, run.survey.folder)
     manifest = run.store.revision(run.year, run.draft.revision)
     try:
         draft: Draft = stage_function("publish")(
-            work, run.store, manifest, naics=naics, protections=protections
+            work, run.store, manifest, naics=naics, protections=protections, words=words
         )
     except AuditFailure as failure:
         # The revision keeps nothing of a draft that failed.

@@ -13,7 +13,10 @@ from econsurvey.errors import MethodError
 from econsurvey.methods.change.inference import round_half_away
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, has_flag
-from econsurvey.publish.labels import LEVELS, code_labels, geography_order
+from econsurvey.publish.imprint import imprint_of
+from econsurvey.publish.labels import code_labels, geography_order
+from econsurvey.publish.language.own_words import words_of
+from econsurvey.publish.language.words import Words
 from econsurvey.publish.release import (
     NOT_APPLICABLE,
     NOT_AVAILABLE,
@@ -24,13 +27,14 @@ from econsurvey.publish.release import (
     Item,
     Release,
 )
+from econsurvey.publish.terms import Terms, terms_of
 from econsurvey.publish.withheld_errors import ERRORS_WITHHELD
 from econsurvey.settings.model import Settings
 
 FIGURES = ["estimate", "se", "rse", "lower", "upper"]
 _PARTS = ("", "_se", "_lower", "_upper")
 _BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
-_SCALE_WORDS = {1: "", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
+_SCALE_WORDS = {1: "none", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
 _SMALLEST_MEDIAN = 100
 
 
@@ -49,33 +53,38 @@ def compose_release(
     naics_titles: Mapping[str, str],
     places: pd.DataFrame,
     facts: Mapping[str, object],
+    revised: bool = False,
+    words: Words | None = None,
 ) -> Release:
     """Return what the public may see. `withheld` has one entry for each row of `estimates`.
 
     The release's rows are sorted by their keys, so match them to the inputs by key and not by
-    position. Last year's cells of an item that is no longer collected are left out.
+    position. Last year's cells of an item that is no longer collected are left out. `revised` says
+    that a release of this year has gone out. `words` are by default those of `publish.language`.
     """
     if changes is not None and prior_estimates is None:
         raise MethodError("Changes cannot be published without the prior year's estimates.")
     now = _screen(estimates, withheld, settings)
     then = None if prior_estimates is None else _screen(prior_estimates, prior_withheld, settings)
-    items = _items(now, settings)
+    words = words or words_of(settings.publish)
+    items, terms = _items(now, settings, words), terms_of(settings, words)
     labels = code_labels(
         pd.concat([now, then]),
         industry_titles=industry_titles,
         naics_titles=naics_titles,
         places=places,
+        words=words,
     )
 
     def public(cells: pd.DataFrame) -> pd.DataFrame:
         rounded = _rounded(cells, items, settings).merge(labels, on=["level", "code"], how="left")
-        return _in_order(rounded[[*CELL_KEYS, "title", "parent", *FIGURES, "flag"]], items)
+        return _in_order(rounded[[*CELL_KEYS, "title", "parent", *FIGURES, "flag"]], items, terms)
 
     moves = None
     if changes is not None and then is not None:
-        moves = _in_order(_changes(changes, now, then, items, settings), items)
+        moves = _in_order(_changes(changes, now, then, items, settings), items, terms)
     return Release(
-        title=settings.title,
+        title=words.name(settings.title),
         year=year,
         revision=revision,
         key_item=settings.estimation.key,
@@ -89,6 +98,9 @@ def compose_release(
         restated=restated,
         facts=dict(facts),
         symmetric="predicted_spread" not in estimates,
+        imprint=imprint_of(settings.publish, words, revised=revised),
+        words=words,
+        terms=terms,
     )
 
 
@@ -116,7 +128,7 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)
 
 
-def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
+def _items(cells: pd.DataFrame, settings: Settings, words: Words) -> dict[str, Item]:
     names, totals = settings.estimation.published_items, settings.estimation.totals
     groups = {name: {name} for name in names}
     for total, parts in totals.items():
@@ -135,12 +147,21 @@ def _items(cells: pd.DataFrame, settings: Settings) -> dict[str, Item]:
         scale = settings.publish.scale or finest
         items[name] = Item(
             name=name,
-            title=settings.publish.titles.get(name, name.replace("_", " ").capitalize()),
-            unit=" of ".join(filter(None, (_SCALE_WORDS[scale], unit))) or "units",
+            title=words.name(
+                settings.publish.titles.get(name, name.replace("_", " ").capitalize())
+            ),
+            unit=_unit(words.name(unit), scale, words),
             scale=float(scale),
             parts=tuple(totals.get(name, ())),
         )
     return items
+
+
+def _unit(unit: str, scale: int, words: Words) -> str:
+    key = f"units.{_SCALE_WORDS[scale]}"
+    if not unit:
+        return words(key)
+    return unit if scale == 1 else words(f"{key}_of", unit=unit)
 
 
 def _scale(sizes: pd.Series) -> int:
@@ -232,10 +253,10 @@ def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Float
     return round_half_away(table[column].to_numpy() / scale) * scale
 
 
-def _in_order(table: pd.DataFrame, items: dict[str, Item]) -> pd.DataFrame:
+def _in_order(table: pd.DataFrame, items: dict[str, Item], terms: Terms) -> pd.DataFrame:
     orders = {
-        "level": list(LEVELS),
-        "geography": sorted(set(table["geography"]), key=geography_order),
+        "level": ["total", "sector", "industry", *terms.levels],
+        "geography": sorted(set(table["geography"]), key=lambda code: geography_order(code, terms)),
         "item": list(items),
     }
 

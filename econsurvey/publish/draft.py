@@ -1,5 +1,6 @@
 """The `publish` stage: from a revision to its release and the files of its draft."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,9 @@ from econsurvey.inputs.protections import PUBLISH, SHOW_CORRECTION, digest
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
+from econsurvey.publish.imprint import left_over
+from econsurvey.publish.language.own_words import words_of
+from econsurvey.publish.language.words import Words
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
@@ -23,6 +27,7 @@ from econsurvey.publish.withheld_errors import ERRORS_WITHHELD, without_errors
 from econsurvey.publish.workbook import workbook
 from econsurvey.settings import Settings
 from econsurvey.stages.work import Work
+from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import (
@@ -30,6 +35,7 @@ from econsurvey.store.releases import (
     REPORT,
     REVIEW,
     name_of,
+    released_beside,
     years_shown,
 )
 from econsurvey.store.revisions import Store
@@ -54,8 +60,13 @@ def draft_release(
     *,
     naics: pd.DataFrame | None = None,
     protections: pd.DataFrame | None = None,
+    words: Words | None = None,
 ) -> Draft:
-    """Withhold what could reveal a company, audit that, and write the tables and the report."""
+    """Withhold what could reveal a company, audit that, and write the tables and the report.
+
+    Without `words`, a path in `publish.language` is taken from the working folder.
+    """
+    words = words or words_of(work.settings.publish)
     decided = {year: Protections.of_year(protections, year) for year in years_shown(manifest)}
     last_years = Protections.of_year(protections, manifest.year - 1)
     beside = audited_beside(store, manifest, decisions=last_years.digest)
@@ -73,15 +84,18 @@ def draft_release(
         "protections": _by_year({year: c.decisions for year, c in controls.items()}),
     }
     warnings = [text for year, control in controls.items() for text in _warnings(year, control)]
+    warnings += left_over(work.settings.publish, manifest.year, [m for m in beside if m.released])
     suppression = tables["suppression"]
     titles = {} if naics is None else dict(naics[["code", "title"]].to_numpy().tolist())
-    release = release_of(store, manifest, work.settings, years, naics_titles=titles)
+    release = release_of(store, manifest, work.settings, years, naics_titles=titles, words=words)
     work.check("release", release, suppression)
     files = documents_of(store, manifest, release, suppression, tables=tables, warnings=warnings)
     work.save(published=release.cells, **tables)
     work.facts.update(
         audited_beside=list(map(name_of, beside)),
         warnings=warnings,
+        edition=release.imprint.edition,
+        words=sha256(json.dumps(dict(words.texts), sort_keys=True).encode()),
         protections=digest(protections),
         decisions=decided[manifest.year].digest,
     )
@@ -163,6 +177,7 @@ def release_of(
     years: list[pd.DataFrame],
     *,
     naics_titles: Mapping[str, str],
+    words: Words | None = None,
 ) -> Release:
     """`years` holds the cells of each year shown, newest first, with those `withheld` marked."""
     read, compared = _reader(store, manifest), manifest.stages.get("changes")
@@ -192,6 +207,9 @@ def release_of(
             [codes, *(a[codes.columns].dropna(subset="sector") for a in amounts)]
         ).drop_duplicates(),
         facts=methodology_facts(manifest, read),
+        # If one goes out after this draft is made, `release` refuses the draft as unaudited.
+        revised=any(other.year == manifest.year for other in released_beside(store, manifest)),
+        words=words,
     )
 
 

@@ -19,10 +19,11 @@ from econsurvey.settings.sections.selection import DesignSettings, NonemployerSe
 from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
-_MEASURES = (
+RESPONSE_MEASURES = (
     *("respondents", "nonrespondents", "not_in_business", "duplicates"),
     *("unit_response_rate", "coverage_rate"),
 )
+_FINDING = ("inputs", "rows", "columns", "formats")
 
 
 class Facts(TypedDict):
@@ -34,6 +35,8 @@ class Facts(TypedDict):
     sample `design` is `adopted`, and a segment's `frame` is the sum of its weights.
     """
 
+    register_year: int
+    naics_edition: int | None
     establishments: int
     exclusions: dict[str, int]
     segments: dict[str, dict[str, int]]
@@ -84,6 +87,10 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
     targets = [design.target_for(name) for name in strata["industry"].dropna().unique()]
     chromy = design.method == "chromy"
     facts = Facts(
+        register_year=manifest.year - _register_lag(used),
+        naics_edition=DesignSettings.model_validate(manifest.settings["design"]).edition(
+            manifest.year
+        ),
         establishments=rows("establishments"),
         exclusions={str(reason): int(count) for reason, count in excluded if count},
         segments=segments,
@@ -131,8 +138,17 @@ def _settings_used(manifest: Manifest) -> dict[str, Any]:
     return used
 
 
+def _register_lag(used: dict[str, Any]) -> int:
+    """The register is last year's, unless the settings find it by `{year}` alone or say so."""
+    lag: int | None = used["publish"].get("register_lag")
+    found_by = str([used.get(part, {}).get("register") for part in _FINDING])
+    if lag is None:
+        return 0 if "{year}" in found_by and "{prior_year}" not in found_by else 1
+    return lag
+
+
 def _response(quality: pd.DataFrame) -> dict[str, dict[str, float | None]]:
-    national = quality[(quality["code"] == ALL) & quality["measure"].isin(_MEASURES)]
+    national = quality[(quality["code"] == ALL) & quality["measure"].isin(RESPONSE_MEASURES)]
     response: dict[str, dict[str, float | None]] = {}
     for segment, measure, value in national[["segment", "measure", "value"]].to_numpy():
         # At full precision the coverage rate would give back an unweighted sum of reports.

@@ -1,33 +1,30 @@
 """Titles of codes, areas and segments, and where each code sits in the hierarchy."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from econsurvey.geography import NAMES
 from econsurvey.industry_maps import code_titles
 from econsurvey.methods.estimation.levels import NAICS_DIGITS
 from econsurvey.methods.frame.naics import SECTOR_TITLES, sector_of, usable_code
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
+from econsurvey.publish.language.words import ENGLISH, Words
+from econsurvey.publish.terms import BALANCE, US_TERMS, Terms
+from econsurvey.vocabulary import ALL, UNCLASSIFIED
 
 LEVELS = ("total", "sector", "industry", *NAICS_DIGITS)
-SEGMENT_TITLES = {
-    ALL: "All companies",
-    EMPLOYER: "Companies with employees",
-    NONEMPLOYER: "Companies without employees",
-}
-_BALANCE = "balance_"
+SEGMENT_TITLES = ENGLISH.table("segments")
 
 
-def geography_title(geography: str) -> str:
-    if geography.startswith(_BALANCE):
-        return f"Rest of the {geography.removeprefix(_BALANCE).title()}"
-    return "United States" if geography == NATION else NAMES.get(geography, geography)
+def geography_title(geography: str, terms: Terms = US_TERMS) -> str:
+    return terms.places.get(geography, geography)
 
 
-def geography_order(geography: str) -> tuple[bool, bool, str]:
-    """Sort the nation first, then states by name, then the balances of regions."""
-    return geography != NATION, geography.startswith(_BALANCE), geography_title(geography)
+def geography_order(geography: str, terms: Terms = US_TERMS) -> tuple[bool, bool, str]:
+    """Sort the nation first, then areas by name, accents apart, then the balances of regions."""
+    letters = unicodedata.normalize("NFD", geography_title(geography, terms))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return geography != terms.nation, geography.startswith(BALANCE), plain
 
 
 def level_above(level: str, levels: Collection[str]) -> str:
@@ -43,6 +40,7 @@ def code_labels(
     industry_titles: Mapping[str, str],
     naics_titles: Mapping[str, str],
     places: pd.DataFrame,
+    words: Words = ENGLISH,
 ) -> pd.DataFrame:
     """Return level, code, title and parent for each code of `cells`.
 
@@ -53,16 +51,21 @@ def code_labels(
     pairs = places[["industry", "sector"]].astype("str").dropna().drop_duplicates()
     sectors = pairs["sector"].mask(pairs["industry"].duplicated(keep=False), ALL)
     sector_by_industry = dict(zip(pairs["industry"], sectors, strict=True))
-    naics = {**code_titles(), **naics_titles, **SECTOR_TITLES}
+    given = {**code_titles(), **naics_titles, **SECTOR_TITLES}
+    naics = {code: words.name(text) for code, text in given.items()} | words.table("naics")
 
     def title(level: str, code: str) -> str:
         if level == "total":
-            return "All industries"
+            return words("labels.all_industries")
         if code == UNCLASSIFIED:
-            return "Not classified by industry"
+            return words("labels.unclassified")
         if level in NAICS_DIGITS:
-            return _naics_title(code, naics)
-        return (industry_titles if level == "industry" else naics).get(code) or code
+            return _naics_title(code, naics, words)
+        own = industry_titles.get(code)
+        # An industry may have the code of a sector and yet be something else.
+        if level == "industry" and own != given.get(code):
+            return words.name(own or code)
+        return naics.get(code) or code
 
     def parent(level: str, code: str) -> str:
         above = level_above(level, levels)
@@ -83,7 +86,7 @@ def code_labels(
     )
 
 
-def _naics_title(code: str, titles: Mapping[str, str]) -> str:
+def _naics_title(code: str, titles: Mapping[str, str], words: Words) -> str:
     if code in titles:
         return titles[code]
     stem = code[:2] + code[2:].rstrip("0")
@@ -91,6 +94,8 @@ def _naics_title(code: str, titles: Mapping[str, str]) -> str:
     padded = stem != code and len(stem) < 5
     known = next((stem[:n] for n in range(len(stem), 2, -1) if stem[:n] in titles), sector_of(code))
     if not padded:
-        return f"{titles[known]}: {code}"
-    name = titles[known] if known == stem or len(stem) == 2 else f"{titles[known]}: {stem}"
-    return f"{name}, not further classified"
+        return words("labels.untitled", title=titles[known], code=code)
+    name = titles[known]
+    if known != stem and len(stem) > 2:
+        name = words("labels.untitled", title=name, code=stem)
+    return words("labels.partial", title=name)

@@ -11,9 +11,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from econsurvey.methods.estimation.levels import NAICS_DIGITS
 from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.publish.labels import SEGMENT_TITLES, geography_order, geography_title, level_above
+from econsurvey.publish.labels import geography_order, geography_title, level_above
+from econsurvey.publish.language.words import sentence
 from econsurvey.publish.printed import (
     NOT_TESTED,
     SIGNIFICANT,
@@ -21,19 +21,17 @@ from econsurvey.publish.printed import (
     Column,
     Row,
     Table,
-    flag_symbol,
+    flag_legend,
 )
 from econsurvey.publish.release import (
-    FLAG_MEANINGS,
     NOT_APPLICABLE,
     NOT_AVAILABLE,
     ROUNDS_TO_ZERO,
-    UNRELIABLE,
     WITHHELD,
     ZERO,
     Release,
 )
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
+from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, UNCLASSIFIED
 
 _Source = Literal["cells", "prior", "changes"]
 _Pair = tuple[Cell, Cell]
@@ -102,30 +100,35 @@ def item_outline(release: Release) -> list[tuple[str, int]]:
 
 
 def prior_label(release: Release) -> str:
-    return f"{release.year - 1} {'restated' if release.restated else 'revised'}"
+    return release.say(
+        "labels.restated" if release.restated else "labels.revised", year=release.year - 1
+    )
 
 
 def _plans(release: Release) -> Iterator[_Plan]:
     cells, outline = release.cells, item_outline(release)
     segments = set(cells["segment"])
     both = NONEMPLOYER in segments
-    whose = " for companies with employees" * both
-    years = f"{release.year}" + f" and {prior_label(release)}" * (release.prior is not None)
+    say, terms, whose = release.say, release.terms, "_employers" * both
+    years = str(release.year)
+    if release.prior is not None:
+        years = say("labels.both_years", prior=prior_label(release))
 
     national = set(cells.loc[cells["level"] == "total", "item"])
-    total = {"level": "total", "code": ALL, "geography": NATION}
+    total = {"level": "total", "code": ALL, "geography": terms.nation}
     lines = [
         _Line(Row("", release.items[name].title, depth, (), depth == 0), total | {"item": name})
         for name, depth in outline
         if name in national
     ]
-    shown = list(SEGMENT_TITLES) if both else [EMPLOYER if EMPLOYER in segments else ALL]
+    shown = [ALL, EMPLOYER, NONEMPLOYER] if both else [EMPLOYER if EMPLOYER in segments else ALL]
     fields = [
         field
         for segment in shown
-        for field in _year_fields(release, SEGMENT_TITLES[segment], segment=segment)
+        for field in _year_fields(release, say(f"segments.{segment}"), segment=segment)
     ]
-    yield _Plan(f"totals by type{' and segment' * both}: {years}", "Item", lines, fields)
+    subject = say("subjects.types_and_segments" if both else "subjects.types", years=years)
+    yield _Plan(subject, say("columns.item"), lines, fields)
 
     levels = set(cells["level"])
     if "sector" in levels:
@@ -136,25 +139,31 @@ def _plans(release: Release) -> Iterator[_Plan]:
             if name in national and (depth == 0 or name in (release.key_item, *key_parts))
             for field in _year_fields(release, release.items[name].title, item=name)
         ]
-        lines = _industry_lines(pd.concat([cells, release.prior]), ["sector"])
-        yield _Plan(f"sectors{whose}: {years}", "Sector", lines, fields)
+        lines = _industry_lines(pd.concat([cells, release.prior]), ["sector"], release)
+        yield _Plan(
+            say(f"subjects.sectors{whose}", years=years), say("columns.sector"), lines, fields
+        )
 
-    chains = {"industries": ["industry"], "NAICS industries": list(NAICS_DIGITS)}
+    detail = "naics" if terms.system == "naics" else "detail"
+    chains = {"industries": ["industry"], detail: list(terms.levels)}
     chains = {name: chain for name, chain in chains.items() if levels.intersection(chain)}
     editions: list[tuple[_Source, pd.DataFrame | None, str]] = [
         ("cells", cells, str(release.year)),
         ("prior", release.prior, prior_label(release)),
     ]
-    for name, chain in (chains or {"sectors by type": []}).items():
+    for name, chain in (chains or {"sector_types": []}).items():
         for source, table, year in editions:
             if table is not None and levels != {"total"}:
-                lines = _industry_lines(table, ["sector", *chain])
+                lines = _industry_lines(table, ["sector", *chain], release)
                 fields = _item_fields(release, source)
-                yield _Plan(f"{name}{whose}: {year}", "Industry", lines, fields)
+                subject = say(f"subjects.{name}{whose}", years=year)
+                yield _Plan(subject, say("columns.industry"), lines, fields)
 
-    if lines := _area_lines(cells):
-        subject = f"industries by area{whose}: {release.year}"
-        yield _Plan(subject, "Industry and area", lines, _item_fields(release, "cells"))
+    if lines := _area_lines(release):
+        subject = say(f"subjects.areas{whose}", years=release.year)
+        yield _Plan(
+            subject, say("columns.industry_and_area"), lines, _item_fields(release, "cells")
+        )
 
 
 def _year_fields(release: Release, group: str, **keys: str) -> list[_Field]:
@@ -165,7 +174,8 @@ def _year_fields(release: Release, group: str, **keys: str) -> list[_Field]:
         _Field(Column(prior_label(release), 0, group), "prior", keys),
     ]
     if release.changes is not None:
-        fields.append(_Field(Column("Percent change", 1, group), "changes", keys))
+        header = release.say("columns.percent_change")
+        fields.append(_Field(Column(header, 1, group), "changes", keys))
     return fields
 
 
@@ -176,14 +186,14 @@ def _item_fields(release: Release, source: _Source) -> list[_Field]:
         item = release.items[name]
         if depth <= 1:
             group = item.title if depth == 1 and item.parts else ""
-        header = "Total" if group and depth == 1 else item.title
+        header = release.say("columns.total") if group and depth == 1 else item.title
         fields.append(_Field(Column(header, 0, group), source, {"item": name}))
     return fields
 
 
-def _industry_lines(cells: pd.DataFrame, levels: Sequence[str]) -> list[_Line]:
+def _industry_lines(cells: pd.DataFrame, levels: Sequence[str], release: Release) -> list[_Line]:
     """The total, and each code followed by those beneath it."""
-    published = set(cells["level"])
+    published, nation = set(cells["level"]), release.terms.nation
     codes = cells.loc[cells["level"].isin(levels), ["level", "code", "title", "parent"]]
     codes = codes.drop_duplicates(["level", "code"]).sort_values("code")
     known = set(zip(codes["level"], codes["code"], strict=True))
@@ -195,25 +205,26 @@ def _industry_lines(cells: pd.DataFrame, levels: Sequence[str]) -> list[_Line]:
     def descend(level: str, code: str, title: str, depth: int) -> Iterator[_Line]:
         below = beneath[level, code]
         strong = depth == 0 or (level == "sector" and len(levels) > 1)
-        keys = {"segment": EMPLOYER, "level": level, "code": code, "geography": NATION}
+        keys = {"segment": EMPLOYER, "level": level, "code": code, "geography": nation}
         yield _Line(Row(_printed_code(code), title, max(depth - 1, 0), (), strong), keys)
         for child in below:
             yield from descend(*child, depth + 1)
 
-    return list(descend("total", ALL, "All industries", 0))
+    return list(descend("total", ALL, release.say("labels.all_industries"), 0))
 
 
-def _area_lines(cells: pd.DataFrame) -> list[_Line]:
-    local = cells.loc[cells["geography"] != NATION, ["level", "code", "title", "geography"]]
+def _area_lines(release: Release) -> list[_Line]:
+    cells, terms, nation = release.cells, release.terms, release.terms.nation
+    local = cells.loc[cells["geography"] != nation, ["level", "code", "title", "geography"]]
     areas = defaultdict(list)
     for level, code, title, geography in local.drop_duplicates().itertuples(index=False):
         areas[level, code, title].append(geography)
     lines = []
     for (level, code, title), geographies in areas.items():
-        keys = {"segment": EMPLOYER, "level": level, "code": code, "geography": NATION}
+        keys = {"segment": EMPLOYER, "level": level, "code": code, "geography": nation}
         lines.append(_Line(Row(_printed_code(code), title, 0, (), True), keys))
-        for area in sorted(geographies, key=geography_order):
-            row = Row(_printed_code(code), geography_title(area), 1, (), within=title)
+        for area in sorted(geographies, key=lambda area: geography_order(area, terms)):
+            row = Row(_printed_code(code), geography_title(area, terms), 1, (), within=title)
             lines.append(_Line(row, keys | {"geography": area}))
     return lines
 
@@ -265,8 +276,9 @@ def _figures(number: str, plan: _Plan, cells: list[list[Cell]], release: Release
     units = {release.items[part.keys["item"]].unit for part in parts if "item" in part.keys}
 
     def with_unit(text: str, keys: dict[str, str]) -> str:
-        needed = len(units) > 1 and "item" in keys
-        return f"{text} ({release.items[keys['item']].unit})" if needed else text
+        if len(units) == 1 or "item" not in keys:
+            return text
+        return release.say("labels.with_unit", title=text, unit=release.items[keys["item"]].unit)
 
     columns = tuple(
         replace(field.column, group=with_unit(field.column.group, field.keys))
@@ -278,16 +290,18 @@ def _figures(number: str, plan: _Plan, cells: list[list[Cell]], release: Release
         replace(line.row, title=with_unit(line.row.title, line.keys), cells=tuple(row))
         for line, row in zip(plan.lines, cells, strict=True)
     )
-    unit = _sentence(min(units)) if len(units) == 1 else "Units as shown"
-    adding = "Detail may not add to totals because of rounding"
-    adding += "." if release.additive else ", and because each cell has its own ratio adjustment."
-    notes = (*_notes(plan, rows, release), adding, f"Sampling errors are in table {number[:-1]}b.")
-    return Table(number, _sentence(plan.subject), unit, plan.stub, columns, rows, notes)
+    unit = sentence(min(units)) if len(units) == 1 else release.say("tables.mixed_units")
+    notes = (
+        *_notes(plan, rows, release),
+        release.say("tables.rounding" if release.additive else "tables.rounding_and_ratios"),
+        release.say("tables.see_errors", number=f"{number[:-1]}b"),
+    )
+    return Table(number, sentence(plan.subject), unit, plan.stub, columns, rows, notes)
 
 
 def _errors(number: str, plan: _Plan, cells: list[list[Cell]], release: Release) -> Table:
     columns = tuple(
-        replace(field.column, header="SE of percent change")
+        replace(field.column, header=release.say("columns.percent_change_se"))
         if field.source == "changes"
         else replace(field.column, decimals=1)
         for field in plan.fields
@@ -295,21 +309,13 @@ def _errors(number: str, plan: _Plan, cells: list[list[Cell]], release: Release)
     rows = tuple(
         replace(line.row, cells=tuple(row)) for line, row in zip(plan.lines, cells, strict=True)
     )
-    unit = "Percent"
-    if any(field.source == "changes" for field in plan.fields):
-        unit += "; the standard error (SE) of a percent change is in percentage points"
-    use = (
-        f"The {release.confidence} interval of a figure in table {number[:-1]}a reaches "
-        f"{release.multiplier:g} standard errors to each side. An estimate's standard error is "
-        "the estimate times its relative standard error, divided by 100."
-    )
-    if not release.symmetric:
-        use = (
-            "An estimate's standard error is the estimate times its relative standard error, "
-            f"divided by 100. It does not give the {release.confidence} interval: see table "
-            f"{number[:-1]}c, and the file estimates.csv for every cell."
-        )
-    title = f"Relative standard errors of {plan.subject}"
+    changes = any(field.source == "changes" for field in plan.fields)
+    unit = release.say("tables.percent_and_points" if changes else "tables.percent")
+    if release.symmetric:
+        use = release.say("tables.symmetric_errors", number=f"{number[:-1]}a")
+    else:
+        use = release.say("tables.other_errors", number=f"{number[:-1]}c")
+    title = release.say("tables.errors", subject=plan.subject)
     return Table(number, title, unit, plan.stub, columns, rows, (*_notes(plan, rows, release), use))
 
 
@@ -321,11 +327,11 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
     if not fields:
         return None
     found = {source: _limit_cells(source, items, release) for source in {f.source for f in fields}}
-    columns = []
+    columns, headers = [], [release.say("columns.lower"), release.say("columns.upper")]
     for field in fields:
         column = field.column
         group = ", ".join(filter(None, (column.group, column.header)))
-        columns += [Column(side, column.decimals, group) for side in ("Lower", "Upper")]
+        columns += [Column(side, column.decimals, group) for side in headers]
     rows = [
         [cell for field in fields for cell in found[field.source].get(_key(line, field), _ABSENT)]
         for line in plan.lines
@@ -334,17 +340,8 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
     table = _figures(number, replace(plan, fields=sides), rows, release)
     return replace(
         table,
-        title=f"Limits of the {release.confidence} intervals of {plan.subject}",
-        footnotes=(*_notes(plan, table.rows, release), interval_words(release)),
-    )
-
-
-def interval_words(release: Release) -> str:
-    """Explain an interval that is not symmetric, for a reader with no statistics."""
-    return (
-        "Each figure comes from a sample of companies, and its interval is built to hold the true "
-        f"value in {release.confidence} of such samples. It often reaches further up than down, "
-        "because a sample can miss a few small companies with very large amounts."
+        title=release.say("tables.limits", subject=plan.subject),
+        footnotes=(*_notes(plan, table.rows, release), release.say("intervals.meaning")),
     )
 
 
@@ -365,16 +362,12 @@ def _limit_cells(
 def _notes(plan: _Plan, rows: Sequence[Row], release: Release) -> Iterator[str]:
     """Explain the symbols that the table uses, and no others."""
     flags = {cell.flag for row in rows for cell in row.cells}
-    for flag, meaning in FLAG_MEANINGS.items():
+    for flag, legend in flag_legend(release.words).items():
         if flag in flags:
-            yield f"{flag if flag == UNRELIABLE else flag_symbol(flag)} {meaning}"
+            yield " ".join(legend)
     if any(cell.significant for row in rows for cell in row.cells):
-        yield f"{SIGNIFICANT} The {release.confidence} interval of the change excludes zero."
+        yield f"{SIGNIFICANT} {release.say('tables.significant')}"
     if any(cell.untested for row in rows for cell in row.cells):
-        yield f"{NOT_TESTED} Not tested: the error of one year's figure could not be measured."
+        yield f"{NOT_TESTED} {release.say('tables.not_tested')}"
     if release.restated and any(field.source == "prior" for field in plan.fields):
-        yield f"Figures for {release.year - 1} are restated to the codes of {release.year}."
-
-
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+        yield release.say("tables.restated")

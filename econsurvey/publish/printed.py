@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from econsurvey.publish.release import UNRELIABLE, ZERO
+from econsurvey.publish.language.words import ENGLISH, Words
+from econsurvey.publish.release import FLAG_WORDS, UNRELIABLE, ZERO
 
 SIGNIFICANT = "*"
 NOT_TESTED = "†"
@@ -26,10 +27,10 @@ class Cell:
         verdict = SIGNIFICANT * self.significant + NOT_TESTED * self.untested
         return verdict + UNRELIABLE * (self.flag == UNRELIABLE)
 
-    def text(self, decimals: int = 0) -> str:
+    def text(self, decimals: int = 0, words: Words = ENGLISH) -> str:
         if self.value is None:
             return flag_symbol(self.flag)
-        return f"{self.value:,.{decimals}f} {self.marks}".rstrip()
+        return f"{words.number(self.value, decimals)} {self.marks}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class Formula:
 
     lines: tuple[str, ...]
 
+    @classmethod
+    def of(cls, text: str) -> "Formula":
+        return cls(tuple(text.splitlines()))
+
 
 @dataclass(frozen=True)
 class SmallTable:
@@ -95,3 +100,11 @@ class Section:
 
 def flag_symbol(flag: str) -> str:
     return "\N{EN DASH}" if flag == ZERO else f"({flag})"
+
+
+def flag_legend(words: Words) -> dict[str, tuple[str, str]]:
+    """Return each flag's printed symbol and its meaning."""
+    return {
+        flag: (flag if flag == UNRELIABLE else flag_symbol(flag), words(key))
+        for flag, key in FLAG_WORDS.items()
+    }

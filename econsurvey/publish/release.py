@@ -1,8 +1,12 @@
 """All that the public may see of a revision. Every public file is made from this alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from econsurvey.publish.imprint import Imprint
+from econsurvey.publish.language.words import ENGLISH, Words
+from econsurvey.publish.terms import US_TERMS, Terms
 
 WITHHELD = "D"
 ZERO = "-"
@@ -11,16 +15,15 @@ NOT_APPLICABLE = "X"
 NOT_AVAILABLE = "NA"
 UNRELIABLE = "U"
 
-FLAG_MEANINGS = {
-    WITHHELD: "Withheld to avoid disclosing data for individual companies; it is included in "
-    "higher-level totals.",
-    ZERO: "Zero.",
-    ROUNDS_TO_ZERO: "Not zero, but less than half the unit shown.",
-    NOT_APPLICABLE: "Not applicable.",
-    NOT_AVAILABLE: "Not available: no company in the sample reported this.",
-    UNRELIABLE: "Unreliable: its error is large, poorly measured or withheld, or much of it went "
-    "unreported. Use it with caution. A 0 here says only that no sampled company reported any.",
+FLAG_WORDS = {
+    WITHHELD: "flags.withheld",
+    ZERO: "flags.zero",
+    ROUNDS_TO_ZERO: "flags.rounds_to_zero",
+    NOT_APPLICABLE: "flags.not_applicable",
+    NOT_AVAILABLE: "flags.not_available",
+    UNRELIABLE: "flags.unreliable",
 }
+FLAG_MEANINGS = {flag: ENGLISH(key) for flag, key in FLAG_WORDS.items()}
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Release:
             tested.
         symmetric: Whether each interval is the estimate ± `multiplier` standard errors.
         facts: Counts and rates for the methodology appendix; see `methodology_facts`.
+        revision: The store's number, which is not printed. The public sees `imprint.edition`.
     """
 
     title: str
@@ -68,3 +72,24 @@ class Release:
     restated: bool
     facts: dict[str, object]
     symmetric: bool = True
+    imprint: Imprint = field(default_factory=Imprint)
+    words: Words = ENGLISH
+    terms: Terms = US_TERMS
+
+    def say(self, key: str, /, **values: object) -> str:
+        """Fill one of the `words`. What is the same throughout the release need not be given."""
+        words = self.words
+        level = words.marked(self.confidence.removesuffix("%"))
+        throughout = {
+            "year": self.year,
+            "prior_year": self.year - 1,
+            "confidence": words("format.percent", number=level),
+            "multiplier": words.short(self.multiplier),
+            "size": self.terms.size,
+            "area": self.terms.area,
+        }
+        return words(key, **throughout | values)
+
+    def warned(self, title: str) -> str:
+        """Add to a title that the data are synthetic, if they are."""
+        return self.say("imprint.synthetic_title", title=title) if self.imprint.synthetic else title

@@ -36,7 +36,7 @@ def _csv(table: pd.DataFrame, release: Release) -> bytes:
     items = release.items.values()
     scale = table["item"].map({item.name: item.scale for item in items})
     table = table.assign(
-        geography_title=table["geography"].map(geography_title),
+        geography_title=table["geography"].map(lambda code: geography_title(code, release.terms)),
         item_title=table["item"].map({item.name: item.title for item in items}),
         unit=table["item"].map({item.name: item.unit for item in items}),
         # Whole numbers, so that a large one is not written with an exponent.

@@ -8,6 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
+from econsurvey.publish.imprint import particulars
 from econsurvey.publish.layout import release_tables
 from econsurvey.publish.methodology import methodology
 from econsurvey.publish.printed import (
@@ -23,11 +24,11 @@ from econsurvey.publish.printed import (
 )
 from econsurvey.publish.release import Release
 
-_CONTENTS, _METHODOLOGY = "Contents", "Methodology"
 _INK, _TINT, _RULE, _MUTED = "#1F3A5F", "#EAF0F7", "#D5DCE5", "#595959"
 _LINE_HEIGHT = 13.5
 _CODE_WIDTH, _TITLE_WIDTH, _FIGURE_WIDTH = 8, 48, 11
 _TITLE = {"bold": True, "font_size": 13, "font_color": _INK}
+_WARNING = {"bold": True, "font_color": "#7A2E00", "bg_color": "#FFF1CC"}
 _LINK = {"font_color": "#0B5CAD", "underline": 1}
 _RULED: dict[str, object] = {"bottom": 1, "bottom_color": _RULE}
 _HEADER: dict[str, object] = {
@@ -46,7 +47,8 @@ class _Book:
     def __init__(self, book: Any, release: Release) -> None:
         self._book = book
         self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
-        self.edition = f"{release.title}, {release.year}"
+        self.release, self.say = release, release.say
+        self.title = release.warned(self.say("workbook.title", title=release.title))
 
     def style(self, **properties: object) -> Any:
         key = tuple(properties.items())
@@ -63,8 +65,16 @@ class _Book:
         sheet.fit_to_pages(1, 0)
         sheet.set_margins(left=0.5, right=0.5, top=0.6, bottom=0.7)
         # A footer holds 255 characters, and "&" starts a code in it.
-        sheet.set_footer(f"&L{self.edition[:100].replace('&', '&&')}&C&A&RPage &P of &N")
+        page = self.say("workbook.page", page="\0P", pages="\0N")[:40]
+        title = self.title[:100]
+        while len(footer := f"\0L{title}\0C\0A\0R{page}".replace("&", "&&")) > 255:
+            title = title[:-1]
+        sheet.set_footer(footer.replace("\0", "&"))
         return sheet
+
+    def link(self, sheet: Any, row: int, name: str, **look: object) -> None:
+        quoted = name.replace("'", "''")
+        sheet.write_url(row, 0, f"internal:'{quoted}'!A1", self.style(**_LINK, **look), name)
 
 
 def workbook(release: Release) -> bytes:
@@ -73,43 +83,59 @@ def workbook(release: Release) -> bytes:
     with xlsxwriter.Workbook(file, {"in_memory": True}) as excel:
         book = _Book(excel, release)
         # A fixed date, so that the same release gives the same bytes.
-        excel.set_properties({"title": book.edition, "created": datetime(2000, 1, 1)})
-        _write_contents(book, tables, release)
+        excel.set_properties(
+            {"title": book.title, "author": release.imprint.agency, "created": datetime(2000, 1, 1)}
+        )
+        _write_contents(book, tables)
         for table in tables:
             _write_table(book, table)
         _write_methodology(book, methodology(release))
     return file.getvalue()
 
 
-def _write_contents(book: _Book, tables: list[Table], release: Release) -> None:
-    sheet = book.sheet(_CONTENTS, [15, 100])
-    sheet.set_row(0, 30)
-    sheet.write_string(0, 0, book.edition, book.style(**_TITLE | {"font_size": 16}))
-    sheet.write_string(1, 0, f"Revision {release.revision}", book.style(font_color=_MUTED))
-    sheet.set_row(3, 20)
-    for column, text in enumerate(("Sheet", "Contents")):
-        sheet.write_string(3, column, text, book.style(**_HEADER))
-    entries = [(f"Table {table.number}", table.title) for table in tables]
-    entries.append((_METHODOLOGY, "How the estimates were made, and how far to trust them"))
-    for row, (name, title) in enumerate(entries, start=4):
-        sheet.set_row(row, 20)
-        sheet.write_url(row, 0, f"internal:'{name}'!A1", book.style(**_LINK, **_RULED), name)
-        sheet.write_string(row, 1, title, book.style(**_RULED))
+def _write_contents(book: _Book, tables: list[Table]) -> None:
+    say, imprint, widths = book.say, book.release.imprint, [15, 100]
+    sheet, rows = book.sheet(say("sheets.contents"), widths), itertools.count()
+
+    def write(*texts: str, size: float = 1, **look: object) -> None:
+        style = book.style(**look, text_wrap=True)
+        for text in filter(None, texts):
+            _write_across(sheet, next(rows), text, style, widths, size=size)
+
+    write(book.title, size=2, **_TITLE | {"font_size": 16})
+    write(say("imprint.synthetic") * imprint.synthetic, size=1.2, **_WARNING)
+    write(*particulars(imprint, book.release.words), say("language.translation"), font_color=_MUTED)
+    next(rows)
+    sheet.set_row(row := next(rows), 20)
+    for column, key in enumerate(("workbook.sheet", "workbook.contents")):
+        sheet.write_string(row, column, say(key), book.style(**_HEADER))
+    entries = [(say("sheets.table", number=table.number), table.title) for table in tables]
+    for name, title in [*entries, (say("sheets.methodology"), say("workbook.methodology"))]:
+        sheet.set_row(row := next(rows), _lines(title, widths[1] + 7) * _LINE_HEIGHT + 6.5)
+        book.link(sheet, row, name, **_RULED)
+        sheet.write_string(row, 1, title, book.style(**_RULED, text_wrap=True))
+    if imprint.notes:
+        next(rows)
+        write(say("imprint.notes"), size=1.4, **_TITLE)
+        write(*imprint.notes, valign="top")
 
 
 def _write_table(book: _Book, table: Table) -> None:
-    stubs = {"Code": _CODE_WIDTH} if table.has_codes else {}
-    stubs[table.stub] = _TITLE_WIDTH
+    stubs = [(book.say("columns.code"), _CODE_WIDTH)] * table.has_codes + [
+        (table.stub, _TITLE_WIDTH)
+    ]
     figures = [_column_width(table, position) for position in range(len(table.columns))]
-    widths = [*stubs.values(), *figures]
-    sheet = book.sheet(f"Table {table.number}", widths)
+    widths = [*(width for _, width in stubs), *figures]
+    sheet = book.sheet(book.say("sheets.table", number=table.number), widths)
 
-    heading = f"Table {table.number}. {table.title}"
+    heading = book.release.warned(
+        book.say("tables.heading", number=table.number, title=table.title)
+    )
     _write_across(sheet, 0, heading, book.style(**_TITLE, text_wrap=True), widths, size=1.4)
     _write_across(sheet, 1, table.unit, book.style(font_color=_MUTED, text_wrap=True), widths)
     sheet.set_row(2, 20)
-    sheet.write_url(2, 0, f"internal:'{_CONTENTS}'!A1", book.style(**_LINK), _CONTENTS)
-    first = _write_header(book, sheet, table, list(stubs), top=3, widths=widths)
+    book.link(sheet, 2, book.say("sheets.contents"))
+    first = _write_header(book, sheet, table, [name for name, _ in stubs], top=3, widths=widths)
     for number, row in enumerate(table.rows, start=first):
         _write_row(book, sheet, number, row, table, stubs=len(stubs))
     note = book.style(font_color=_MUTED, font_size=9, text_wrap=True)
@@ -173,18 +199,23 @@ def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, 
 
 def _number_format(cell: Cell, decimals: int) -> str:
     """Marks belong to the format, so a marked figure is still a number. `_x` pads by x's width."""
-    digits = "@" if cell.value is None else "#,##0" + f".{'0' * decimals}" * (decimals > 0)
+    digits = "@" if cell.value is None else _digits(decimals)
     places = (NOT_TESTED if cell.untested else SIGNIFICANT) + "U"
     marks = "".join(f'"{mark}"' if mark in cell.marks else f"_{mark}" for mark in places)
     return f"{digits}_ {marks}"
 
 
+def _digits(decimals: int) -> str:
+    """A spreadsheet shows this with the marks of its reader's own region."""
+    return "#,##0" + f".{'0' * decimals}" * (decimals > 0)
+
+
 def _write_methodology(book: _Book, sections: list[Section]) -> None:
-    widths = [44, 19, 19, 19]
-    sheet = book.sheet(_METHODOLOGY, widths)
+    widths, name = [44, 19, 19, 19], book.say("sheets.methodology")
+    sheet = book.sheet(name, widths)
     sheet.set_row(0, 26)
-    sheet.write_string(0, 0, _METHODOLOGY, book.style(**_TITLE | {"font_size": 16}))
-    sheet.write_url(1, 0, f"internal:'{_CONTENTS}'!A1", book.style(**_LINK), _CONTENTS)
+    sheet.write_string(0, 0, name, book.style(**_TITLE | {"font_size": 16}))
+    book.link(sheet, 1, book.say("sheets.contents"))
     formula = book.style(font_name="Courier New", bg_color=_TINT, align="left", indent=1)
     rows = itertools.count(2)
     for section in sections:
@@ -210,10 +241,8 @@ def _write_texts(
 ) -> None:
     for column, text in enumerate(texts):
         style: dict[str, object] = look | {"align": "right" if column else "left"}
-        whole, point, fraction = text.replace(",", "").partition(".")
-        if column and (whole + fraction).isdecimal():
-            digits = f"#,##0{point}{'0' * len(fraction)}"
-            value = float(whole + point + fraction)
+        if column and (figure := book.release.words.value(text)):
+            value, digits = figure[0], _digits(figure[1])
             sheet.write_number(row, column, value, book.style(**style, num_format=digits))
         else:
             sheet.write_string(row, column, text, book.style(**style))

@@ -3,16 +3,20 @@
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from econsurvey.methods.change.inference import compare, interval, round_half_away, standard_error
-from econsurvey.methods.change.inference import format_rounded as shown
+from econsurvey.methods.change.inference import (
+    compare,
+    format_rounded,
+    interval,
+    round_half_away,
+    standard_error,
+)
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.layout import prior_label
 from econsurvey.publish.printed import Formula
 from econsurvey.publish.release import Release
-from econsurvey.vocabulary import EMPLOYER, NATION, NONEMPLOYER
-
-_FROM_ROUNDED = "The published figures are worked before rounding, so they may differ a little."
+from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 
 def interval_example(release: Release) -> tuple[str | Formula, ...]:
@@ -22,17 +26,12 @@ def interval_example(release: Release) -> tuple[str | Formula, ...]:
         estimate = cell["estimate"] / item.scale
         se = float(round_half_away(standard_error(estimate, cell["rse"]), 1))
         lower, upper = interval(estimate, se, multiplier=release.multiplier)
+        figures = _shown(release, 0, estimate=estimate, lower=lower, upper=upper)
+        figures |= _shown(release, 1, rse=cell["rse"], se=se)
         return (
-            f"For example, {_name(cell, release)} in {release.year} is {shown(estimate)} "
-            f"({item.unit}), with an RSE of {shown(cell['rse'], 1)} percent.",
-            Formula(
-                (
-                    f"SE = {shown(estimate)} × {shown(cell['rse'], 1)} / 100 = {shown(se, 1)}",
-                    f"{shown(estimate)} ± {release.multiplier:g} × {shown(se, 1)} gives "
-                    f"{shown(lower)} to {shown(upper)}",
-                )
-            ),
-            _FROM_ROUNDED,
+            release.say("examples.interval", cell=_name(cell, release), unit=item.unit, **figures),
+            Formula.of(release.say("examples.interval_formula", **figures)),
+            release.say("examples.rounded"),
         )
     return ()
 
@@ -55,31 +54,26 @@ def change_example(release: Release) -> tuple[str | Formula, ...]:
         excludes_zero = bool(round_half_away(lower) > 0 or round_half_away(upper) < 0)
         if excludes_zero != cell["significant"]:
             continue
-        verdict = "excludes zero, so the change is"
-        if not excludes_zero:
-            verdict = "includes zero, so the change is not"
+        figures = _shown(release, 0, estimate=now, prior_estimate=then, difference=now - then)
+        figures |= _shown(release, 0, lower=lower, upper=upper)
+        figures |= _shown(release, 1, rse=cell["rse"], prior_rse=cell["rse_prior"])
+        figures |= _shown(release, 1, se=now_se, prior_se=then_se, difference_se=se)
+        figures |= _shown(
+            release, 1, percent=change.percent_change, percent_se=change.percent_change_se
+        )
+        names = {"cell": _name(cell, release), "unit": item.unit, "prior": prior_label(release)}
+        verdict = "examples.significant" if excludes_zero else "examples.not_significant"
         return (
-            f"For example, {_name(cell, release)} is {shown(now)} ({item.unit}) for "
-            f"{release.year}, with an RSE of {shown(cell['rse'], 1)} percent, and {shown(then)} "
-            f"for {prior_label(release)}, with an RSE of {shown(cell['rse_prior'], 1)} percent.",
-            Formula(
-                (
-                    f"d = {shown(now)} − {shown(then)} = {shown(now - then)}",
-                    f"SE(d) = √({shown(now_se, 1)}² + {shown(then_se, 1)}²) = {shown(se, 1)}",
-                    f"{shown(now - then)} ± {release.multiplier:g} × {shown(se, 1)} gives "
-                    f"{shown(lower)} to {shown(upper)}",
-                    f"PC = {shown(change.percent_change, 1)} percent, "
-                    f"SE(PC) = {shown(change.percent_change_se, 1)} points",
-                )
-            ),
-            f"The interval {verdict} statistically significant. {_FROM_ROUNDED}",
+            release.say("examples.change", **names, **figures),
+            Formula.of(release.say("examples.change_formula", **figures)),
+            f"{release.say(verdict)} {release.say('examples.rounded')}",
         )
     return ()
 
 
 def _candidates(cells: pd.DataFrame, release: Release) -> pd.DataFrame:
     """The key item's unflagged national cells that have a sampling error, the largest first."""
-    suits = (cells["item"] == release.key_item) & (cells["geography"] == NATION)
+    suits = (cells["item"] == release.key_item) & (cells["geography"] == release.terms.nation)
     suits &= (cells["flag"] == "") & (cells["estimate"] > 0) & (cells["rse"] > 0)
     if not (cells["segment"] == NONEMPLOYER).any():
         suits &= cells["segment"] == EMPLOYER
@@ -87,8 +81,10 @@ def _candidates(cells: pd.DataFrame, release: Release) -> pd.DataFrame:
 
 
 def _name(cell: dict[Any, Any], release: Release) -> str:
-    name = f"the estimate of “{release.items[release.key_item].title}” for "
-    if cell["level"] != "total":
-        return f"{name}“{cell['title']}”"
-    whose = {EMPLOYER: "companies with employees", NONEMPLOYER: "companies without employees"}
-    return name + whose.get(cell["segment"], "all companies")
+    whose = cell["segment"] if cell["level"] == "total" else "industry"
+    item = release.items[release.key_item].title
+    return release.say(f"examples.{whose}", item=item, industry=cell["title"])
+
+
+def _shown(release: Release, decimals: int, **values: ArrayLike) -> dict[str, str]:
+    return {name: release.words.marked(format_rounded(x, decimals)) for name, x in values.items()}

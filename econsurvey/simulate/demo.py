@@ -26,6 +26,7 @@ def write_demo(
     """
     folder.mkdir(parents=True, exist_ok=True)
     text = survey_template(preset, seed=seed, inputs=optional_inputs(preset))
+    text = text.replace("[publish]\n", "[publish]\nsynthetic = true  # the release says so\n")
     (folder / SETTINGS_FILE).write_text(text, encoding="utf-8")
     survey = load_survey(folder)
     return {

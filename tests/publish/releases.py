@@ -111,7 +111,9 @@ def small_run(settings):
         "strata": stage("strata", len(strata), design=settings.design.model_dump()),
         "weights": stage("cells", 2),
     }
-    return Manifest.model_construct(settings=settings.model_dump(), stages=stages), tables
+    return Manifest.model_construct(
+        year=YEAR, settings=settings.model_dump(), stages=stages
+    ), tables
 
 
 def small_facts(settings):

@@ -8,25 +8,29 @@ from pathlib import Path
 
 import jinja2
 
+from econsurvey.publish.language.words import ENGLISH, Words, sentence
+
 _TEMPLATES = Path(__file__).parent / "templates"
 MINUS = "−"
 
 
-def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
+def number(value: float, decimals: int = 0, *, signed: bool = False, words: Words = ENGLISH) -> str:
     """Write a figure with separators. A missing one is blank, and a printed zero has no sign."""
     if math.isnan(value):
         return ""
-    digits = "∞" if math.isinf(value) else f"{abs(value):,.{decimals}f}"
-    if not digits.strip("0."):
+    digits = "∞" if math.isinf(value) else words.number(abs(value), decimals)
+    if round(value, decimals) == 0:
         return digits
     return (MINUS if value < 0 else "+" * signed) + digits
 
 
-def render(template: str, **context: object) -> str:
+def render(template: str, *, words: Words = ENGLISH, **context: object) -> str:
     """Fill a page. Its policy lets it fetch nothing and run no script but its own."""
     script = (_TEMPLATES / "tables.js").read_text(encoding="utf-8")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    return _environment().get_template(template).render(context, script=script, digest=digest)
+    page = _environment().get_template(template)
+    for_script = words.table("search") | {m: words(f"format.{m}") for m in ("decimal", "group")}
+    return page.render(context, script=script, digest=digest, words=words, for_script=for_script)
 
 
 @cache
@@ -39,5 +43,6 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.filters["sentence"] = sentence
     environment.globals["zip"] = zip
     return environment

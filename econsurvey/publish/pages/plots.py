@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from econsurvey.publish.language.words import ENGLISH, Words
 from econsurvey.publish.pages.html import number
 
 
@@ -41,7 +42,9 @@ class Plot:
         return any(mark.runs_left or mark.runs_right for mark in self.marks)
 
 
-def interval_plot(points: Sequence[Point], *, reach: float = math.inf) -> Plot:
+def interval_plot(
+    points: Sequence[Point], *, reach: float = math.inf, words: Words = ENGLISH
+) -> Plot:
     """Put the points on an axis that holds zero.
 
     It stops at the first tick at or past ±`reach`, so that one wild figure cannot flatten the rest.
@@ -65,7 +68,8 @@ def interval_plot(points: Sequence[Point], *, reach: float = math.inf) -> Plot:
         )
         for point in points
     ]
-    return Plot(marks, [(position(tick), number(tick)) for tick in ticks], position(0))
+    labels = [(position(tick), number(tick, words=words)) for tick in ticks]
+    return Plot(marks, labels, position(0))
 
 
 def round_ticks(low: float, high: float) -> list[float]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -10,20 +11,20 @@ import pandas as pd
 
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.labels import geography_title
-from econsurvey.publish.layout import interval_words, item_outline, prior_label, release_tables
+from econsurvey.publish.language.words import Words
+from econsurvey.publish.layout import item_outline, prior_label, release_tables
 from econsurvey.publish.methodology import methodology
 from econsurvey.publish.pages.html import number, render
 from econsurvey.publish.pages.plots import Plot, Point, interval_plot
-from econsurvey.publish.printed import Cell, Column, Row, Table, flag_symbol
+from econsurvey.publish.printed import Cell, Column, Row, Table, flag_legend
 from econsurvey.publish.release import (
-    FLAG_MEANINGS,
     NOT_APPLICABLE,
     ROUNDS_TO_ZERO,
     UNRELIABLE,
     ZERO,
     Release,
 )
-from econsurvey.vocabulary import ALL, EMPLOYER, NATION, NONEMPLOYER, UNCLASSIFIED
+from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, UNCLASSIFIED
 
 _MOST_HEADLINES = 4
 _MOST_POINTS = 30
@@ -52,35 +53,35 @@ class Figure:
 
 
 def report_page(release: Release) -> str:
-    cells = _with_changes(release)
+    say, nation, cells = release.say, release.terms.nation, _with_changes(release)
     key = cells[cells["item"] == release.key_item]
-    national = key[key["geography"] == NATION]
-    both = NONEMPLOYER in set(cells["segment"])
-    subject = release.items[release.key_item].title + ", companies with employees" * both
+    national = key[key["geography"] == nation]
+    item = release.items[release.key_item].title
+    if NONEMPLOYER in set(cells["segment"]):
+        item = say("plots.employers", item=item)
     level = next(iter(national.loc[national["level"] != "total", "level"]), "")
-    noun = "sector" if level == "sector" else "industry"
+    by_level = "plots.by_sector" if level == "sector" else "plots.by_industry"
     industries = national[national["level"] == level]
-    local = key[(key["level"] == "total") & (key["geography"] != NATION)]
-    areas = local.assign(title=local["geography"].map(geography_title))
+    local = key[(key["level"] == "total") & (key["geography"] != nation)]
+    areas = local.assign(title=[geography_title(a, release.terms) for a in local["geography"]])
     figures = [
-        _sizes(industries, f"{subject}, by {noun}: {release.year}", release),
-        _sizes(areas, f"{subject}, by area: {release.year}", release),
+        _sizes(industries, say(by_level, item=item, years=release.year), release),
+        _sizes(areas, say("plots.by_area", item=item, years=release.year), release),
         _types(cells, release),
     ]
-    span = f"{prior_label(release)} to {release.year}"
+    span = say("changes.years", prior=prior_label(release))
     return render(
         "report.html",
+        words=release.words,
+        say=say,
+        number=partial(number, words=release.words),
         release=release,
         headlines=_headlines(cells, release),
         figures=[figure for figure in figures if figure],
-        change_figure=_percent_changes(industries, f"{subject}, by {noun}: {span}"),
-        significant=_significant(national, f"{subject}: significant changes, {span}", release),
+        change_figure=_percent_changes(industries, say(by_level, item=item, years=span), release),
+        significant=_significant(national, say("changes.title", item=item, years=span), release),
         tables=release_tables(release),
-        flags={
-            flag if flag == UNRELIABLE else flag_symbol(flag): meaning
-            for flag, meaning in FLAG_MEANINGS.items()
-        },
-        interval_words="" if release.symmetric else interval_words(release),
+        flags=flag_legend(release.words).values(),
         sections=methodology(release),
         column_groups=_column_groups,
     )
@@ -103,38 +104,39 @@ def _with_changes(release: Release) -> pd.DataFrame:
     return cells.assign(**{name: cells[name] / scale for name in amounts})
 
 
-def _printed(value: float, flag: str) -> str:
+def _printed(value: float, flag: str, words: Words) -> str:
     hidden = math.isnan(value) or flag in (ZERO, ROUNDS_TO_ZERO)
-    return Cell(None if hidden else value, flag).text()
+    return Cell(None if hidden else value, flag).text(0, words)
 
 
-def _national_totals(cells: pd.DataFrame) -> pd.DataFrame:
-    totals = cells[(cells["level"] == "total") & (cells["geography"] == NATION)]
+def _national_totals(cells: pd.DataFrame, release: Release) -> pd.DataFrame:
+    totals = cells[(cells["level"] == "total") & (cells["geography"] == release.terms.nation)]
     return totals[totals["segment"] == (ALL if ALL in set(totals["segment"]) else EMPLOYER)]
 
 
 def _headlines(cells: pd.DataFrame, release: Release) -> list[Headline]:
     """The key item, then the other broadest items."""
-    totals = _national_totals(cells).set_index("item")
+    totals = _national_totals(cells, release).set_index("item")
     outline = sorted(item_outline(release), key=lambda e: (e[0] != release.key_item, e[1]))
     names = [
         name
         for name, depth in outline
         if name in totals.index and (depth <= 1 or name == release.key_item)
     ]
-    headlines = []
+    headlines, say, words = [], release.say, release.words
     for name in names[:_MOST_HEADLINES]:
         cell, item = totals.loc[name].to_dict(), release.items[name]
         interval = change = ""
         if not math.isnan(cell["lower"]):
-            limits = f"{number(cell['lower'])} to {number(cell['upper'])}"
-            interval = f"{release.confidence} interval: {limits}"
+            limits = {side: number(cell[side], words=words) for side in ("lower", "upper")}
+            interval = say("report.interval", **limits)
         if not math.isnan(percent := cell["percent_change"]):
-            verdict = "significant" if cell["significant"] else "not significant"
-            verdict = verdict if cell["tested"] else "not tested"
-            verdict += ", unreliable" * (cell["change_flag"] == UNRELIABLE)
-            change = f"{number(percent, 1, signed=True)}% from {release.year - 1} ({verdict})"
-        figure = _printed(cell["estimate"], cell["flag"])
+            verdict = "significant" if cell["significant"] else "not_significant"
+            verdict = verdict if cell["tested"] else "not_tested"
+            verdict += "_unreliable" * (cell["change_flag"] == UNRELIABLE)
+            moved = say("format.percent", number=number(percent, 1, signed=True, words=words))
+            change = say(f"headlines.{verdict}", change=moved)
+        figure = _printed(cell["estimate"], cell["flag"], words)
         headlines.append(Headline(item.title, figure, item.unit, interval, change))
     return headlines
 
@@ -144,14 +146,20 @@ def _sizes(cells: pd.DataFrame, title: str, release: Release, item: str = "") ->
     shown = cells.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
     columns = shown.head(_MOST_POINTS)[["title", "flag", "estimate", "lower", "upper"]]
     points = [
-        Point(label, _printed(value, flag), value, lower, upper)
+        Point(label, _printed(value, flag, release.words), value, lower, upper)
         for label, flag, value, lower, upper in columns.itertuples(index=False)
     ]
     if len(points) < 2:
         return None
-    title += f", the {_MOST_POINTS} largest published" * (len(shown) > _MOST_POINTS)
+    title = _plot_title(title, len(shown), release)
     unit = release.items[item or release.key_item].unit
-    return Figure(title, unit, interval_plot(points), True, 0, len(cells) - len(shown))
+    plot = interval_plot(points, words=release.words)
+    return Figure(title, unit, plot, True, 0, len(cells) - len(shown))
+
+
+def _plot_title(title: str, published: int, release: Release) -> str:
+    cut = published > _MOST_POINTS
+    return release.say("plots.largest", title=title, count=_MOST_POINTS) if cut else title
 
 
 def _types(cells: pd.DataFrame, release: Release) -> Figure | None:
@@ -163,14 +171,16 @@ def _types(cells: pd.DataFrame, release: Release) -> Figure | None:
     names = leaves(release.key_item)
     if len({release.items[name].unit for name in names}) > 1:
         return None
-    totals = _national_totals(cells)
+    totals = _national_totals(cells, release)
     totals = totals[totals["item"].isin(names)]
     totals = totals.assign(title=[release.items[name].title for name in totals["item"]])
-    title = f"{release.items[release.key_item].title}, by type: {release.year}"
+    title = release.say(
+        "plots.by_type", item=release.items[release.key_item].title, years=release.year
+    )
     return _sizes(totals, title, release, names[0])
 
 
-def _percent_changes(cells: pd.DataFrame, title: str) -> Figure | None:
+def _percent_changes(cells: pd.DataFrame, title: str, release: Release) -> Figure | None:
     shown = cells.dropna(subset="percent_change")
     if len(shown) < 2:
         return None
@@ -178,7 +188,7 @@ def _percent_changes(cells: pd.DataFrame, title: str) -> Figure | None:
     points = [
         Point(
             cell["title"],
-            f"{number(cell['percent_change'], 1, signed=True)} "
+            f"{number(cell['percent_change'], 1, signed=True, words=release.words)} "
             + Cell(0, cell["change_flag"], cell["significant"], not cell["tested"]).marks,
             cell["percent_change"],
             cell["percent_change_lower"],
@@ -187,21 +197,24 @@ def _percent_changes(cells: pd.DataFrame, title: str) -> Figure | None:
         )
         for cell in largest.sort_values("percent_change", ascending=False).to_dict("records")
     ]
-    title += f", the {_MOST_POINTS} largest published" * (len(shown) > _MOST_POINTS)
-    plot = interval_plot(points, reach=_WIDEST_PERCENT_CHANGE)
-    return Figure(title, "percent change", plot, False, 1, len(cells) - len(shown))
+    title = _plot_title(title, len(shown), release)
+    plot = interval_plot(points, reach=_WIDEST_PERCENT_CHANGE, words=release.words)
+    return Figure(
+        title, release.say("plots.percent_change"), plot, False, 1, len(cells) - len(shown)
+    )
 
 
 def _significant(national: pd.DataFrame, title: str, release: Release) -> Table | None:
     moved = national[national["significant"] & (national["segment"] == EMPLOYER)]
     if moved.empty:
         return None
+    say = release.say
     columns = {
         "estimate": Column(str(release.year)),
-        "difference": Column("Change"),
-        "percent_change": Column("Percent change", 1),
-        "percent_change_lower": Column("Lower limit", 1, f"{release.confidence} interval"),
-        "percent_change_upper": Column("Upper limit", 1, f"{release.confidence} interval"),
+        "difference": Column(say("columns.change")),
+        "percent_change": Column(say("columns.percent_change"), 1),
+        "percent_change_lower": Column(say("columns.lower_limit"), 1, say("columns.interval")),
+        "percent_change_upper": Column(say("columns.upper_limit"), 1, say("columns.interval")),
     }
 
     def figure(cell: dict[Hashable, Any], name: str) -> Cell:
@@ -225,9 +238,9 @@ def _significant(national: pd.DataFrame, title: str, release: Release) -> Table 
         )
         for cell in ranked.to_dict("records")
     )
-    unit = f"Estimates and changes in {release.items[release.key_item].unit}; limits in percent"
-    notes = ("The largest changes come first. The total and the sectors are in bold.",)
-    return Table("", title, unit, "Industry", tuple(columns.values()), rows, notes)
+    unit = say("changes.unit", unit=release.items[release.key_item].unit)
+    notes = (say("changes.order"),)
+    return Table("", title, unit, say("columns.industry"), tuple(columns.values()), rows, notes)
 
 
 def _column_groups(table: Table) -> list[tuple[str, list[tuple[int, Column]]]]:

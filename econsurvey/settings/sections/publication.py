@@ -2,9 +2,10 @@
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
+from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from econsurvey.settings.sections.base import Count, Positive, Section, Text
 
@@ -38,3 +39,22 @@ class PublishSettings(Section):
     titles: dict[str, Text] = {}
     scale: Literal[1, 1_000, 1_000_000, 1_000_000_000] | None = None
     unreliable_rse: Positive = 30
+    agency: str = ""
+    contact: str = ""
+    release_date: str = ""
+    notes: list[str] = []
+    edition: str = ""
+    language: Text = "en"
+    synthetic: bool = False
+    register_lag: Annotated[int, Field(ge=0, le=20)] | None = None
+
+    @field_validator("release_date", mode="before")
+    @classmethod
+    def _date_as_text(cls, value: object) -> object:
+        """TOML reads 2025-03-31 without quotes as a date."""
+        return value.isoformat()[:10] if isinstance(value, date) else value
+
+    @field_validator("notes", mode="before")
+    @classmethod
+    def _one_note_as_a_list(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value

@@ -1,7 +1,8 @@
 "use strict";
 // Searches and sorts by what a cell prints, so the page needs no figure that it does not show.
 
-const alphabet = new Intl.Collator("en");
+const texts = JSON.parse(document.body.dataset.words);
+const alphabet = new Intl.Collator(document.documentElement.lang);
 const tables = [...document.querySelectorAll("details.table")].map((box) => ({
   box,
   body: box.querySelector("tbody"),
@@ -10,11 +11,22 @@ const tables = [...document.querySelectorAll("details.table")].map((box) => ({
   openAtFirst: box.open,
 }));
 
+function say(key, counts) {
+  const grouped = (count) => count.toLocaleString("en").replaceAll(",", () => texts.group);
+  return texts[key].replace(/\{(\w+)\}/g, (_, name) => grouped(counts[name]));
+}
+
+// Few people type accents into a search box.
+function plain(text) {
+  return text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+}
+
 // A flag or a blank has no key. A mark that follows a figure is an element of its own.
 function sortKey(cell, numeric) {
   const text = (cell.firstChild?.textContent ?? "").trim();
   if (!numeric) return text || null;
-  const value = Number(text.replaceAll(",", "").replace("−", "-").replace("∞", "Infinity"));
+  const digits = text.replaceAll(texts.group, "").replace(texts.decimal, ".");
+  const value = Number(digits.replace("−", "-").replace("∞", "Infinity"));
   return text === "" || Number.isNaN(value) ? null : value;
 }
 
@@ -40,12 +52,12 @@ function sort(table, heading) {
 }
 
 function search(query) {
-  const words = query.toLowerCase().split(/\s+/).filter(Boolean);
+  const words = plain(query).split(/\s+/).filter(Boolean);
   let found = 0;
   // A table above the search box stays whole, or the box would jump while one types.
   for (const table of tables.filter(({ box }) => !box.closest(".unsearched"))) {
     table.texts ??= table.rows.map((row) =>
-      [...row.querySelectorAll("th, .text")].map((cell) => cell.textContent).join(" ").toLowerCase(),
+      plain([...row.querySelectorAll("th, .text")].map((cell) => cell.textContent).join(" ")),
     );
     let matches = 0;
     table.rows.forEach((row, index) => {
@@ -53,16 +65,16 @@ function search(query) {
       if (row.hidden === match) row.hidden = !match;
       matches += match;
     });
-    const all = table.rows.length.toLocaleString("en");
-    const rows = table.rows.length === 1 ? "row" : "rows";
-    table.count.textContent = `${words.length ? `${matches.toLocaleString("en")} of ` : ""}${all} ${rows}`;
+    const count = table.rows.length;
+    const key = (words.length ? "of_" : "") + (count === 1 ? "one_row" : "rows");
+    table.count.textContent = say(key, { count, found: matches });
     table.body.classList.toggle("searched", words.length > 0);
     table.box.hidden = words.length > 0 && matches === 0;
     // Laying out thousands of rows at every keystroke would freeze a phone.
     table.box.open = words.length ? matches > 0 && found + matches <= 400 : table.openAtFirst;
     found += matches;
   }
-  const summary = found === 1 ? "1 row matches." : `${found.toLocaleString("en")} rows match.`;
+  const summary = say(found === 1 ? "one_match" : "matches", { count: found });
   document.querySelector("#found").textContent = words.length ? summary : "";
 }
 

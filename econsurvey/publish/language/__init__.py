@@ -1,0 +1,1 @@
+"""The language of a release: its fixed words and its number format."""
