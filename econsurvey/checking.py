@@ -20,6 +20,7 @@ from econsurvey.methods.override_actions import (
     OUTLIER_WEIGHT,
     of_actions,
 )
+from econsurvey.publish.language.own_words import words_of
 from econsurvey.settings.own_suites import own_expectations
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
@@ -74,6 +75,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_overrides,
         _check_against_sample,
         _check_suites,
+        _check_words,
     ):
         try:
             check(inputs, tables)
@@ -141,6 +143,10 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
 
 def _check_suites(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     own_expectations(inputs.survey, inputs.year)
+
+
+def _check_words(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    words_of(inputs.survey.settings.publish, inputs.survey.folder)
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:

@@ -37,6 +37,7 @@ from econsurvey.vocabulary import EMPLOYER
 
 if TYPE_CHECKING:
     from econsurvey.publish.draft import Draft
+    from econsurvey.publish.language.words import Words
 
 
 @dataclass(frozen=True)
@@ -214,17 +215,22 @@ def estimate(
 
 
 def release(
-    results: Results, *, naics: pd.DataFrame | None = None, protections: pd.DataFrame | None = None
+    results: Results,
+    *,
+    naics: pd.DataFrame | None = None,
+    protections: pd.DataFrame | None = None,
+    words: "Words | None" = None,
 ) -> "Draft":
     """Suppress, audit and draft the release of a year. `naics` gives titles to its codes.
 
-    `protections` is that input, as `SurveyInputs` reads it.
+    `protections` is that input, as `SurveyInputs` reads it. `words` are what `read_words` makes
+    of the office's own file.
     The audit sees this draft alone. Whatever follows an earlier release must come from the store.
     """
     year = _held(results)
     store, work = held_store(year), InMemory("publish", year.year, year.settings)
     draft: Draft = stage_function("publish")(
-        work, store, store.revision(year.year, 1), naics=naics, protections=protections
+        work, store, store.revision(year.year, 1), naics=naics, protections=protections, words=words
     )
     return draft
 
