@@ -42,6 +42,23 @@ def test_the_text_follows_the_methods(preset, chosen, said, unsaid):
     assert [word for word in said + unsaid if word in text] == said
 
 
+@pytest.mark.parametrize(
+    ("preset", "chosen", "said"),
+    [
+        ("aces", {}, "register of 2023. It leaves out public administration"),
+        ("aces", {"inputs": {"register": "r_{year}.csv"}}, "register of 2024"),
+        ("aces", {"publish": {"register_lag": 2}}, "register of 2022"),
+        ("aces", {"design": {"naics_edition": {"2018": 2017, "2025": 2022}}}, "2017 edition"),
+        ("aces", {}, "nonresponse follows the Bureau"),
+        ("aies", {}, "nonresponse, with its rules for merging cells, is econsurvey's own"),
+        ("aies", {}, "outliers is econsurvey's own"),
+    ],
+)
+def test_the_appendix_says_what_is_covered_and_whose_each_step_is(preset, chosen, said):
+    sections = methodology(small_release(preset, prior=False, **chosen))
+    assert any(said in str(block) for section in sections for block in section.blocks)
+
+
 def test_examples_are_worked_from_the_printed_figures():
     release = small_release()
     top = release.cells.eval("segment == 'all' and item == 'total'")
