@@ -15,6 +15,10 @@ from econsurvey.simulate.truth import true_totals
 
 YEAR = 2024
 _NONEMPLOYERS_PER_COMPANY = 2
+_OWN_SETTINGS = {
+    "[design]": "naics_edition = { 2017 = 2017 }  # from 2017 on, the edition of 2017",
+    "[publish]": "synthetic = true  # the release says that its data are invented",
+}
 
 
 def write_demo(
@@ -26,7 +30,8 @@ def write_demo(
     """
     folder.mkdir(parents=True, exist_ok=True)
     text = survey_template(preset, seed=seed, inputs=optional_inputs(preset))
-    text = text.replace("[publish]\n", "[publish]\nsynthetic = true  # the release says so\n")
+    for heading, line in _OWN_SETTINGS.items():
+        text = text.replace(f"\n{heading}\n", f"\n{heading}\n{line}\n")
     (folder / SETTINGS_FILE).write_text(text, encoding="utf-8")
     survey = load_survey(folder)
     return {

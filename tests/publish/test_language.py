@@ -8,6 +8,7 @@ import pytest
 
 from econsurvey.checking import check_inputs
 from econsurvey.errors import SettingsError
+from econsurvey.industry_maps import code_titles, shipped_map
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.language.own_words import read_words
@@ -36,14 +37,13 @@ def words_in(texts):
 
 
 def spanish_release(preset, **chosen):
-    """With significant changes, and no English titles of the survey's own."""
+    """With significant changes, and the shipped titles."""
     inputs = small_inputs(preset, publish=SPANISH | {"unreliable_rse": 5.0}, **chosen)
     now, then = inputs["estimates"], inputs["prior_estimates"]
     then.loc[then["code"].isin(["3110", "44-45"]), "estimate"] *= 9
     changes = small_changes(now, then, inputs["settings"])
-    titles = {code: "Actividad" for code in now["code"]}
-    changed = {"changes": changes, "industry_titles": titles, "naics_titles": titles}
-    return compose_release(**inputs | changed)
+    titles = shipped_map("aces").titles
+    return compose_release(**inputs | {"changes": changes, "industry_titles": titles})
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def spanish_release(preset, **chosen):
 def test_no_english_word_leaks_into_a_spanish_release(visit, preset, altered):
     release = replace(spanish_release(preset), **altered)
     page = visit(report_page(release)).page
-    page.locator("#search").fill("actividad")
+    page.locator("#search").fill("industria")
     texts = page.evaluate(SEEN)
     for sheet in openpyxl.load_workbook(io.BytesIO(workbook(release))):
         texts += [sheet.title, sheet.oddFooter.left.text, sheet.oddFooter.right.text]
@@ -61,7 +61,7 @@ def test_no_english_word_leaks_into_a_spanish_release(visit, preset, altered):
     for data in tidy_files(release).values():
         texts += pd.read_csv(io.BytesIO(data)).filter(regex="title|unit").stack().unique().tolist()
     spanish = words_in(re.sub(r"\{\w+\}", "", text) for text in shipped("es").texts.values())
-    assert words_in(texts) - spanish <= {"california", "new", "york", "na"}
+    assert words_in(texts) - spanish <= {"california", "na"}
     assert "modelo de lenguaje" in page.locator("footer").inner_text()
 
 
@@ -71,6 +71,11 @@ def test_a_shipped_language_translates_every_text_and_passes_as_an_own_file(lang
     assert read_words(CONFIG / "words" / f"{language}.toml").texts == texts
     same = [text for key, text in ENGLISH.texts.items() if texts[key] == text]
     assert words_in(re.sub(r"\{\w+\}", "", text) for text in same) == {"sector", "total"}
+
+
+def test_spanish_has_every_shipped_title():
+    titles = {*code_titles().values(), *shipped_map("aces").titles.values()}
+    assert titles - set(shipped("es").table("names")) == set()
 
 
 def test_figures_are_printed_and_sorted_with_the_languages_marks(visit):
