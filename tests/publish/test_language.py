@@ -74,8 +74,9 @@ def test_a_shipped_language_translates_every_text_and_passes_as_an_own_file(lang
 
 
 def test_spanish_has_every_shipped_title():
-    titles = {*code_titles().values(), *shipped_map("aces").titles.values()}
-    assert titles - set(shipped("es").table("names")) == set()
+    titles = {**code_titles(), **shipped_map("aces").titles}
+    by_code, by_name = map(shipped("es").table, ("naics", "names"))
+    assert [t for code, t in titles.items() if code not in by_code and t not in by_name] == []
 
 
 def test_figures_are_printed_and_sorted_with_the_languages_marks(visit):
