@@ -3,7 +3,6 @@
 from econsurvey.disclosure.control import AuditFailure
 from econsurvey.pipeline import stage_function
 from econsurvey.publish.draft import Draft, failure_review
-from econsurvey.publish.language.own_words import words_of
 from econsurvey.store import files
 from econsurvey.store.releases import redraft_command
 from tasks.plumbing.stage import Reads, Work, stage
@@ -17,11 +16,10 @@ def draft_release(work: Work) -> str:
     """Withhold what could reveal a company, audit that, and write the tables and the report."""
     run = work.run
     naics, protections = map(run.inputs.read_if_present, READS.inputs)
-    words = words_of(run.settings.publish, run.survey.folder)
     manifest = run.store.revision(run.year, run.draft.revision)
     try:
         draft: Draft = stage_function("publish")(
-            work, run.store, manifest, naics=naics, protections=protections, words=words
+            work, run.store, manifest, naics=naics, protections=protections
         )
     except AuditFailure as failure:
         # The revision keeps nothing of a draft that failed.

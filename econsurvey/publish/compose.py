@@ -15,7 +15,7 @@ from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, has_flag
 from econsurvey.publish.imprint import imprint_of
 from econsurvey.publish.labels import code_labels, geography_order
-from econsurvey.publish.language.own_words import words_of
+from econsurvey.publish.language.own_file import words_of
 from econsurvey.publish.language.words import Words
 from econsurvey.publish.release import (
     NOT_APPLICABLE,
@@ -54,25 +54,25 @@ def compose_release(
     places: pd.DataFrame,
     facts: Mapping[str, object],
     revised: bool = False,
-    words: Words | None = None,
 ) -> Release:
     """Return what the public may see. `withheld` has one entry for each row of `estimates`.
 
     The release's rows are sorted by their keys, so match them to the inputs by key and not by
     position. Last year's cells of an item that is no longer collected are left out. `revised` says
-    that a release of this year has gone out. `words` are by default those of `publish.language`.
+    that a release of this year has gone out.
     """
     if changes is not None and prior_estimates is None:
         raise MethodError("Changes cannot be published without the prior year's estimates.")
     now = _screen(estimates, withheld, settings)
     then = None if prior_estimates is None else _screen(prior_estimates, prior_withheld, settings)
-    words = words or words_of(settings.publish)
+    words = words_of(settings.publish)
     items, terms = _items(now, settings, words), terms_of(settings, words)
     labels = code_labels(
         pd.concat([now, then]),
         industry_titles=industry_titles,
         naics_titles=naics_titles,
         places=places,
+        hierarchy=terms.hierarchy,
         words=words,
     )
 
@@ -255,7 +255,7 @@ def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Float
 
 def _in_order(table: pd.DataFrame, items: dict[str, Item], terms: Terms) -> pd.DataFrame:
     orders = {
-        "level": ["total", "sector", "industry", *terms.levels],
+        "level": ["total", "sector", "industry", *terms.hierarchy.levels],
         "geography": sorted(set(table["geography"]), key=lambda code: geography_order(code, terms)),
         "item": list(items),
     }

@@ -12,12 +12,10 @@ from econsurvey.disclosure.control import AuditFailure, Control, control_disclos
 from econsurvey.disclosure.protections import Protections, refuse_unmatched
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.inputs.protections import PUBLISH, SHOW_CORRECTION, digest
-from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS, nation_of
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.publish.imprint import left_over
-from econsurvey.publish.language.own_words import words_of
-from econsurvey.publish.language.words import Words
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
@@ -39,7 +37,7 @@ from econsurvey.store.releases import (
     years_shown,
 )
 from econsurvey.store.revisions import Store
-from econsurvey.vocabulary import NATION, counted
+from econsurvey.vocabulary import counted
 
 
 @dataclass(frozen=True)
@@ -60,13 +58,8 @@ def draft_release(
     *,
     naics: pd.DataFrame | None = None,
     protections: pd.DataFrame | None = None,
-    words: Words | None = None,
 ) -> Draft:
-    """Withhold what could reveal a company, audit that, and write the tables and the report.
-
-    Without `words`, a path in `publish.language` is taken from the working folder.
-    """
-    words = words or words_of(work.settings.publish)
+    """Withhold what could reveal a company, audit that, and write the tables and the report."""
     decided = {year: Protections.of_year(protections, year) for year in years_shown(manifest)}
     last_years = Protections.of_year(protections, manifest.year - 1)
     beside = audited_beside(store, manifest, decisions=last_years.digest)
@@ -87,7 +80,7 @@ def draft_release(
     warnings += left_over(work.settings.publish, manifest.year, [m for m in beside if m.released])
     suppression = tables["suppression"]
     titles = {} if naics is None else dict(naics[["code", "title"]].to_numpy().tolist())
-    release = release_of(store, manifest, work.settings, years, naics_titles=titles, words=words)
+    release = release_of(store, manifest, work.settings, years, naics_titles=titles)
     work.check("release", release, suppression)
     files = documents_of(store, manifest, release, suppression, tables=tables, warnings=warnings)
     work.save(published=release.cells, **tables)
@@ -95,7 +88,7 @@ def draft_release(
         audited_beside=list(map(name_of, beside)),
         warnings=warnings,
         edition=release.imprint.edition,
-        words=sha256(json.dumps(dict(words.texts), sort_keys=True).encode()),
+        words=sha256(json.dumps(dict(release.words.texts), sort_keys=True).encode()),
         protections=digest(protections),
         decisions=decided[manifest.year].digest,
     )
@@ -127,19 +120,20 @@ def _by_year(tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _warnings(year: int, control: Control) -> Iterator[str]:
+    nation = nation_of(control.cells)
     if control.given_away:
         yield (
             f"Earlier tables of {year} give away {counted(control.given_away, 'sensitive cell')}, "
             "whatever this release withholds. The confidential review names them."
         )
-    kept = _national(control.cells[control.cells["reason"] == "earlier"])
+    kept = _national(control.cells[control.cells["reason"] == "earlier"], nation)
     if control.revised and kept:
         yield (
             f"The revised figures of {year} leave out {counted(kept, 'national total')} that an "
             "earlier table withheld. Printing them could reveal what that table protected."
         )
     if len(shown := control.corrections):
-        among = ", national totals among them" if _national(shown) else ""
+        among = ", national totals among them" if _national(shown, nation) else ""
         yield (
             f"Beside the released figures of {year}, "
             f"{counted(len(shown[CELL_KEYS].drop_duplicates()), 'revised cell')} would show one "
@@ -155,8 +149,8 @@ def _warnings(year: int, control: Control) -> Iterator[str]:
         )
 
 
-def _national(cells: pd.DataFrame) -> int:
-    return int(((cells["level"] == "total") & (cells["geography"] == NATION)).sum())
+def _national(cells: pd.DataFrame, nation: str) -> int:
+    return int(((cells["level"] == "total") & (cells["geography"] == nation)).sum())
 
 
 def failure_review(store: Store, manifest: Manifest, findings: pd.DataFrame) -> str:
@@ -177,7 +171,6 @@ def release_of(
     years: list[pd.DataFrame],
     *,
     naics_titles: Mapping[str, str],
-    words: Words | None = None,
 ) -> Release:
     """`years` holds the cells of each year shown, newest first, with those `withheld` marked."""
     read, compared = _reader(store, manifest), manifest.stages.get("changes")
@@ -209,7 +202,6 @@ def release_of(
         facts=methodology_facts(manifest, read),
         # If one goes out after this draft is made, `release` refuses the draft as unaudited.
         revised=any(other.year == manifest.year for other in released_beside(store, manifest)),
-        words=words,
     )
 
 

@@ -37,6 +37,7 @@ class Facts(TypedDict):
 
     register_year: int
     naics_edition: int | None
+    out_of_scope: list[str] | None
     establishments: int
     exclusions: dict[str, int]
     segments: dict[str, dict[str, int]]
@@ -91,6 +92,7 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         naics_edition=DesignSettings.model_validate(manifest.settings["design"]).edition(
             manifest.year
         ),
+        out_of_scope=_out_of_scope(manifest),
         establishments=rows("establishments"),
         exclusions={str(reason): int(count) for reason, count in excluded if count},
         segments=segments,
@@ -136,6 +138,13 @@ def _settings_used(manifest: Manifest) -> dict[str, Any]:
                 place = place.setdefault(section, {})
             place[name] = copy.deepcopy(value)
     return used
+
+
+def _out_of_scope(manifest: Manifest) -> list[str] | None:
+    """The frame records no default. In memory it records nothing, as nothing can have changed."""
+    used = manifest.stages["frame"].settings or manifest.settings
+    codes: list[str] | None = used.get("classification", {}).get("out_of_scope")
+    return codes
 
 
 def _register_lag(used: dict[str, Any]) -> int:

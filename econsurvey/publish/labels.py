@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
-from econsurvey.industry_maps import code_titles
-from econsurvey.methods.estimation.levels import NAICS_DIGITS
-from econsurvey.methods.frame.naics import SECTOR_TITLES, sector_of, usable_code
+from econsurvey.geography import BALANCE
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.publish.language.titles import Titles
 from econsurvey.publish.language.words import ENGLISH, Words
-from econsurvey.publish.terms import BALANCE, US_TERMS, Terms
+from econsurvey.publish.terms import US_TERMS, Terms
 from econsurvey.vocabulary import ALL, UNCLASSIFIED
 
-LEVELS = ("total", "sector", "industry", *NAICS_DIGITS)
+LEVELS = ("total", "sector", "industry", *NAICS.levels)
 SEGMENT_TITLES = ENGLISH.table("segments")
 
 
@@ -27,9 +27,9 @@ def geography_order(geography: str, terms: Terms = US_TERMS) -> tuple[bool, bool
     return geography != terms.nation, geography.startswith(BALANCE), plain
 
 
-def level_above(level: str, levels: Collection[str]) -> str:
-    """Return the nearest of `levels` that `level` nests in. `industry` is not among the NAICS."""
-    chain = ["sector", *(NAICS_DIGITS if level in NAICS_DIGITS else ["industry"])]
+def level_above(level: str, levels: Collection[str], hierarchy: Hierarchy = NAICS) -> str:
+    """Return the nearest of `levels` that `level` nests in. `industry` lies beside the rest."""
+    chain = ["sector", *(hierarchy.levels if level in hierarchy.levels else ["industry"])]
     above = chain[: chain.index(level)] if level in chain else []
     return next((name for name in reversed(above) if name in levels), "total")
 
@@ -40,6 +40,7 @@ def code_labels(
     industry_titles: Mapping[str, str],
     naics_titles: Mapping[str, str],
     places: pd.DataFrame,
+    hierarchy: Hierarchy = NAICS,
     words: Words = ENGLISH,
 ) -> pd.DataFrame:
     """Return level, code, title and parent for each code of `cells`.
@@ -51,51 +52,31 @@ def code_labels(
     pairs = places[["industry", "sector"]].astype("str").dropna().drop_duplicates()
     sectors = pairs["sector"].mask(pairs["industry"].duplicated(keep=False), ALL)
     sector_by_industry = dict(zip(pairs["industry"], sectors, strict=True))
-    given = {**code_titles(), **naics_titles, **SECTOR_TITLES}
-    naics = {code: words.name(text) for code, text in given.items()} | words.table("naics")
+    titles = Titles(hierarchy, words, listed=naics_titles)
 
     def title(level: str, code: str) -> str:
         if level == "total":
             return words("labels.all_industries")
         if code == UNCLASSIFIED:
             return words("labels.unclassified")
-        if level in NAICS_DIGITS:
-            return _naics_title(code, naics, words)
-        own = industry_titles.get(code)
-        # An industry may have the code of a sector and yet be something else.
-        if level == "industry" and own != given.get(code):
-            return words.name(own or code)
-        return naics.get(code) or code
+        if level == "industry":
+            return titles.of_industry(code, industry_titles.get(code) or code)
+        return titles.at_level(level, code)
 
     def parent(level: str, code: str) -> str:
-        above = level_above(level, levels)
+        above = level_above(level, levels, hierarchy)
         if above == "total":
             return "" if level == "total" else ALL
         if level == "industry":
-            # An industry that only last year had is in no place, so its digits must serve.
-            by_digits = sector_of(code) if usable_code(code[:2]) else ALL
-            return str(sector_by_industry.get(code, by_digits))
+            # An industry that only last year had is in no place, so its code must serve.
+            usable = hierarchy.usable(code)
+            return str(sector_by_industry.get(code, hierarchy.sector_of(usable) if usable else ALL))
         if above == "sector" or code == UNCLASSIFIED:
-            return sector_of(code)
-        return code[: NAICS_DIGITS[above]]
+            return hierarchy.sector_of(code)
+        return hierarchy.code_at(above, code)
 
     keys = list(zip(codes["level"], codes["code"], strict=True))
     return codes.assign(
         title=pd.array([title(*key) for key in keys], dtype="str"),
         parent=pd.array([parent(*key) for key in keys], dtype="str"),
     )
-
-
-def _naics_title(code: str, titles: Mapping[str, str], words: Words) -> str:
-    if code in titles:
-        return titles[code]
-    stem = code[:2] + code[2:].rstrip("0")
-    # One zero after five digits is a full code; any other pads a partial one.
-    padded = stem != code and len(stem) < 5
-    known = next((stem[:n] for n in range(len(stem), 2, -1) if stem[:n] in titles), sector_of(code))
-    if not padded:
-        return words("labels.untitled", title=titles[known], code=code)
-    name = titles[known]
-    if known != stem and len(stem) > 2:
-        name = words("labels.untitled", title=name, code=stem)
-    return words("labels.partial", title=name)

@@ -144,8 +144,8 @@ def _plans(release: Release) -> Iterator[_Plan]:
             say(f"subjects.sectors{whose}", years=years), say("columns.sector"), lines, fields
         )
 
-    detail = "naics" if terms.system == "naics" else "detail"
-    chains = {"industries": ["industry"], detail: list(terms.levels)}
+    detail = "naics" if terms.hierarchy.system == "naics" else "detail"
+    chains = {"industries": ["industry"], detail: list(terms.hierarchy.levels)}
     chains = {name: chain for name, chain in chains.items() if levels.intersection(chain)}
     editions: list[tuple[_Source, pd.DataFrame | None, str]] = [
         ("cells", cells, str(release.year)),
@@ -199,7 +199,7 @@ def _industry_lines(cells: pd.DataFrame, levels: Sequence[str], release: Release
     known = set(zip(codes["level"], codes["code"], strict=True))
     beneath = defaultdict(list)
     for level, code, title, parent in codes.itertuples(index=False):
-        above = (level_above(level, published), parent)
+        above = (level_above(level, published, release.terms.hierarchy), parent)
         beneath[above if above in known else ("total", ALL)].append((level, code, title))
 
     def descend(level: str, code: str, title: str, depth: int) -> Iterator[_Line]:

@@ -6,6 +6,7 @@ from typing import cast
 
 from econsurvey.publish.facts import RESPONSE_MEASURES, Facts
 from econsurvey.publish.imprint import particulars
+from econsurvey.publish.language.titles import Titles
 from econsurvey.publish.language.words import sentence
 from econsurvey.publish.printed import Formula, Section, SmallTable, flag_legend, flag_symbol
 from econsurvey.publish.release import NOT_APPLICABLE, Release
@@ -76,10 +77,13 @@ def _scope(facts: Facts, release: Release) -> Iterator[str]:
     say, terms = release.say, release.terms
     # Facts that were gathered by an earlier version lack the year.
     yield say("frame.register", register_year=facts.get("register_year", release.year - 1))
-    if terms.left_out is None:
+    hierarchy, left_out = terms.hierarchy, facts.get("out_of_scope")
+    if left_out:
+        title = Titles(hierarchy, release.words).of
+        activities = "; ".join(title(hierarchy.usable(code) or code) for code in left_out)
+        yield say("frame.listed_scope", activities=activities)
+    elif left_out is None and hierarchy.system == "naics":
         yield say("frame.standard_scope")
-    elif terms.left_out:
-        yield say("frame.listed_scope", activities="; ".join(terms.left_out))
     else:
         yield say("frame.whole_scope")
     yield say("frame.us_places" if terms.united_states else "frame.places")
@@ -88,7 +92,7 @@ def _scope(facts: Facts, release: Release) -> Iterator[str]:
 
 
 def _classification(facts: Facts, release: Release) -> str:
-    system, edition = release.terms.system, facts.get("naics_edition")
+    system, edition = release.terms.hierarchy.system, facts.get("naics_edition")
     if system == "naics" and edition:
         return release.say("classification.naics_edition", edition=edition)
     return release.say(f"classification.{system}")

@@ -85,7 +85,7 @@ class Release:
             "prior_year": self.year - 1,
             "confidence": words("format.percent", number=level),
             "multiplier": words.short(self.multiplier),
-            "size": self.terms.size,
+            "size": words(f"size.{self.terms.size_measure}"),
             "area": self.terms.area,
         }
         return words(key, **throughout | values)

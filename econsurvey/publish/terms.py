@@ -6,56 +6,51 @@ A release learns these here and nowhere else.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from econsurvey.geography import NAMES, REGIONS
-from econsurvey.methods.estimation.levels import NAICS_DIGITS
+from econsurvey.geography import UNITED_STATES, Geography
+from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.publish.language.words import ENGLISH, Words
 from econsurvey.settings.model import Settings
-from econsurvey.vocabulary import NATION
-
-BALANCE = "balance_"
 
 
 @dataclass(frozen=True)
 class Terms:
-    """All words are in the release's language.
-
-    Attributes:
-        places: The name of the nation and of each area, by code.
-        levels: The classification's levels below the sector, from the broadest.
-        left_out: The activities out of scope, or None for those that NAICS surveys leave out.
-    """
+    """`places` names the nation and each area by its code, in the release's language."""
 
     nation: str
     places: Mapping[str, str] = field(repr=False)
     area: str
-    size: str
+    united_states: bool
     size_measure: str
-    system: str
-    levels: tuple[str, ...]
-    left_out: tuple[str, ...] | None
-
-    @property
-    def united_states(self) -> bool:
-        return self.nation == NATION
+    hierarchy: Hierarchy = field(repr=False)
 
 
-def terms_of(settings: Settings | None, words: Words) -> Terms:
-    """Without settings, return those of a survey in the United States."""
-    names = {NATION: "United States", **NAMES}
-    balances = {
-        f"{BALANCE}{region.lower()}": words("labels.us_balance", region=words.name(region))
-        for region in REGIONS
-    }
+def terms_of(settings: Settings, words: Words) -> Terms:
+    places, noun = settings.places, settings.geography.area
     return Terms(
-        nation=NATION,
-        places={code: words.name(name) for code, name in names.items()} | balances,
-        area=words("labels.area"),
-        size=words("size.payroll"),
-        size_measure="payroll",
-        system="naics",
-        levels=tuple(NAICS_DIGITS),
-        left_out=None,
+        nation=places.nation,
+        places=_place_names(places, words),
+        # The US tables hold balances beside states, and so speak of areas too.
+        area=words.name(noun) if noun else words("labels.area"),
+        united_states=places.is_us,
+        size_measure=settings.size_measure,
+        hierarchy=settings.hierarchy,
     )
 
 
-US_TERMS = terms_of(None, ENGLISH)
+def _place_names(places: Geography, words: Words) -> dict[str, str]:
+    names = {code: words.name(name) for code, name in places.names.items()}
+    rest = "labels.us_balance" if places.is_us else "labels.balance"
+    return names | {
+        code: words(rest, region=words.name(region)) if region else words("labels.other_areas")
+        for code, region in places.balances.items()
+    }
+
+
+US_TERMS = Terms(
+    nation=UNITED_STATES.nation,
+    places=_place_names(UNITED_STATES, ENGLISH),
+    area=ENGLISH("labels.area"),
+    united_states=True,
+    size_measure="payroll",
+    hierarchy=NAICS,
+)

@@ -11,13 +11,14 @@ from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import code_titles, shipped_map
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.publish.compose import compose_release
-from econsurvey.publish.language.own_words import read_words
-from econsurvey.publish.language.words import ENGLISH, LANGUAGES, Words, shipped
+from econsurvey.publish.language.own_file import read_words
+from econsurvey.publish.language.words import ENGLISH, Words, shipped
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.workbook import workbook
 from econsurvey.resources import CONFIG
 from econsurvey.settings import load_survey
+from econsurvey.settings.sections.publication import LANGUAGES
 from tests.publish.releases import small_changes, small_inputs, small_release
 
 SPANISH = {"language": "es", "synthetic": True, "release_date": "2025-03-01", "notes": "Notas"}

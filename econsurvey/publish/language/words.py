@@ -10,7 +10,6 @@ from typing import Any
 
 from econsurvey.resources import CONFIG
 
-LANGUAGES = tuple(sorted(path.stem for path in (CONFIG / "words").glob("*.toml")))
 # A bare name, and so no way to reach into a value as `str.format` can.
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 

@@ -7,9 +7,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from econsurvey.resources import CONFIG
 from econsurvey.settings.sections.base import Count, Positive, Section, Text
 
 Cost = Literal["value", "sqrt_value", "cells"]
+LANGUAGES = tuple(sorted(path.stem for path in (CONFIG / "words").glob("*.toml")))
 
 
 class Dominance(Section):
@@ -47,6 +49,12 @@ class PublishSettings(Section):
     language: Text = "en"
     synthetic: bool = False
     register_lag: Annotated[int, Field(ge=0, le=20)] | None = None
+    folder: str | None = Field(default=None, exclude=True, repr=False)
+
+    @property
+    def file(self) -> str | None:
+        """The office's own words, relative to `folder`, which `load_survey` fills in."""
+        return None if self.language in LANGUAGES else self.language
 
     @field_validator("release_date", mode="before")
     @classmethod

@@ -7,7 +7,6 @@ from pathlib import Path
 from econsurvey.errors import SettingsError
 from econsurvey.publish.language.words import (
     ENGLISH,
-    LANGUAGES,
     PLACEHOLDER,
     Words,
     by_dotted_key,
@@ -15,7 +14,7 @@ from econsurvey.publish.language.words import (
 )
 from econsurvey.resources import CONFIG
 from econsurvey.settings.names import suggest
-from econsurvey.settings.sections.publication import PublishSettings
+from econsurvey.settings.sections.publication import LANGUAGES, PublishSettings
 from econsurvey.settings.survey import read_toml
 
 OPEN_TABLES = ("names.", "isic.", "naics.")
@@ -27,14 +26,11 @@ _SHEET = re.compile(r"(?!')[^\[\]:*?/\\\x00-\x1f]{1,31}(?<!')")
 _MARK = re.compile(r"[^\w+\-−]")
 
 
-def words_of(publish: PublishSettings, folder: Path = Path()) -> Words:
-    """Return the words that `publish.language` names, a path being relative to `folder`.
-
-    Raises SettingsError if they are unfit.
-    """
-    if publish.language in LANGUAGES:
+def words_of(publish: PublishSettings) -> Words:
+    """Return the words that `publish.language` names. Raises SettingsError if they are unfit."""
+    if publish.file is None:
         return shipped(publish.language)
-    return read_words(folder / Path(publish.language).expanduser())
+    return read_words(Path(publish.folder or ".") / Path(publish.file).expanduser())
 
 
 def read_words(path: Path) -> Words:
