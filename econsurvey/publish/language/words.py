@@ -73,7 +73,7 @@ def shipped(language: str) -> Words:
 
 
 def by_dotted_key(tables: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in tables.items():
         if isinstance(value, dict):
             flat |= {f"{name}.{key}": text for key, text in by_dotted_key(value).items()}

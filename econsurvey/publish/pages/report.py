@@ -59,7 +59,7 @@ def report_page(release: Release) -> str:
     item = release.items[release.key_item].title
     if NONEMPLOYER in set(cells["segment"]):
         item = say("plots.employers", item=item)
-    level = next(iter(national.loc[national["level"] != "total", "level"]), "")
+    level = _plotted_level(national, release)
     by_level = "plots.by_sector" if level == "sector" else "plots.by_industry"
     industries = national[national["level"] == level]
     local = key[(key["level"] == "total") & (key["geography"] != nation)]
@@ -85,6 +85,14 @@ def report_page(release: Release) -> str:
         sections=methodology(release),
         column_groups=_column_groups,
     )
+
+
+def _plotted_level(national: pd.DataFrame, release: Release) -> str:
+    """The broadest level. Outside the US, pass over one that has no two figures to compare."""
+    below = national[national["level"] != "total"]
+    if not release.terms.united_states:
+        below = below[below.groupby("level")["estimate"].transform("count") > 1]
+    return str(next(iter(below["level"]), ""))
 
 
 def _with_changes(release: Release) -> pd.DataFrame:
