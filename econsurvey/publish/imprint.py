@@ -54,5 +54,5 @@ def left_over(publish: PublishSettings, year: int, released: Sequence[Manifest])
             )
 
 
-def _line(text: str) -> str:
-    return re.sub(r"[ \t\r\n]+", " ", text).strip()
+def _line(text: str | None) -> str:
+    return re.sub(r"[ \t\r\n]+", " ", text or "").strip()

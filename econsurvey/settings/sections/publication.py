@@ -41,11 +41,11 @@ class PublishSettings(Section):
     titles: dict[str, Text] = {}
     scale: Literal[1, 1_000, 1_000_000, 1_000_000_000] | None = None
     unreliable_rse: Positive = 30
-    agency: str = ""
-    contact: str = ""
-    release_date: str = ""
+    agency: str | None = None
+    contact: str | None = None
+    release_date: str | None = None
     notes: list[str] = []
-    edition: str = ""
+    edition: str | None = None
     language: Text = "en"
     synthetic: bool = False
     register_lag: Annotated[int, Field(ge=0, le=20)] | None = None
