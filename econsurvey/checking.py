@@ -20,6 +20,7 @@ from econsurvey.methods.override_actions import (
     OUTLIER_WEIGHT,
     of_actions,
 )
+from econsurvey.publish.language.own_file import words_of
 from econsurvey.settings.own_suites import own_expectations
 from econsurvey.settings.own_words import reworded_error
 from econsurvey.stages.frame import overrides as selection_overrides
@@ -76,6 +77,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_overrides,
         _check_against_sample,
         _check_suites,
+        _check_words,
     ):
         try:
             check(inputs, tables)
@@ -147,6 +149,10 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
 
 def _check_suites(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     own_expectations(inputs.survey, inputs.year)
+
+
+def _check_words(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    words_of(inputs.survey.settings.publish)
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:

@@ -7,7 +7,7 @@ from econsurvey.store import files
 from econsurvey.store.releases import redraft_command
 from tasks.plumbing.stage import Reads, Work, stage
 
-# A release names its revision, so no other revision can reuse it.
+# Each revision drafts afresh: the audit, the edition and the file of words may all have moved on.
 READS = Reads(settings=("revision", "disclosure", "publish"), inputs=("naics", "protections"))
 
 

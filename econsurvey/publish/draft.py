@@ -1,5 +1,6 @@
 """The `publish` stage: from a revision to its release and the files of its draft."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,9 +12,10 @@ from econsurvey.disclosure.control import AuditFailure, Control, control_disclos
 from econsurvey.disclosure.protections import Protections, refuse_unmatched
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.inputs.protections import PUBLISH, SHOW_CORRECTION, digest
-from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.methods.estimation.totals import CELL_KEYS, nation_of
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
+from econsurvey.publish.imprint import left_over
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
@@ -23,6 +25,7 @@ from econsurvey.publish.withheld_errors import ERRORS_WITHHELD, without_errors
 from econsurvey.publish.workbook import workbook
 from econsurvey.settings import Settings
 from econsurvey.stages.work import Work
+from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import (
@@ -30,10 +33,11 @@ from econsurvey.store.releases import (
     REPORT,
     REVIEW,
     name_of,
+    released_beside,
     years_shown,
 )
 from econsurvey.store.revisions import Store
-from econsurvey.vocabulary import NATION, counted
+from econsurvey.vocabulary import counted
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,7 @@ def draft_release(
         "protections": _by_year({year: c.decisions for year, c in controls.items()}),
     }
     warnings = [text for year, control in controls.items() for text in _warnings(year, control)]
+    warnings += left_over(work.settings.publish, manifest.year, [m for m in beside if m.released])
     suppression = tables["suppression"]
     titles = {} if naics is None else dict(naics[["code", "title"]].to_numpy().tolist())
     release = release_of(store, manifest, work.settings, years, naics_titles=titles)
@@ -82,6 +87,8 @@ def draft_release(
     work.facts.update(
         audited_beside=list(map(name_of, beside)),
         warnings=warnings,
+        edition=release.imprint.edition,
+        words=sha256(json.dumps(dict(release.words.texts), sort_keys=True).encode()),
         protections=digest(protections),
         decisions=decided[manifest.year].digest,
     )
@@ -113,19 +120,20 @@ def _by_year(tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _warnings(year: int, control: Control) -> Iterator[str]:
+    nation = nation_of(control.cells)
     if control.given_away:
         yield (
             f"Earlier tables of {year} give away {counted(control.given_away, 'sensitive cell')}, "
             "whatever this release withholds. The confidential review names them."
         )
-    kept = _national(control.cells[control.cells["reason"] == "earlier"])
+    kept = _national(control.cells[control.cells["reason"] == "earlier"], nation)
     if control.revised and kept:
         yield (
             f"The revised figures of {year} leave out {counted(kept, 'national total')} that an "
             "earlier table withheld. Printing them could reveal what that table protected."
         )
     if len(shown := control.corrections):
-        among = ", national totals among them" if _national(shown) else ""
+        among = ", national totals among them" if _national(shown, nation) else ""
         yield (
             f"Beside the released figures of {year}, "
             f"{counted(len(shown[CELL_KEYS].drop_duplicates()), 'revised cell')} would show one "
@@ -141,8 +149,8 @@ def _warnings(year: int, control: Control) -> Iterator[str]:
         )
 
 
-def _national(cells: pd.DataFrame) -> int:
-    return int(((cells["level"] == "total") & (cells["geography"] == NATION)).sum())
+def _national(cells: pd.DataFrame, nation: str) -> int:
+    return int(((cells["level"] == "total") & (cells["geography"] == nation)).sum())
 
 
 def failure_review(store: Store, manifest: Manifest, findings: pd.DataFrame) -> str:
@@ -192,6 +200,8 @@ def release_of(
             [codes, *(a[codes.columns].dropna(subset="sector") for a in amounts)]
         ).drop_duplicates(),
         facts=methodology_facts(manifest, read),
+        # If one goes out after this draft is made, `release` refuses the draft as unaudited.
+        revised=any(other.year == manifest.year for other in released_beside(store, manifest)),
     )
 
 

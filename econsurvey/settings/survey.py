@@ -114,9 +114,14 @@ def load_survey(location: str | Path) -> Survey:
         ) from None
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read another TOML file of the survey's as `survey.toml` is read."""
+    return _parsed(re.sub("\r\n?", "\n", _decoded(path.read_bytes())), path)
+
+
 def _located(settings: Settings, folder: Path) -> Settings:
     """Let settings that name the office's own tables find them without their survey."""
-    sections = {"classification": settings.classification, "geography": settings.geography}
+    sections = {n: getattr(settings, n) for n in ("classification", "geography", "publish")}
     return settings.model_copy(
         update={
             name: section.model_copy(update={"folder": str(folder)})
