@@ -2,6 +2,6 @@
 
 from tasks.plumbing.stage import Reads, stage_task
 
-READS = Reads(settings=("seed", "design"))
+READS = Reads(settings=("seed", "design", "classification", "geography"))
 
 draw_sample = stage_task("sample", READS)

@@ -32,7 +32,7 @@ def init(folder: Path, preset: str, register: Path | None) -> None:
         raise EconsurveyError(f"{path} already exists. Edit it, or choose another folder.")
     proposed: dict[str, Any] = {}
     if register:
-        proposed = _propose(register, folder)
+        proposed |= _propose(register, folder)
         lines = [line for section in proposed.values() for line in section]
         click.echo("\n  ".join([f"Proposed for {register.name}; check each line:", *lines]))
         proposed["register"] = Path(os.path.relpath(register, folder)).as_posix()

@@ -26,6 +26,7 @@ DERIVED = {
 PER_INPUT = [
     *("inputs", "columns", "rows", "formats", "units"),
     *("estimation.money", "estimation.items", "estimation.totals", "publish.units", "preset"),
+    "frame.size",  # it only words the reader's messages
 ]
 
 
