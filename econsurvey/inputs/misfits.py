@@ -95,7 +95,7 @@ def misread_areas(
     if elsewhere and sum(counts[text] for text in numbered) > _MOST * rows:
         fault = "the areas are numbers, which would be read as the FIPS numbers of US states"
         return Misread(numbered, fault, remedy)
-    widespread = strays > _MANY_UNKNOWN * rows and len(unknown) >= _SEVERAL
+    widespread = strays > _MANY_UNKNOWN * rows and (elsewhere or len(unknown) >= _SEVERAL)
     if strays >= _FEWEST_ROWS and (widespread or strays > _MOST * rows):
         return Misread(unknown, f"{strays / rows:.0%} of the areas are not US states", remedy)
     return None

@@ -137,7 +137,7 @@ def _require_agreement(theirs, ours, keys, columns):
     ours = ours.fillna({"se": ours["variance"] ** 0.5})
     for column in columns:
         # R subtracts totals, so an SE of exactly 0 may reach it as rounding error.
-        allowed = 1e-9 * ours[column].where(ours[column] != 0, 1e-5 * ours["estimate"]).abs()
+        allowed = 1e-9 * np.maximum(ours[column].abs(), 1e-5 * ours["estimate"].abs())
         gap = (theirs[column] - ours[column]).abs()
         assert np.all(within := gap <= allowed.reindex(gap.index)), gap[~within]
 

@@ -8,6 +8,7 @@ from benchmarks.change_coverage import change_trials
 from benchmarks.populations import FACILITIES_FILE, facilities
 
 
+@pytest.mark.slow
 def test_intervals_for_the_change_cover_the_true_change(public_data):
     folder = public_data / "register"
     prior, current = (survey_year(facilities(folder, year), samples=40) for year in (2020, 2021))

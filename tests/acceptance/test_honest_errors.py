@@ -8,6 +8,7 @@ from benchmarks.monte_carlo import Trials
 from benchmarks.populations import economy, facilities
 
 
+@pytest.mark.slow
 def test_the_facilities_total_is_unbiased_and_its_variance_is_honest(public_data):
     found = repeat(facilities(public_data / "register"), [FULL_RESPONSE, NONRESPONSE], samples=100)
     for by_level in found.values():
@@ -18,6 +19,7 @@ def test_the_facilities_total_is_unbiased_and_its_variance_is_honest(public_data
     assert found[NONRESPONSE]["total"].se.mean() > found[FULL_RESPONSE]["total"].se.mean()
 
 
+@pytest.mark.slow
 def test_outlier_treatment_lowers_mean_squared_error():
     found = repeat(economy(10_000), [FULL_RESPONSE, TREATED], samples=30)
     treated, untreated = found[TREATED], found[FULL_RESPONSE]

@@ -161,7 +161,7 @@ def test_a_table_in_a_notebook_is_not_misread_either(tmp_path):
 def test_the_unit_gates_suit_the_measure_of_size(tmp_path, size, factor, passes):
     folder = make_office(tmp_path, columns={"register": {"payroll": size}})
     folder.configure(units={"register": "thousands" if size == "turnover" else "reais"})
-    settings, (_, results) = folder.survey.settings, run_year(folder)
+    settings, (_, results) = SurveyInputs(folder.survey, YEAR).survey.settings, run_year(folder)
     amounts = results.responses.amounts.assign(investment=lambda t: t["investment"] * factor)
     sample, classes = results.table("sample"), results.responses.classes
     table = responses_table(sample, classes, amounts, ["investment"])

@@ -74,7 +74,9 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
     if isinstance(likely, Isic) and isinstance(hierarchy, Isic):
         return None  # they differ only below the division, where an office may too
     better = likely and _share(counts, likely) >= max(_NEARLY_ALL, share + _FAR_BETTER)
-    if not better and (share >= _MOST or misfits < _FEWEST_MISFITS):
+    # Codes that are wrong only below their sector are cut back, and place nobody wrongly.
+    lost = sum(counts[code] for code in strays if not hierarchy.usable(hierarchy.read(code)))
+    if not better and (share >= _MOST or lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)):
         return None
     fault = f"{misfits / rows:.0%} of the codes are not codes of {hierarchy.name}"
     if likely is None:

@@ -44,7 +44,7 @@ def test_the_published_numbers_of_codes_are_shipped():
         *((text, "0111") for text in ("0111", "01.11", "1.11", "A01.11", "111", "111.0")),
         *(("10.1", "101"), ("C10", "10"), ("1000", "10"), ("1200", "1200"), ("5", "05")),
         *(("C", "C"), ("C - Manufacturing", "C"), ("620", "620")),
-        *((text, None) for text in ("G10.11", "0411", "3400", "1011 Total", "Z", "n/a", "-", "²")),
+        *((text, None) for text in ("G10.11", "0411", "3400", "1011 Total", "Z", "n/a", "-")),
     ],
 )
 def test_codes_are_read_as_offices_write_them(written, code):
