@@ -96,30 +96,36 @@ def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread 
     if not isinstance(hierarchy, Isic) or hierarchy.lost_zeros is False:
         return None
     numbers = {code: digits for code in counts if (digits := plain_code(code)).isdecimal()}
-    if not numbers or any(digits.startswith("0") for digits in numbers.values()):
+    if not numbers:
         return None
     lengths = Counter[int]()
     for code, digits in numbers.items():
         lengths[len(digits)] += counts[code]
     usual = max(sorted(lengths, reverse=True), key=lengths.__getitem__)
-    doubtful = [
-        code
-        for code, digits in numbers.items()
-        if len(digits) == usual - 1
-        and hierarchy.may_have_lost_zero(digits)
-        and not hierarchy.read(code).startswith("0")
-    ]
+    kept = any(digits.startswith("0") for digits in numbers.values())
+
+    def is_doubtful(code: str, digits: str) -> bool:
+        """The file as a whole and the code by itself must tell the same story."""
+        mended = hierarchy.read(code) != hierarchy.spelt(code)
+        short = len(digits) == usual - 1 and not kept and hierarchy.may_have_lost_zero(digits)
+        return len(digits) > 1 and mended != short and not (mended and hierarchy.lost_zeros)
+
+    doubtful = [code for code, digits in numbers.items() if is_doubtful(code, digits)]
     if not doubtful:
         return None
-    length = f" and `digits = {usual}`" * (usual != hierarchy.digits)
+    whole = len(numbers[doubtful[0]]) + 1
+    length = f" and `digits = {whole}`" * (whole != hierarchy.digits)
     remedy = (
         f"Under `[classification]`, set `lost_zeros = true`{length} if it has, or "
         "`lost_zeros = false` if such a code is a broader one."
     )
-    fault = "the code is a digit shorter than most, and may have lost a leading zero"
+    fault = "the code may have lost a leading zero"
     return Misread(doubtful, fault, remedy)
 
 
 def _share(counts: Mapping[str, int], hierarchy: Hierarchy) -> float:
+    """Return the share of rows that fit as they are written."""
+    if isinstance(hierarchy, Isic):
+        hierarchy = replace(hierarchy, lost_zeros=False)
     fitting = sum(count for code, count in counts.items() if hierarchy.fits(code))
     return fitting / max(sum(counts.values()), 1)

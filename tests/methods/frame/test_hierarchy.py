@@ -128,6 +128,9 @@ def test_a_zero_that_may_be_lost_must_be_decided():
     counts = {"1011": 9, "620": 1}
     assert misread_codes(counts, ISIC).codes == ["620"]
     assert misread_codes(counts | {"0610": 1}, ISIC) is None
+    assert misread_codes({"1011": 9, "111": 1}, ISIC) is None
+    # Among three-digit codes, 163 is an office's own group of wood products, and no farm.
+    assert misread_codes({"161": 9, "163": 1}, ISIC).codes == ["163"]
     for lost, code in {True: "0620", False: "620"}.items():
         assert misread_codes(counts, Isic(lost_zeros=lost)) is None
         assert Isic(lost_zeros=lost).read("620") == code
