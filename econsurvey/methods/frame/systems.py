@@ -74,6 +74,8 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
     if isinstance(likely, Isic) and isinstance(hierarchy, Isic):
         return None  # they differ only below the division, where an office may too
     better = likely and _share(counts, likely) >= max(_NEARLY_ALL, share + _FAR_BETTER)
+    # Three digits are too few to tell a system by.
+    better = better and any(len(code) > 3 for code in strays)
     # Codes that are wrong only below their sector are cut back, and place nobody wrongly.
     lost = sum(counts[code] for code in strays if not hierarchy.usable(hierarchy.read(code)))
     if not better and (share >= _MOST or lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)):
