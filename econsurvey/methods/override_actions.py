@@ -26,6 +26,7 @@ PLACE_QUALIFIERS = ("naics", "industry", "state", "establishment_id")
 QUALIFIERS = ("item", *PLACE_QUALIFIERS)
 REQUIRED_COLUMNS = ("company_id", "action", "value", "reason")
 TEXT_COLUMNS = [*REQUIRED_COLUMNS, *QUALIFIERS]
+_NO_OVERRIDES = pd.DataFrame(columns=[*TEXT_COLUMNS, "file"], dtype="str").assign(row=0)
 _YES = ("", "yes", "y", "true", "1")
 
 
@@ -109,9 +110,7 @@ ACTIONS = actions_under(NAICS)
 
 
 def no_overrides() -> pd.DataFrame:
-    return pd.DataFrame(columns=[*TEXT_COLUMNS, "file", "row"], dtype="str").astype(
-        {"row": "int64"}
-    )
+    return _NO_OVERRIDES.copy(deep=False)
 
 
 def of_actions(overrides: pd.DataFrame | None, *actions: str) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import difflib
 import json
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 # Best first. A name must be one of these, hold one as whole words, or be spelt nearly like one.
 _NAMES = {
@@ -109,6 +110,7 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
 
 
+@lru_cache(maxsize=1024)
 def _rank(words: str, ours: str) -> tuple[int, int] | None:
     if ours != "state" and _DESCRIPTIVE & set(words.split()):
         return None

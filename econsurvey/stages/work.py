@@ -46,6 +46,12 @@ class Work(Protocol):
 
     def industry_map(self) -> IndustryMap: ...
 
+    def unless_known(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """Return a table that rests on the frame and this stage's inputs and settings alone.
+
+        An earlier revision's serves if those are unchanged. The stage saves it as `name`.
+        """
+
     def save(self, **tables: pd.DataFrame) -> None: ...
 
     def save_parts(self, name: str, parts: Sequence[Table]) -> None:
@@ -110,6 +116,9 @@ class InMemory:
                 "hierarchy=settings.hierarchy."
             )
         return self.industries or shipped_map(self.settings.design.industries, hierarchy=hierarchy)
+
+    def unless_known(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        return compute()
 
     def save(self, **tables: pd.DataFrame) -> None:
         self.output.tables.update(hold(**tables))

@@ -41,6 +41,8 @@ class StageRecord(Record):
     summary: str
     notes: list[str]
     seconds: float
+    stamps: str = ""
+    """Of large inputs: a hash of their names, sizes and times."""
 
     @property
     def content(self) -> str:

@@ -144,8 +144,7 @@ def _run(flow: str, location: Path, year: int, needs: tuple[str, ...], **paramet
     survey = load_survey(location)
     require_acceptable(accept, own_expectations(survey, year), reason)
     with flow_session() as run_flow:
-        # Every run hashes the inputs of selection, if only to say that they have changed.
-        sources = (survey.source(name, year) for name in dict.fromkeys(SELECTION_INPUTS + needs))
+        sources = (survey.source(name, year) for name in needs)
         hash_ahead([path for source in sources if source for path in source.files()])
         from econsurvey.inputs.survey_inputs import SurveyInputs
         from econsurvey_cli.headline import echo_results

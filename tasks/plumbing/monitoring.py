@@ -30,6 +30,7 @@ from tasks.plumbing.progress import watcher
 WEBHOOK_SECONDS = 10
 # The UI cuts a table's rows at about this many characters.
 ROW_WIDTH = 65
+_NOTICEABLE_SECONDS = 0.5
 
 
 class Monitor:
@@ -63,7 +64,9 @@ class Monitor:
         lines = [f"{record.summary} ({origin})", *record.notes]
         self.table(record.stage, [{record.stage: line} for line in lines])
         done = self._stages.index(record.stage) + 1
-        self.advance(100 * done / (len(self._stages) + 1), f"Finished {record.stage}")
+        # Nobody could see the bar move for a stage that took no time.
+        if not reused and record.seconds >= _NOTICEABLE_SECONDS:
+            self.advance(100 * done / (len(self._stages) + 1), f"Finished {record.stage}")
 
     def advance(self, percent: float, description: str) -> None:
         if self._progress:

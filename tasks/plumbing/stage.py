@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any, Protocol, cast
@@ -33,6 +34,9 @@ from tasks.plumbing.progress import watcher
 from tasks.plumbing.run import Run
 from tasks.plumbing.writing import write_part
 
+LARGE_INPUT_BYTES = 50_000_000
+_Stamp = tuple[str, int, int, int]
+
 
 class Stage(Protocol):
     def __call__(self, run: Run, **upstream: StageOutput) -> StageOutput: ...
@@ -49,6 +53,7 @@ class Work:
     documents: dict[str, StoredFile] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    has_same_inputs: Callable[[StageRecord], bool] = lambda _: False
 
     def __post_init__(self) -> None:
         run = self.run
@@ -73,6 +78,14 @@ class Work:
 
     def industry_map(self) -> IndustryMap:
         return self.run.inputs.industry_map()
+
+    def unless_known(self, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        for manifest in reversed(self.run.earlier):
+            record = manifest.stages.get(self.stage)
+            if record and name in record.tables and self.has_same_inputs(record):
+                with suppress(StoreError):
+                    return self.run.store.output(record)[name].read()
+        return compute()
 
     def save(self, **tables: pd.DataFrame) -> None:
         for name, table in tables.items():
@@ -149,7 +162,20 @@ class Reads:
 
     def changes(self, record: StageRecord, run: Run) -> list[str]:
         """Name the settings and inputs that are not as they were when `record` was made."""
-        return _changes(record, self.setting_values(run), self.input_files(run))
+        # Hashing a national register takes longer than estimating from its sample.
+        if not record.stamps or record.stamps != self.large_stamps(run):
+            return _changes(record, self.setting_values(run), self.input_files(run))
+        known = {name: files for name, files in record.inputs.items() if name != "overrides"}
+        overridden = Reads(overrides=self.overrides).input_files(run)
+        return _changes(record, self.setting_values(run), known | overridden)
+
+    def large_stamps(self, run: Run) -> str:
+        """Return a hash of the input files' names, sizes and times, if they are large."""
+        stamps = _stamps(Reads(inputs=self.inputs), run)
+        databases = any(source.url for source in map(run.inputs.source, self.inputs) if source)
+        if databases or sum(size for _, size, *_ in stamps) < LARGE_INPUT_BYTES:
+            return ""
+        return stored_files.sha256(repr(sorted(stamps)).encode())
 
 
 def _structure(section: BaseModel) -> dict[str, Any] | None:
@@ -193,7 +219,7 @@ def _reuse_or_compute(
     run: Run,
     upstream: dict[str, StageOutput],
 ) -> StageRecord:
-    started, stamps = time.perf_counter(), _stamps(reads, run)
+    started, stamps, large = time.perf_counter(), _stamps(reads, run), reads.large_stamps(run)
     settings, inputs = reads.setting_values(run), reads.input_files(run)
     contents = {role: output.record.content for role, output in upstream.items()}
     before_start = run.first_stage and STAGES.index(name) < STAGES.index(run.first_stage)
@@ -213,12 +239,18 @@ def _reuse_or_compute(
             return record
 
     work = Work(name, run, Folder(run.store.root, f"{run.draft.path}/{name}"))
+    work.has_same_inputs = lambda record: (
+        (record.code, record.upstream.get("frame")) == (code_fingerprint(), contents.get("frame"))
+        and not _changes(record, settings, inputs)
+    )
     try:
         summary = compute(work, **upstream)
     except InputError as error:
         raise reworded_error(error, run.settings) from None
     stored_files.tidy(run.draft.scratch)
-    if moved := sorted({file for file, *_ in stamps ^ _stamps(reads, run)}):
+    # A change of status alone, as when a backup links the file, is no change of content.
+    before, after = ({stamp[:3] for stamp in each} for each in (stamps, _stamps(reads, run)))
+    if moved := sorted({file for file, *_ in before ^ after}):
         fault, remedy = "it changed while it was being read", "Run the command again."
         raise InputError(Problem(file, fault, remedy) for file in moved)
     _require_hashed_rows(reads, work, inputs)
@@ -235,6 +267,7 @@ def _reuse_or_compute(
         summary=summary,
         notes=[in_own_words(note, run.settings) for note in work.notes],
         seconds=round(time.perf_counter() - started, 3),
+        stamps=large,
     )
 
 
@@ -304,9 +337,9 @@ def _require_hashed_rows(reads: Reads, work: Work, inputs: dict[str, list[InputF
             raise source.changed()
 
 
-def _stamps(reads: Reads, run: Run) -> set[tuple[str, int, int]]:
+def _stamps(reads: Reads, run: Run) -> set[_Stamp]:
     return {
-        (source.label(path), (status := path.stat()).st_size, status.st_mtime_ns)
+        (source.label(path), (now := path.stat()).st_size, now.st_mtime_ns, now.st_ctime_ns)
         for name in (*reads.inputs, *["overrides"] * bool(reads.overrides))
         if (source := run.inputs.source(name))
         for path in source.parts()

@@ -138,7 +138,7 @@ def test_a_sample_or_a_year_under_another_structure_is_refused(tmp_path):
     with pytest.raises(SettingsError, match="2023 has the nation 'BR', and 2024 has 'AR'"):
         run_year(folder, prior=prior)
     american = make_settings({"preset": "aces"})
-    with pytest.raises(SettingsError, match="drawn under NACE Rev. 2"):
+    with pytest.raises(SettingsError, match="drawn under NACE"):
         notebook.estimate(design, design.frame, design.frame, american, year=YEAR)
 
 

@@ -17,7 +17,7 @@ def level_codes(places: pd.DataFrame, level: str, hierarchy: Hierarchy = NAICS) 
     if level not in hierarchy.levels:
         return places[level].astype("str")
     keys = places[["sector", "industry", "naics"]].astype("str").fillna("")
-    cases = keys.drop_duplicates().itertuples(index=False)
+    cases = keys.drop_duplicates().to_numpy().tolist()
     codes = pd.array([_code(level, hierarchy, *case) for case in cases], dtype="str")
     case = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
     return pd.Series(codes.take(case), index=places.index)

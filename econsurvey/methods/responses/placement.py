@@ -32,7 +32,7 @@ def place_rows(
     groups = keys.groupby(list(keys.columns), sort=False)
     cases = [
         _settle(*case, industries=industries, coded_payroll=coded_payroll)
-        for case in keys.drop_duplicates().itertuples(index=False)
+        for case in keys.drop_duplicates().to_numpy().tolist()
     ]
     placed = pd.DataFrame(cases, columns=["sector", "industry", "naics"], dtype="str")
     placed = placed.take(groups.ngroup().to_numpy()).set_axis(rows.index)

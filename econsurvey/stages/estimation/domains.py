@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -14,7 +16,7 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import arrow_ids, positions_in
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
@@ -30,6 +32,7 @@ DOMAIN_SETTINGS = (
     "estimation.levels",
     "estimation.order",
 )
+_NONEMPLOYERS = 2  # their place among the `breakdowns`
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class Estimator:
     ratio: RatioEstimator | None
     domains: pd.DataFrame
     settings: Settings | None = None
-    _domains_of: dict[tuple[str, ...], Ints] = field(default_factory=dict, repr=False)
+    _located: list[tuple[pa.Array, Ints]] = field(default_factory=list, repr=False)
+    """The keys of the places met so far, and their domains. One entry, replaced as it grows."""
 
     @cached_property
     def domain(self) -> Ints:
@@ -74,12 +78,15 @@ class Estimator:
         self, table: pd.DataFrame, values: ArrayLike, column: Ints, width: int
     ) -> sparse.csr_array:
         """Sum the `values` by domain and by each row's `column`. Other domains are left out."""
-        place, places = _distinct_places(table[PLACE].astype("str"))
-        keys = list(_keys(places.fillna(""), PLACE))
-        if new := [row for row, key in enumerate(keys) if key not in self._domains_of]:
-            found = self._locate(places.take(new).reset_index(drop=True))
-            self._domains_of.update(zip((keys[row] for row in new), found, strict=True))
-        domain = np.array([self._domains_of[key] for key in keys] or np.empty((0, 0)), np.int64)
+        place, places, first = _distinct_keys(table)
+        known, domains = self._located[0] if self._located else (places[:0], None)
+        found = pc.index_in(places, known).fill_null(-1).to_numpy().astype(np.int64)
+        if len(new := np.flatnonzero(found < 0)) or domains is None:
+            more = self._locate(table[PLACE].take(first[new]).astype("str").reset_index(drop=True))
+            found[new] = len(known) + np.arange(len(new))
+            domains = more if domains is None else np.concatenate([domains, more])
+            self._located[:] = [(pa.concat_arrays([known, places.take(new)]), domains)]
+        domain = domains[found]
         member = np.nonzero(domain >= 0)[0]
         within = (np.ones(len(member)), (domain[domain >= 0], member))
         amounts = (np.asarray(values, dtype=np.float64), (place, column))
@@ -141,7 +148,8 @@ def build_estimator(
     """Lay out `amounts` by cell. Each of the frame's `codes` has its cells, reported in or not."""
     tables = [amounts, codes, *((payrolls.sample, payrolls.noncertainty) if payrolls else ())]
     stacked = pd.concat([table[PLACE].astype("str") for table in tables], ignore_index=True)
-    place, places = _distinct_places(stacked)
+    place, keys, first = _distinct_keys(stacked)
+    places = stacked.take(first).reset_index(drop=True)
     reported, _, *paid = np.split(place, np.cumsum([len(table) for table in tables])[:-1])
     nonemployers = bool((weights["segment"] == NONEMPLOYER).any())
     parts = breakdowns(places, settings, nonemployers=nonemployers)
@@ -160,8 +168,15 @@ def build_estimator(
     kept = np.flatnonzero(_applicable(places, parts, settings))
     tabulation = Tabulation(every.cells.take(kept).reset_index(drop=True), every.values[kept])
     domains = pd.concat([part.domains for part in parts], ignore_index=True)
+    starts = np.cumsum([0, *(len(part.domains) for part in parts)])
+    rows = [
+        np.where(p.of_record < 0, -1, p.of_record + n) for p, n in zip(parts, starts, strict=False)
+    ]
+    if not nonemployers:
+        rows.insert(_NONEMPLOYERS, np.full(len(places), -1))
+    located = [(keys, np.column_stack(rows))]
     if payrolls is None:
-        return Estimator(tabulation, None, domains, settings)
+        return Estimator(tabulation, None, domains, settings, located)
     payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
     on_frame = _by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts)
     ratio = ratio_estimator(
@@ -171,7 +186,7 @@ def build_estimator(
         domain=kept // len(items),
         sampled=((weights["probability"] < 1) & (weights["segment"] == EMPLOYER)).to_numpy(),
     )
-    return Estimator(tabulation, ratio, domains, settings)
+    return Estimator(tabulation, ratio, domains, settings, located)
 
 
 def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -197,10 +212,17 @@ def _inherited(weights: pd.DataFrame) -> Floats:
     return share.where(certain & (weights["response"] == NONRESPONDENT), 0).to_numpy()
 
 
-def _distinct_places(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-    """Domains are worked out for the distinct places, of which there are few."""
-    place = places.groupby(PLACE, sort=False, dropna=False).ngroup().to_numpy().astype(np.int64)
-    return place, places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+def _distinct_keys(table: pd.DataFrame) -> tuple[Ints, pa.Array, Ints]:
+    """Return each row's place, the places' keys, and a row of each. Places are few."""
+    columns = (arrow_ids(table[name]).fill_null("") for name in PLACE)
+    keys = pc.binary_join_element_wise(*columns, pa.scalar("\0", pa.large_string()))
+    encoded = (
+        keys.combine_chunks() if isinstance(keys, pa.ChunkedArray) else keys
+    ).dictionary_encode()
+    place = encoded.indices.to_numpy().astype(np.int64)
+    example = np.empty(len(encoded.dictionary), np.int64)
+    example[place] = np.arange(len(place))
+    return place, encoded.dictionary, example
 
 
 def _keys(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, ...]]:

@@ -56,7 +56,13 @@ def treat_outliers(work: Work, *, responses: Output, weights: Output, **earlier:
 
 
 def _count_updates(work: Work, updates: pd.DataFrame, frame: Table) -> pd.DataFrame:
-    counts = pd.concat(work.map(partial(_count, updates=updates), frame.parts, step="post-strata"))
+    def count() -> pd.DataFrame:
+        parts = work.map(partial(_count, updates=updates), frame.parts, step="post-strata")
+        return pd.concat(parts).groupby(["stratum", "poststratum"], as_index=False).sum()
+
+    # Counting reads the whole nonemployer frame, and no response changes the counts.
+    counts = work.unless_known("poststratum_counts", count)
+    work.save(poststratum_counts=counts)
     labelled = (updates["poststratum"].notna() & (updates["poststratum"] != NO_UPDATE)).sum()
     strays = labelled - counts.loc[counts["poststratum"] != NO_UPDATE, "population"].sum()
     work.notes += noted({"Updates of businesses that are not on the frame, unused": strays})
