@@ -9,12 +9,12 @@ from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Reading
-from econsurvey.methods.frame.own_hierarchy import MOST_LEVELS, trace_lineages
+from econsurvey.methods.frame.own_hierarchy import MOST_LEVELS, Spellings, trace_lineages
 from econsurvey.settings import Settings, Survey
 from econsurvey.settings.structure import with_structure
 from econsurvey.settings.survey import SETTINGS_FILE
 from econsurvey.sources.source import Source
-from econsurvey.vocabulary import ALL, NATION, UNCLASSIFIED, by_loose_spelling, loose_spelling, word
+from econsurvey.vocabulary import ALL, NATION, UNCLASSIFIED, loose_spelling, word
 
 _REPEATED = ("code", "the code is repeated", "Keep one row for each code.")
 
@@ -50,10 +50,8 @@ def read_hierarchy(source: Source) -> list[list[str]]:
         "Choose another.",
     )
     # A column of parents that are all numbers comes back from a data frame as 10.0.
-    codes = by_loose_spelling((code, code) for code in rows["code"])
-    exact = rows["parent"].isin(["", *rows["code"]])
-    meant = rows["parent"].map(loose_spelling).map(codes)
-    rows["parent"] = rows["parent"].where(exact | meant.isna(), meant)
+    spellings = Spellings(dict.fromkeys(rows["code"], 0))
+    rows["parent"] = rows["parent"].map(lambda parent: spellings.meant(parent) or parent)
     orphan = ~rows["parent"].isin(["", *rows["code"]])
     remedy = "Add a row for the parent, or leave this blank for a code at the top."
     reading.refuse(rows[orphan], "parent", "the parent is not a code of the file", remedy)

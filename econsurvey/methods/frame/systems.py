@@ -42,7 +42,7 @@ def hierarchy_of(
     elif known := next((each for each in (_ISIC, _NACE) if each.system == system), None):
         found = replace(known, lost_zeros=lost_zeros, digits=digits)
     else:
-        found = OwnHierarchy(rows=tuple(map(tuple, rows)))
+        found = OwnHierarchy(rows=tuple(map(tuple, rows)), lost_zeros=lost_zeros)
     if out_of_scope is None:
         return found
     scope = {found.usable(code) or code for code in out_of_scope}
@@ -93,7 +93,7 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
 
 def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
     """Among four-digit codes, 620 is natural gas without its zero, or else computer services."""
-    if not isinstance(hierarchy, Isic) or hierarchy.lost_zeros is False:
+    if not isinstance(hierarchy, Isic | OwnHierarchy) or hierarchy.lost_zeros is False:
         return None
     numbers = {code: digits for code in counts if (digits := plain_code(code)).isdecimal()}
     if not numbers or any(digits.startswith("0") for digits in numbers.values()):
@@ -111,7 +111,8 @@ def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread 
     ]
     if not doubtful:
         return None
-    length = f" and `digits = {usual}`" * (usual != hierarchy.digits)
+    other_length = isinstance(hierarchy, Isic) and usual != hierarchy.digits
+    length = f" and `digits = {usual}`" * other_length
     remedy = (
         f"Under `[classification]`, set `lost_zeros = true`{length} if it has, or "
         "`lost_zeros = false` if such a code is a broader one."

@@ -1,4 +1,5 @@
 from collections import Counter
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -133,3 +134,38 @@ def test_a_zero_that_may_be_lost_must_be_decided():
         assert Isic(lost_zeros=lost).read("620") == code
     assert "digits = 5" in misread_codes({"10110": 9, "1110": 1}, NACE).remedy
     assert Nace(lost_zeros=True, digits=5).read("1110") == "0111"
+
+
+def own(*branches, **options):
+    """Return the hierarchy of some branches, each written from its sector down."""
+    lines = [["", *branch.split()] for branch in branches]
+    rows = {(code, parent, "") for line in lines for parent, code in pairwise(line)}
+    return hierarchy_of("own.csv", rows=sorted(rows), **options)
+
+
+@pytest.mark.parametrize(
+    ("branches", "written", "code"),
+    [
+        (["1 1.11", "11 11.2"], "11.1", None),
+        (["1 1.2", "11"], "1.1", None),
+        (["11 110 1101", "11 111 1111"], "0111", None),
+        (["11 110 1101"], "01.1", None),
+        (["A 111", "C 1011"], "0111", "111"),
+        (["1", "2"], "01", "1"),
+        (["A 01.11", "C 10.20"], "1,11", "01.11"),
+        (["A 01.11", "C 10.20"], "0111", "01.11"),
+        (["A 01.11", "C 10.20"], "10.2", "10.20"),
+        (["A 0111", "C 1011"], "10.11", "1011"),
+    ],
+)
+def test_a_code_that_the_file_lacks_is_not_taken_for_another(branches, written, code):
+    assert own(*branches).usable(written) == code
+
+
+def test_a_lost_zero_must_be_decided_in_an_own_hierarchy_too():
+    branches, counts = ["B 06 062 0620", "J 62 620 6201"], {"6201": 9, "620": 1}
+    assert misread_codes(counts, own(*branches)).codes == ["620"]
+    assert misread_codes(counts | {"0620": 1}, own(*branches)) is None
+    for lost, code in {True: "0620", False: "620"}.items():
+        assert misread_codes(counts, own(*branches, lost_zeros=lost)) is None
+        assert own(*branches, lost_zeros=lost).read("620") == code
