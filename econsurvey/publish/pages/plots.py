@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from econsurvey.publish.language.words import ENGLISH, Words
 from econsurvey.publish.pages.html import number
 
+# A limit this little below zero is not worth a whole step of the axis.
+_SLIVER = 0.02
+
 
 @dataclass(frozen=True)
 class Point:
@@ -50,7 +53,10 @@ def interval_plot(
     It stops at the first tick at or past ±`reach`, so that one wild figure cannot flatten the rest.
     """
     ends = [x for p in points for x in (p.value, p.lower, p.upper) if math.isfinite(x)]
-    ticks = round_ticks(max(min([0, *ends]), -reach), min(max([0, *ends]), reach))
+    least, most = max(min([0, *ends]), -reach), min(max([0, *ends]), reach)
+    if math.isinf(reach) and -least < _SLIVER * most and not any(p.value < 0 for p in points):
+        least = 0
+    ticks = round_ticks(least, most)
     low, high = ticks[0], ticks[-1]
 
     def position(value: float) -> float:

@@ -87,6 +87,7 @@ def review_page(
         "review.html",
         manifest=manifest,
         key_item=key_item,
+        size=Settings.model_validate(manifest.settings).size_measure,
         totals=key[(key["level"] == "total") & is_national(key)].to_dict("records"),
         rates=quality[quality["code"] == ALL].to_dict("records"),
         notes=[note for stage in manifest.stages.values() for note in stage.notes],

@@ -37,3 +37,9 @@ def test_a_wild_figure_runs_off_the_axis_and_is_not_drawn_at_its_end():
 def test_a_point_without_a_standard_error_has_no_interval():
     (mark,) = interval_plot([Point("a", "", 5, math.nan, math.nan)]).marks
     assert (mark.at, mark.span) == (100, None)
+
+
+def test_a_limit_just_below_zero_does_not_halve_the_bars():
+    plot = interval_plot([Point("a", "", 14e6, 11e6, 18e6), Point("b", "", 5e4, -1e3, 9e5)])
+    assert plot.zero == 0
+    assert plot.marks[1].runs_left
