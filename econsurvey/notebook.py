@@ -6,6 +6,7 @@ These calls run the stages that the flows run and give the same tables, but stor
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -13,13 +14,15 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.held_year import HeldYear, held_store
 from econsurvey.inputs.own_tables import with_own_tables
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.inputs.unread import as_frame_input, in_standard_spelling
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.pipeline import ESTIMATION_STAGES, SELECTION_STAGES, stage_function
-from econsurvey.settings import Settings
+from econsurvey.settings import Settings, Survey
 from econsurvey.settings.own_words import in_own_words
+from econsurvey.settings.survey import SETTINGS_FILE
 from econsurvey.stages.frame import adoption
 from econsurvey.stages.frame.classification import (
     Classification,
@@ -108,6 +111,7 @@ def design(
     if settings.design.method == "chromy" and nonemployers is not None:
         raise SettingsError("The chromy design covers employers only; pass no nonemployers.")
     settings = with_own_tables(settings)
+    industries = industries or _own_map(settings)
     register = as_frame_input(register, "register", settings)
     year = HeldYear(0, settings, {"overrides": overrides}, industries)
     others = [] if nonemployers is None else [nonemployers.copy]
@@ -132,6 +136,7 @@ def adopt(
 ) -> tuple[Design, pd.DataFrame]:
     """Return the design and the sample that `estimate` takes, for a sample drawn elsewhere."""
     settings = with_own_tables(settings)
+    industries = industries or _own_map(settings)
     sample = as_frame_input(sample, "sample", settings)
     year = HeldYear(0, settings, {"sample": sample}, industries)
     frame = year.run("frame", read_adopted)
@@ -241,6 +246,19 @@ def release(
         work, store, store.revision(year.year, 1), naics=naics, protections=protections
     )
     return draft
+
+
+def _own_map(settings: Settings) -> IndustryMap | None:
+    """Read the file that `design.industries` names, if it names one."""
+    design = settings.design
+    if design.file is None:
+        return None
+    if design.folder is None or "{" in design.file:
+        raise SettingsError(
+            f"design.industries names {design.file}. Pass that map as `industries`; "
+            "SurveyInputs(survey, year).industry_map() reads it."
+        )
+    return SurveyInputs(Survey(Path(design.folder) / SETTINGS_FILE, settings), 0).industry_map()
 
 
 def _held(results: Results) -> HeldYear:

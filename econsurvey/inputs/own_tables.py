@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from econsurvey.errors import SettingsError
 from econsurvey.geography import BALANCE, MULTI_STATE
 from econsurvey.inputs.formats.table import Kind
 from econsurvey.inputs.reader.header import Column
@@ -27,6 +28,11 @@ def with_own_tables(settings: Settings, year: int = 0) -> Settings:
         "geography": settings.geography,
     }.items():
         if section.is_unread:
+            if not year and "year}" in str(section.file):
+                raise SettingsError(
+                    f"{section.file} depends on the year. Use the settings of "
+                    "SurveyInputs(survey, year).survey."
+                )
             survey = Survey(Path(section.folder or ".") / SETTINGS_FILE, settings)
             if name == "classification":
                 rows = read_hierarchy(survey.required_source("classification", year))

@@ -121,7 +121,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _located(settings: Settings, folder: Path) -> Settings:
     """Let settings that name the office's own tables find them without their survey."""
-    sections = {n: getattr(settings, n) for n in ("classification", "geography", "publish")}
+    names = ("classification", "geography", "design", "publish")
+    sections = {name: getattr(settings, name) for name in names}
     return settings.model_copy(
         update={
             name: section.model_copy(update={"folder": str(folder)})

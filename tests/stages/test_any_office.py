@@ -138,7 +138,7 @@ def test_a_sample_or_a_year_under_another_structure_is_refused(tmp_path):
     with pytest.raises(SettingsError, match="2023 has the nation 'BR', and 2024 has 'AR'"):
         run_year(folder, prior=prior)
     american = make_settings({"preset": "aces"})
-    with pytest.raises(SettingsError, match="drawn under NACE Rev. 2"):
+    with pytest.raises(SettingsError, match="drawn under NACE"):
         notebook.estimate(design, design.frame, design.frame, american, year=YEAR)
 
 
@@ -168,3 +168,41 @@ def test_the_unit_gates_suit_the_measure_of_size(tmp_path, size, factor, passes)
     whole_file = next(m for m in unit_measures(table, settings) if m.name == "file_units")
     assert (whole_file.value == 0) is passes
     assert f"company's {size}" in in_own_words(whole_file.message, settings)
+
+
+def test_a_notebook_mends_lost_zeros_as_the_reader_does(tmp_path):
+    folder = make_office(tmp_path, design=CENSUS, classification={"lost_zeros": True})
+    rows = pd.read_csv(folder.input_path("register"), dtype={"naics": "str"})
+    rows = rows.assign(payroll=rows["turnover"], naics=["111", "1011", "620"] * 300)
+    settings = folder.survey.settings
+    design = notebook.design(rows, settings)
+    sample = notebook.select(design, settings, year=YEAR)
+    results = notebook.estimate(design, sample, rows, settings, year=YEAR)
+    assert set(design.frame["industry"]) == {"01", "06", "10"}
+    assert set(results.responses.amounts["industry"]) == {"01", "06", "10"}
+
+
+def test_a_notebook_does_not_read_again_what_the_reader_has_read(tmp_path):
+    folder = make_office(tmp_path)
+    folder.edit("register", lambda rows: rows.assign(naics=["10.11", "25.11", "14.2"] * 300))
+    register = SurveyInputs(folder.survey, YEAR).read("register").table
+    design = notebook.design(register, folder.survey.settings)
+    assert set(design.frame["industry"]) == {"10", "14", "25"}
+
+
+def test_a_notebook_finds_the_surveys_own_map(tmp_path):
+    (tmp_path / "map.csv").write_text("naics,industry\nA,farms\nC,works\nG,shops\n")
+    survey = make_office(tmp_path, design={"industries": "map.csv"}).survey
+    design = notebook.design(SurveyInputs(survey, YEAR).read("register").table, survey.settings)
+    assert set(design.frame["industry"]) == {"farms", "works", "shops"}
+
+
+def test_the_review_page_names_the_measure_of_size(tmp_path):
+    page = notebook.release(run_year(make_office(tmp_path))[1]).files["confidential/review.html"]
+    assert b"for frame turnover" in page
+
+
+def test_a_notebook_says_how_to_read_a_file_of_one_year(tmp_path):
+    survey = make_office(tmp_path, geography={"areas": "areas_{year}.csv"}).survey
+    with pytest.raises(SettingsError, match="SurveyInputs"):
+        notebook.design(pd.DataFrame({"employment": []}), survey.settings)

@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -44,6 +45,12 @@ class DesignSettings(Section):
     take_all: Annotated[int, Field(ge=0)] = 15
     min_sample: Annotated[int, Field(ge=2)] = 3
     naics_edition: dict[str, Annotated[int, Field(ge=1997, le=2999)]] = {}
+    folder: str | None = Field(default=None, exclude=True, repr=False)
+
+    @property
+    def file(self) -> str | None:
+        """The survey's own industry map, relative to `folder`, which `load_survey` fills in."""
+        return self.industries if Path(self.industries).suffix else None
 
     @model_validator(mode="after")
     def _fits_method(self) -> Self:
