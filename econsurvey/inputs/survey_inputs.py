@@ -24,10 +24,11 @@ from econsurvey.inputs.reader.reading import Loaded, ReadReport
 from econsurvey.inputs.sample import preflight_sample, read_sample
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import ACTIONS, of_actions
-from econsurvey.settings import Survey
+from econsurvey.settings import Settings, Survey
 from econsurvey.settings.names import suggest
 from econsurvey.settings.own_words import in_own_words, reworded_error
 from econsurvey.settings.proposal import says_thousands
+from econsurvey.settings.sections.office import SYSTEMS
 from econsurvey.settings.units import in_dollars
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import UNCLASSIFIED
@@ -153,6 +154,9 @@ class SurveyInputs:
         report = replace(report, notes=[in_own_words(note, settings) for note in report.notes])
         if name == "responses":
             report = replace(report, notes=[*report.notes, *settings.unit_doubts])
+        if name in ("register", "sample") and _nation_is_unsaid(settings):
+            unsaid = "The tables will call the nation US. Set `geography.nation` to its code."
+            report = replace(report, notes=[*report.notes, unsaid])
         if scaled := [c for c in settings.unit_factors(name) if c in report.columns]:
             note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
         elif name not in settings.units and any(map(says_thousands, report.columns.values())):
@@ -196,3 +200,9 @@ class SurveyInputs:
                 **coded,
             }
         return coded
+
+
+def _nation_is_unsaid(settings: Settings) -> bool:
+    """Say whether a survey that looks foreign has left the nation at its default."""
+    geography, own_codes = settings.geography, settings.classification.system != SYSTEMS[0]
+    return not geography.nation and not geography.has_states and bool(geography.file or own_codes)

@@ -30,6 +30,7 @@ from econsurvey.settings.sections.selection import (
     NonemployerSettings,
 )
 from econsurvey.sources.database_url import is_url, without_secrets
+from econsurvey.sources.location import NAMED_ELSEWHERE
 from econsurvey.vocabulary import ADOPTED
 
 if TYPE_CHECKING:
@@ -39,7 +40,6 @@ Unit = Literal["dollars", "thousands", "millions"]
 
 _UNIT_FACTORS = {"thousands": 1_000, "millions": 1_000_000}
 _MONEY = {"register": ["payroll"], "sample": ["payroll"], "nonemployers": ["receipts"]}
-_NAMED_ELSEWHERE = {"classification": "classification.system", "areas": "geography.areas"}
 
 
 class Settings(Section):
@@ -72,8 +72,9 @@ class Settings(Section):
     def _names_fit(self) -> Self:
         for section in ("inputs", "columns", "rows", "formats"):
             require_known(getattr(self, section), INPUT_COLUMNS, f"input under [{section}]")
-        for name, setting in _NAMED_ELSEWHERE.items():
+        for name in ("classification", "areas"):
             if name in self.inputs:
+                setting = NAMED_ELSEWHERE[name]
                 raise ValueError(f"inputs.{name}: name this file in {setting} instead")
         items, published = self.estimation.items, self.estimation.published_items
         for name, mapping in self.columns.items():

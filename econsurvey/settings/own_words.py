@@ -25,7 +25,8 @@ def in_own_words(text: str, settings: Settings) -> str:
     def reworded(found: re.Match[str]) -> str:
         article, ours = found.groups()
         theirs = own.get(ours.lower(), ours.lower())
-        if theirs == ours.lower():
+        listed = text[: found.start()].endswith((": ", ", ", "("))
+        if theirs == ours.lower() or (listed and found[0] in settings.estimation.published_items):
             return found[0]
         if ours.istitle():
             theirs = theirs[0].upper() + theirs[1:]

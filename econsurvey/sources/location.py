@@ -6,6 +6,12 @@ from pathlib import Path
 
 from econsurvey.errors import InputError, Problem
 
+NAMED_ELSEWHERE = {
+    "classification": "classification.system",
+    "areas": "geography.areas",
+    "industries": "design.industries",
+}
+
 
 @dataclass(frozen=True)
 class Location:
@@ -25,6 +31,11 @@ class Location:
     """The settings under `[formats.NAME]`, for what a file cannot say of itself."""
     url: str | None = field(default=None, repr=False)
     """Of a database. It may hold a password, so `pattern` is what messages show of it."""
+
+    @property
+    def setting(self) -> str:
+        """The setting that names the input."""
+        return NAMED_ELSEWHERE.get(self.name, f"inputs.{self.name}")
 
     def changed(self) -> InputError:
         remedy = "Run the command again. A query must give the same rows each time."

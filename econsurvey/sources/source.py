@@ -55,7 +55,7 @@ class Source(Location):
             remedy = f"Load it, or correct `[formats.{self.name}]`."
             raise InputError([Problem(self.label(), "the table is absent or empty", remedy)])
         fault = "no file matches" if glob.has_magic(self.label()) else "the file does not exist"
-        remedy = f"Put the file there, or correct the setting `inputs.{self.name}`."
+        remedy = f"Put the file there, or correct the setting `{self.setting}`."
         raise InputError([Problem(self.label(), fault, remedy)])
 
     def digests(self) -> list[tuple[str, str]]:

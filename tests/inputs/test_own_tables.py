@@ -1,5 +1,6 @@
 """The office's own hierarchy and areas, and a register that does not fit those in force."""
 
+import re
 import tomllib
 
 import pytest
@@ -142,3 +143,36 @@ def test_any_currency_is_money_and_heads_the_items():
     assert "receipts" in settings.unit_factors("responses")
     assert settings.unit_doubts == []
     assert settings.estimation.item_sectors["inventories"] == ["C", "G"]
+
+
+def test_a_parent_that_the_file_lacks_is_not_taken_for_another(office):
+    (office.path / "codes.csv").write_text("code,parent\n1,\n11,\n1.1.1,1.1\n")
+    office.configure(classification={"system": "codes.csv"})
+    assert [problem.rows for problem in problems(office)] == [(4,)]
+
+
+def test_an_item_called_payroll_keeps_its_name():
+    chosen = {"frame": {"size": "turnover"}, "estimation": {"items": ["receipts", "payroll"]}}
+    settings = make_settings({"preset": "aces", **chosen})
+    told = "Large for their {}: 2 (items: payroll). Read in thousands: receipts, payroll."
+    assert in_own_words(told.format("payroll"), settings) == told.format("turnover")
+
+
+def test_a_nation_that_is_left_as_the_us_is_pointed_out(office):
+    def notes():
+        return " ".join(SurveyInputs(office.survey, YEAR).read("register").report.notes)
+
+    assert "geography.nation" not in notes()
+    file = office.path / "survey.toml"
+    file.write_text(re.sub('"?nation"? = "BR", ', "", file.read_text()))
+    assert "geography.nation" in notes()
+
+
+@pytest.mark.parametrize(
+    ("section", "key"),
+    [("classification", "system"), ("geography", "areas"), ("design", "industries")],
+)
+def test_an_absent_file_is_traced_to_its_own_setting(office, section, key):
+    office.configure(**{section: {key: "absent.csv"}})
+    with pytest.raises(InputError, match=f"`{section}.{key}`"):
+        SurveyInputs(office.survey, YEAR).industry_map()

@@ -29,7 +29,7 @@ class ParquetFiles:
         self._parts = folder_parts(path) if path.is_dir() else [path]
         self._rows = 0
         if not self._parts:
-            refuse(self.file, "it is an empty folder", f"Point `inputs.{source.name}` at a file.")
+            refuse(self.file, "it is an empty folder", f"Point `{source.setting}` at a file.")
         for part in self._parts:
             with self._opened(part) as parquet:
                 names = parquet.schema_arrow.names
@@ -71,7 +71,7 @@ class ParquetFiles:
         except OSError as error:
             raise InputError([cannot_open(file, error)]) from None
         if not is_parquet:
-            remedy = f"Point `inputs.{self._source.name}` at a file, or at a glob such as `*.csv`."
+            remedy = f"Point `{self._source.setting}` at a file, or at a glob such as `*.csv`."
             refuse(self.file, f"it is a folder, and {part.name} in it is not Parquet", remedy)
         try:
             with pq.ParquetFile(
