@@ -12,7 +12,7 @@ from econsurvey.findings import SHOWN_EXAMPLES, SHOWN_ROWS
 from econsurvey.geography import Geography
 from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.naics import distinct_codes
-from econsurvey.methods.frame.systems import Misread, misread_codes
+from econsurvey.methods.frame.systems import Misread, misread_codes, revision_doubt
 
 _MANY_UNKNOWN = 0.1
 _MOST = 0.5
@@ -71,6 +71,10 @@ class Fit:
         problems = self._codes.problems(codes, columns.get("naics"))
         if problems := problems + self._areas.problems(areas, columns.get("state")):
             raise InputError(problems)
+
+    def notes(self) -> list[str]:
+        doubt = revision_doubt(self._codes.counts, self._hierarchy)
+        return [doubt] if doubt else []
 
 
 def misread_areas(

@@ -163,9 +163,10 @@ def _read(source: Source, rules: _Rules, keep: Callable[[pa.Table, Keys], None])
         fault = "it is blank in every row, and the design needs employment"
         column = reading.columns["employment"]
         reading.findings.extend([Problem(source.label(), fault, remedy, column=column)])
-    if "company_id" in reading.columns:
-        return reading.finish()
-    return reading.finish(["There is no company_id, so each establishment is its own company."])
+    notes = fit.notes()
+    if "company_id" not in reading.columns:
+        notes.append("There is no company_id, so each establishment is its own company.")
+    return reading.finish(notes)
 
 
 def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, pd.Series]:

@@ -63,7 +63,7 @@ def read_sample(
     )
     remedy = "Remove the row, whose weight is the sum of the others in its stratum."
     reading.refuse(_subtotals(table), "company_id", "the row is a subtotal", remedy)
-    return Loaded(table, reading.finish())
+    return Loaded(table, reading.finish(fit.notes()))
 
 
 def _subtotals(table: pd.DataFrame) -> pd.DataFrame:

@@ -176,3 +176,14 @@ def test_an_absent_file_is_traced_to_its_own_setting(office, section, key):
     office.configure(**{section: {key: "absent.csv"}})
     with pytest.raises(InputError, match=f"`{section}.{key}`"):
         SurveyInputs(office.survey, YEAR).industry_map()
+
+
+def test_codes_of_an_earlier_revision_are_pointed_out(office):
+    def notes():
+        return " ".join(SurveyInputs(office.survey, YEAR).read("register").report.notes)
+
+    assert "earlier revision" not in notes()
+    # Bread, milk and furniture in NACE Revision 1 would now be leather and water supply.
+    earlier = ["15.81", "15.51", "36.14", "15.11", "18.22", "22.22"]
+    office.edit("register", lambda rows: rows.assign(naics=earlier * 150))
+    assert "earlier revision" in notes()

@@ -16,6 +16,7 @@ _MOST = 0.5
 _NEARLY_ALL = 0.9
 _FAR_BETTER = 0.25
 _BETTER = 0.05
+_MANY = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,22 @@ def likely_system(counts: Mapping[str, int]) -> Hierarchy | None:
 def misread_codes(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
     """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot."""
     return _other_system(counts, hierarchy) or _doubtful_zeros(counts, hierarchy)
+
+
+def revision_doubt(counts: Mapping[str, int], hierarchy: Hierarchy) -> str | None:
+    """An earlier revision has much the same divisions, which mean other things."""
+    if not isinstance(hierarchy, Isic):
+        return None
+    used = {code: n for code, n in counts.items() if hierarchy.usable(hierarchy.read(code))}
+    twin = replace(_NACE if hierarchy.system == _ISIC.system else _ISIC, lost_zeros=False)
+    odd = sum(n for c, n in used.items() if not (hierarchy.fits(c) or twin.fits(hierarchy.read(c))))
+    if odd < _FEWEST_MISFITS or odd <= _MANY * sum(used.values()):
+        return None
+    return (
+        f"{odd / sum(used.values()):.0%} of the codes lie in groups that {hierarchy.name} lacks. "
+        "If they are of an earlier revision, they are misread: list them in a file of "
+        "code,parent,title, and name it in `classification.system`."
+    )
 
 
 def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
