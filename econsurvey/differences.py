@@ -10,12 +10,14 @@ from econsurvey.errors import StoreError
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.publish.pages.drivers import Drivers, Year, find_drivers, structure_of
 from econsurvey.settings import Settings
+from econsurvey.settings.sections.office import ClassificationSettings
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.reading import read_table
 from econsurvey.store.revisions import Store
 
 # A change to these is reported without their values.
 _SECRET = ("seed", "disclosure.", "notify.")
+_OWN_TABLES = ("classification.rows", "geography.rows")
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,11 @@ def _inputs(manifest: Manifest) -> dict[str, str]:
 
 
 def _setting_changes(before: Manifest, after: Manifest) -> Iterator[str]:
-    flat = (dict(_flattened(m.settings | {"software": m.software})) for m in (before, after))
+    # A revision that is older than the setting was made under its default.
+    implied = {"classification": ClassificationSettings().model_dump(mode="json")}
+    flat = (
+        dict(_flattened(implied | m.settings | {"software": m.software})) for m in (before, after)
+    )
     for name, old, new in _changed(*flat):
         yield f"{name} changed" if name.startswith(_SECRET) else f"{name}: {old} -> {new}"
 
@@ -135,6 +141,9 @@ def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
+        elif f"{prefix}{key}" in _OWN_TABLES:
+            for code, *rest in value or ():
+                yield f"{prefix}{key}.{code}", ", ".join(filter(None, rest)) or "listed"
         elif value is not None:
             yield f"{prefix}{key}", value
 
