@@ -63,7 +63,7 @@ class Fit:
 
     def require(self, columns: Mapping[str, str]) -> None:
         """Raise InputError for these faults alone, since those of single rows would mislead."""
-        codes = misread_codes(self._codes.counts, self._hierarchy)
+        codes = misread_codes(self._codes.counts, self._hierarchy, at_home=self._is_american())
         elsewhere = bool(codes) or self._hierarchy.system != NAICS.system
         areas = misread_areas(
             self._areas.counts, self._places, named=self._areas_named, elsewhere=elsewhere
@@ -71,6 +71,12 @@ class Fit:
         problems = self._codes.problems(codes, columns.get("naics"))
         if problems := problems + self._areas.problems(areas, columns.get("state")):
             raise InputError(problems)
+
+    def _is_american(self) -> bool:
+        """Say whether NAICS is in force, and every area is a state that is given in letters."""
+        areas, places = self._areas.counts, self._places
+        lettered = all(places.read(text) and not any(map(str.isdigit, text)) for text in areas)
+        return self._hierarchy.system == NAICS.system and places.is_us and bool(areas) and lettered
 
     def notes(self) -> list[str]:
         doubt = revision_doubt(self._codes.counts, self._hierarchy)

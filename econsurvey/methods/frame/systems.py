@@ -61,9 +61,14 @@ def likely_system(counts: Mapping[str, int]) -> Hierarchy | None:
     return _NACE if pointed > _MOST * sum(counts.values()) or nace > isic + _BETTER else _ISIC
 
 
-def misread_codes(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
-    """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot."""
-    return _other_system(counts, hierarchy) or _doubtful_zeros(counts, hierarchy)
+def misread_codes(
+    counts: Mapping[str, int], hierarchy: Hierarchy, *, at_home: bool = False
+) -> Misread | None:
+    """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot.
+
+    `at_home` says that the areas vouch for it, so that another system's better fit is not enough.
+    """
+    return _other_system(counts, hierarchy, at_home) or _doubtful_zeros(counts, hierarchy)
 
 
 def revision_doubt(counts: Mapping[str, int], hierarchy: Hierarchy) -> str | None:
@@ -82,7 +87,7 @@ def revision_doubt(counts: Mapping[str, int], hierarchy: Hierarchy) -> str | Non
     )
 
 
-def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
+def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy, at_home: bool) -> Misread | None:
     strays = [code for code in counts if not hierarchy.fits(code)]
     misfits, rows = sum(counts[code] for code in strays), sum(counts.values())
     if misfits < min(rows, _FEWEST_MISFITS) or misfits <= _FAR_BETTER * rows:
@@ -93,7 +98,8 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
     better = likely and _share(counts, likely) >= max(_NEARLY_ALL, share + _FAR_BETTER)
     # Codes that are wrong only below their sector are cut back, and place nobody wrongly.
     lost = sum(counts[code] for code in strays if not hierarchy.usable(hierarchy.read(code)))
-    if not better and (share >= _MOST or lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)):
+    harmless = lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)
+    if (harmless and at_home) or (not better and (harmless or share >= _MOST)):
         return None
     fault = f"{misfits / rows:.0%} of the codes are not codes of {hierarchy.name}"
     if likely is None:
