@@ -68,6 +68,7 @@ class Trace:
 def traced(monkeypatch, folder):
     """Run two years in memory, reading the folder's files as a flow does."""
     trace, survey = Trace(), folder.survey
+    inputs = SurveyInputs(survey, YEAR)  # a run makes it once, before any stage
     trace.follow(survey.settings)
 
     def get(model, name):
@@ -92,7 +93,7 @@ def traced(monkeypatch, folder):
         def read(self, name):
             trace.note(f"input {name}")
             if self.year == YEAR and survey.source(name, YEAR):
-                SurveyInputs(survey, self.year).read(name)
+                inputs.read(name)
             return super().read(name)
 
         def overrides(self, *actions):
