@@ -9,6 +9,7 @@ _TEMPLATE = """\
 # {title}. The preset gives every default; a line behind "#" shows
 # a setting that you may want to change. docs/settings.md describes them all.
 preset = "{preset}"
+# title = "{title}"  # heads the release
 seed = {seed}  # with the ids, it reproduces the sample: keep it confidential
 store = "store"
 

@@ -181,8 +181,10 @@ class Reads:
 def _structure(section: BaseModel) -> dict[str, Any] | None:
     """Return what differs from the default, which records older than the section rest on."""
     chosen = section.model_dump(mode="json", exclude_defaults=True, exclude={"name", "area"})
-    if "rows" in chosen:
-        chosen["rows"] = stored_files.sha256(json.dumps(chosen["rows"]).encode())
+    if rows := chosen.get("rows"):
+        # An area's name is read by the release alone, which is never reused.
+        rows = [row[::2] for row in rows] if "areas" in chosen else rows
+        chosen["rows"] = stored_files.sha256(json.dumps(rows).encode())
     return chosen or None
 
 

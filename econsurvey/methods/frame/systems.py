@@ -16,6 +16,7 @@ _MOST = 0.5
 _NEARLY_ALL = 0.9
 _FAR_BETTER = 0.25
 _BETTER = 0.05
+_MANY = 0.2
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def hierarchy_of(
     elif known := next((each for each in (_ISIC, _NACE) if each.system == system), None):
         found = replace(known, lost_zeros=lost_zeros, digits=digits)
     else:
-        found = OwnHierarchy(rows=tuple(map(tuple, rows)))
+        found = OwnHierarchy(rows=tuple(map(tuple, rows)), lost_zeros=lost_zeros)
     if out_of_scope is None:
         return found
     scope = {found.usable(code) or code for code in out_of_scope}
@@ -60,12 +61,33 @@ def likely_system(counts: Mapping[str, int]) -> Hierarchy | None:
     return _NACE if pointed > _MOST * sum(counts.values()) or nace > isic + _BETTER else _ISIC
 
 
-def misread_codes(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
-    """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot."""
-    return _other_system(counts, hierarchy) or _doubtful_zeros(counts, hierarchy)
+def misread_codes(
+    counts: Mapping[str, int], hierarchy: Hierarchy, *, at_home: bool = False
+) -> Misread | None:
+    """Say why the rows counted by code cannot be read under `hierarchy`, if they cannot.
+
+    `at_home` says that the areas vouch for it, so that another system's better fit is not enough.
+    """
+    return _other_system(counts, hierarchy, at_home) or _doubtful_zeros(counts, hierarchy)
 
 
-def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
+def revision_doubt(counts: Mapping[str, int], hierarchy: Hierarchy) -> str | None:
+    """An earlier revision has much the same divisions, which mean other things."""
+    if not isinstance(hierarchy, Isic):
+        return None
+    used = {code: n for code, n in counts.items() if hierarchy.usable(hierarchy.read(code))}
+    twin = replace(_NACE if hierarchy.system == _ISIC.system else _ISIC, lost_zeros=False)
+    odd = sum(n for c, n in used.items() if not (hierarchy.fits(c) or twin.fits(hierarchy.read(c))))
+    if odd < _FEWEST_MISFITS or odd <= _MANY * sum(used.values()):
+        return None
+    return (
+        f"{odd / sum(used.values()):.0%} of the codes lie in groups that {hierarchy.name} lacks. "
+        "If they are of an earlier revision, they are misread: list them in a file of "
+        "code,parent,title, and name it in `classification.system`."
+    )
+
+
+def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy, at_home: bool) -> Misread | None:
     strays = [code for code in counts if not hierarchy.fits(code)]
     misfits, rows = sum(counts[code] for code in strays), sum(counts.values())
     if misfits < min(rows, _FEWEST_MISFITS) or misfits <= _FAR_BETTER * rows:
@@ -74,11 +96,10 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
     if isinstance(likely, Isic) and isinstance(hierarchy, Isic):
         return None  # they differ only below the division, where an office may too
     better = likely and _share(counts, likely) >= max(_NEARLY_ALL, share + _FAR_BETTER)
-    # Three digits are too few to tell a system by.
-    better = better and any(len(code) > 3 for code in strays)
     # Codes that are wrong only below their sector are cut back, and place nobody wrongly.
     lost = sum(counts[code] for code in strays if not hierarchy.usable(hierarchy.read(code)))
-    if not better and (share >= _MOST or lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)):
+    harmless = lost < max(_FEWEST_MISFITS, _FAR_BETTER * rows)
+    if (harmless and at_home) or (not better and (harmless or share >= _MOST)):
         return None
     fault = f"{misfits / rows:.0%} of the codes are not codes of {hierarchy.name}"
     if likely is None:
@@ -95,7 +116,7 @@ def _other_system(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | 
 
 def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread | None:
     """Among four-digit codes, 620 is natural gas without its zero, or else computer services."""
-    if not isinstance(hierarchy, Isic) or hierarchy.lost_zeros is False:
+    if not isinstance(hierarchy, Isic | OwnHierarchy) or hierarchy.lost_zeros is False:
         return None
     numbers = {code: digits for code in counts if (digits := plain_code(code)).isdecimal()}
     if not numbers:
@@ -116,7 +137,9 @@ def _doubtful_zeros(counts: Mapping[str, int], hierarchy: Hierarchy) -> Misread 
     if not doubtful:
         return None
     whole = len(numbers[doubtful[0]]) + 1
-    length = f" and `digits = {whole}`" * (whole != hierarchy.digits)
+    length = f" and `digits = {whole}`" * (
+        isinstance(hierarchy, Isic) and whole != hierarchy.digits
+    )
     remedy = (
         f"Under `[classification]`, set `lost_zeros = true`{length} if it has, or "
         "`lost_zeros = false` if such a code is a broader one."
