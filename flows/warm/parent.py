@@ -14,7 +14,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn, Self, TextIO
@@ -125,6 +125,19 @@ def _loaded_files() -> list[str]:
     return [file for file in files if isinstance(file, str)]
 
 
+def _load(preload: Callable[[], None]) -> dict[str, _Stamp]:
+    """Preload, and return the stamps of all that is loaded."""
+    began = time.time_ns()
+    preload()
+    stamps = _stamps(_loaded_files())
+    for path in stamps:
+        with suppress(OSError):
+            # What was replaced meanwhile may have been loaded before that.
+            if began <= Path(path).stat().st_ctime_ns <= time.time_ns():
+                stamps[path] = None
+    return stamps
+
+
 def _accept(listener: _Listener, loaded: dict[str, _Stamp]) -> socket.socket:
     """Serve until stopped or out of date. Returns only in a keeper, with its client."""
     keepers: set[int] = set()
@@ -185,8 +198,8 @@ def _serve(survey: Path, modules: Sequence[str], owner: TextIO) -> str:
     runtime.quiet_libraries()
     ours = surroundings.describe()
     gc.disable()
-    preloading.preload(modules)
-    api, loaded = runtime.api_settings(), _stamps(_loaded_files())
+    loaded = _load(lambda: preloading.preload(modules))
+    api = runtime.api_settings()
     gc.collect()
     gc.freeze()
     gc.enable()

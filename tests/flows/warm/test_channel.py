@@ -1,11 +1,13 @@
 import os
 import socket
 import threading
+import time
 from pathlib import Path
 
 import pytest
 
-from flows.warm import channel, client, surroundings
+from econsurvey.store.provenance import code_fingerprint
+from flows.warm import channel, client, parent, surroundings
 
 pytestmark = pytest.mark.skipif(not channel.SUPPORTED, reason="warm runs need Linux")
 
@@ -86,3 +88,18 @@ def test_a_search_path_matters_only_where_it_finds_another_library(tmp_path):
     os.utime(tmp_path, (0, 0))  # the import system remembers a folder by its time
     with pytest.raises(surroundings.Unlike, match="another copy of pandas"):
         surroundings.require_alike(ours, theirs)
+
+
+def test_a_library_that_is_upgraded_while_the_parent_loads_is_out_of_date(tmp_path, monkeypatch):
+    library = tmp_path / "library.py"
+    library.write_text("version = 1")
+    monkeypatch.setattr(parent, "_loaded_files", lambda: [str(library)])
+    monkeypatch.setattr(parent.provenance, "installed_fingerprint", code_fingerprint)
+    time.sleep(0.05)
+    assert not parent._is_out_of_date(parent._load(lambda: None))
+
+    def upgrade():
+        time.sleep(0.05)
+        library.write_text("version = 2")
+
+    assert parent._is_out_of_date(parent._load(upgrade))
