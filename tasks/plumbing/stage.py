@@ -171,11 +171,12 @@ class Reads:
 
     def large_stamps(self, run: Run) -> str:
         """Return a hash of the input files' names, sizes and times, if they are large."""
-        stamps = _stamps(Reads(inputs=self.inputs), run)
+        stamps = {name: sorted(_stamps(Reads(inputs=(name,)), run)) for name in self.inputs}
+        total = sum(size for files in stamps.values() for _, size, *_ in files)
         databases = any(source.url for source in map(run.inputs.source, self.inputs) if source)
-        if databases or sum(size for _, size, *_ in stamps) < LARGE_INPUT_BYTES:
+        if databases or total < LARGE_INPUT_BYTES:
             return ""
-        return stored_files.sha256(repr(sorted(stamps)).encode())
+        return stored_files.sha256(repr(stamps).encode())
 
 
 def _structure(section: BaseModel) -> dict[str, Any] | None:

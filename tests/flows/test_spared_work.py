@@ -1,5 +1,7 @@
 """What a rerun takes over from within a stage, and when it must not."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from econsurvey.sources import source
@@ -50,3 +52,19 @@ def test_a_large_register_is_hashed_again_only_once_it_is_written_to(
 
     fresh.edit("register", lambda rows: rows[1:])
     assert "Changed since" in cli(*command, "--no-publish").output
+
+
+def test_large_inputs_that_trade_places_have_changed(tmp_path, monkeypatch):
+    monkeypatch.setattr(stage, "LARGE_INPUT_BYTES", 1)
+    for file in ("a.csv", "b.csv"):
+        (tmp_path / file).write_text(file)
+
+    def stamps(**files):
+        sources = {name: source.Source(name, str(tmp_path / file)) for name, file in files.items()}
+        run = SimpleNamespace(inputs=SimpleNamespace(source=sources.get))
+        return stage.Reads(inputs=("register", "nonemployers")).large_stamps(run)
+
+    drawn = stamps(register="a.csv", nonemployers="b.csv")
+    assert drawn == stamps(register="a.csv", nonemployers="b.csv")
+    assert drawn != stamps(register="b.csv", nonemployers="a.csv")
+    assert stamps(register="a.csv") != stamps(register="a.csv", nonemployers="a.csv")
