@@ -10,9 +10,10 @@ import os
 import re
 import socket
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -70,6 +71,8 @@ def prefect_api(*, say: Callable[[str], None] | None = None) -> Iterator[Callabl
     with ExitStack() as stack:
         url, home = _configured_url_and_home()
         stack.enter_context(_environment(_loopback_without_proxy(url)))
+        if not url:
+            home = stack.enter_context(_writable(home, say))
         server = None if url else stack.enter_context(EmbeddedServer(home))
 
         @cache
@@ -158,11 +161,40 @@ def _home() -> Path:
     return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
 
 
+@contextmanager
+def _writable(home: Path, say: Callable[[str], None] | None) -> Iterator[Path]:
+    """Yield Prefect's home, or a temporary one if that is the default and cannot be written."""
+    if os.environ.get("PREFECT_HOME") or home != _home() or _can_write(home):
+        yield home
+        return
+    if say:
+        say(
+            f"{home} cannot be written, so Prefect's record of this run is not kept. "
+            "Set PREFECT_HOME to a folder for it."
+        )
+    with tempfile.TemporaryDirectory(prefix="econsurvey-", ignore_cleanup_errors=True) as folder:
+        variables = {"PREFECT_HOME": folder}
+        if _has_profiles() and "PREFECT_PROFILES_PATH" not in os.environ:
+            variables["PREFECT_PROFILES_PATH"] = str(home / "profiles.toml")
+        with _environment(variables):
+            yield Path(folder)
+
+
+def _can_write(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK)
+
+
+def _has_profiles() -> bool:
+    return os.access(_home() / "profiles.toml", os.F_OK)
+
+
 def _may_be_configured() -> bool:
     variables = {name.upper() for name in os.environ}
     return bool(
         variables & {"PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"}
-        or (_home() / "profiles.toml").exists()
+        or _has_profiles()
         or Path("prefect.toml").exists()
         or any(map(_may_configure_prefect, (Path(".env"), Path("pyproject.toml"))))
     )

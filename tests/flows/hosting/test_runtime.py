@@ -7,7 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -194,6 +194,26 @@ def test_an_unusable_home_is_refused(tmp_path):
         EmbeddedServer(tmp_path / "file"),
     ):
         pass
+
+
+def test_without_a_writable_home_a_command_keeps_its_records_while_it_lasts(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()  # no folder can be made in it, even by root
+    monkeypatch.setenv("HOME", str(tmp_path / "file"))
+    monkeypatch.setattr(runtime, "_may_be_configured", lambda: False)
+    monkeypatch.setattr(runtime, "_reload_prefect_settings", lambda changed: None)
+    monkeypatch.setattr(runtime, "EmbeddedServer", lambda home: nullcontext(homes.append(home)))
+    monkeypatch.delenv("PREFECT_HOME")
+    homes, said = [], []
+    with runtime.prefect_api(say=said.append):
+        assert homes[0].is_dir()
+        assert os.environ["PREFECT_HOME"] == str(homes[0])
+    assert not homes[0].exists()
+    assert "Set PREFECT_HOME" in said[0]
+
+    # A folder that the user chose is never replaced.
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "file" / ".prefect"))
+    with runtime.prefect_api():
+        assert homes[1] == tmp_path / "file" / ".prefect"
 
 
 def test_proxy_exemptions_keep_the_users_own(monkeypatch):
