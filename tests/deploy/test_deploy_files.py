@@ -64,6 +64,18 @@ def test_protected_services_accept_other_hosts(start, tmp_path):
     assert f"--protocol tls --host {ELSEWHERE}" in start("dask-scheduler", **variables).stdout
 
 
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_work_pool_keeps_the_pause_and_limit_that_it_was_given(start, tmp_path, exists):
+    (tmp_path / "python").symlink_to(shutil.which("true"))
+    (tmp_path / "prefect").write_text(
+        f'#!/bin/sh\necho "$@"\n[ "$3" != inspect ] || exit {int(not exists)}\n'
+    )
+    names = ("PREFECT_API_URL", "ECONSURVEY_SURVEY", "ECONSURVEY_NAME", "ECONSURVEY_TIME_ZONE")
+    called = start("deployments", **dict.fromkeys(names, "unused")).stdout
+    assert ("work-pool create" in called) != exists
+    assert "deploy --all" in called
+
+
 def test_certificates_are_private_and_never_overwritten(tmp_path):
     make_certificates(tmp_path)
     modes = {key.stem: key.stat().st_mode & 0o777 for key in tmp_path.glob("*.key")}
