@@ -152,7 +152,7 @@ def test_a_section_lists_its_settings_and_their_defaults(name):
         for key in quoted(row[0])
     }
     values = SECTIONS[name].model_dump(exclude_none=True)
-    assert set(listed) == {key for key, f in type(SECTIONS[name]).model_fields.items() if f.repr}
+    assert set(listed) == set(type(SECTIONS[name]).model_fields)
     for key, value in values.items():
         shown = listed[key].strip('`"')
         if isinstance(value, bool):

@@ -35,8 +35,8 @@ class Facts(TypedDict):
     sample `design` is `adopted`, and a segment's `frame` is the sum of its weights.
     """
 
-    register_year: int
-    naics_edition: int | None
+    register_lag: int
+    naics_editions: dict[str, int]
     out_of_scope: list[str] | None
     establishments: int
     exclusions: dict[str, int]
@@ -88,10 +88,8 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
     targets = [design.target_for(name) for name in strata["industry"].dropna().unique()]
     chromy = design.method == "chromy"
     facts = Facts(
-        register_year=manifest.year - _register_lag(used),
-        naics_edition=DesignSettings.model_validate(manifest.settings["design"]).edition(
-            manifest.year
-        ),
+        register_lag=_register_lag(used),
+        naics_editions=dict(manifest.settings["design"].get("naics_edition", {})),
         out_of_scope=_out_of_scope(manifest),
         establishments=rows("establishments"),
         exclusions={str(reason): int(count) for reason, count in excluded if count},

@@ -11,6 +11,7 @@ from econsurvey.publish.language.words import sentence
 from econsurvey.publish.printed import Formula, Section, SmallTable, flag_legend, flag_symbol
 from econsurvey.publish.release import NOT_APPLICABLE, Release
 from econsurvey.publish.worked_examples import change_example, interval_example
+from econsurvey.settings.sections.selection import edition_in
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
 _Blocks = Iterator[str | Formula | SmallTable]
@@ -75,8 +76,8 @@ def _frame(facts: Facts, release: Release) -> _Blocks:
 
 def _scope(facts: Facts, release: Release) -> Iterator[str]:
     say, terms = release.say, release.terms
-    # Facts that were gathered by an earlier version lack the year.
-    yield say("frame.register", register_year=facts.get("register_year", release.year - 1))
+    # Facts that were gathered by an earlier version lack the lag.
+    yield say("frame.register", register_year=release.year - facts.get("register_lag", 1))
     hierarchy, left_out = terms.hierarchy, facts.get("out_of_scope")
     if left_out:
         title = Titles(hierarchy, release.words).of
@@ -92,7 +93,8 @@ def _scope(facts: Facts, release: Release) -> Iterator[str]:
 
 
 def _classification(facts: Facts, release: Release) -> str:
-    system, edition = release.terms.hierarchy.system, facts.get("naics_edition")
+    system = release.terms.hierarchy.system
+    edition = edition_in(facts.get("naics_editions", {}), release.year)
     if system == "naics" and edition:
         return release.say("classification.naics_edition", edition=edition)
     return release.say(f"classification.{system}")

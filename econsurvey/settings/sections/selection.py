@@ -15,6 +15,12 @@ from econsurvey.vocabulary import NONEMPLOYER_CATEGORIES
 _POSTSTRATA = {8: (3, 3, 1, 1), 7: (3, 2, 1, 1)}
 
 
+def edition_in(editions: dict[str, int], year: int) -> int | None:
+    """Return a survey year's edition of the classification. Each holds until the next."""
+    listed = [key for key in editions if int(key) <= year]
+    return editions[max(listed, key=int)] if listed else None
+
+
 class FrameSettings(Section):
     exclude_unknown_state: bool = False
     exclude_invalid_payroll: bool = False
@@ -61,9 +67,7 @@ class DesignSettings(Section):
         return self
 
     def edition(self, year: int) -> int | None:
-        """Return a survey year's edition of NAICS. One that is listed holds until the next."""
-        listed = [key for key in self.naics_edition if int(key) <= year]
-        return self.naics_edition[max(listed, key=int)] if listed else None
+        return edition_in(self.naics_edition, year)
 
     def target_for(self, industry: str) -> float:
         if isinstance(self.target_rse, dict):
