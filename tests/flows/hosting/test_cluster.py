@@ -15,6 +15,7 @@ from tests.services import Services, free_port, make_certificates, wait_for
 from tests.surveys import assert_same_tables
 
 
+@pytest.mark.slow
 def test_a_cluster_with_tls_gives_the_same_tables(fresh, ran, run_flow, tmp_path):
     port, tls = free_port(), make_certificates(tmp_path / "tls")
     variables = {"ECONSURVEY_DASK_TLS": tmp_path / "tls", "ECONSURVEY_DASK_WORKERS": 2}
@@ -117,6 +118,7 @@ def test_a_killed_workers_items_are_redone_but_not_for_ever(site, monkeypatch, t
     assert "SECRET" not in site.logs().upper()
 
 
+@pytest.mark.slow
 def test_no_workers_and_a_silent_or_lost_scheduler_are_passing_faults(site, monkeypatch):
     with site.runner(monkeypatch, patience=1) as runner:
         with pytest.raises(PassingFault, match="no workers for 1 seconds"):

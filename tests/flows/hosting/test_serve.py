@@ -19,6 +19,7 @@ def screenshot(page, name, height=900):
         page.screenshot(path=Path(folder) / f"ui-{name}.png", clip=area)
 
 
+@pytest.mark.slow
 def test_a_schedule_fires_and_the_form_reruns_it(economy, tmp_path, serve, chromium):
     survey = economy.copy(tmp_path / "aces")
     offset = survey.year - datetime.now(UTC).year

@@ -116,6 +116,7 @@ def monte_carlo(draws):
     return estimates.mean(axis=1) / truth - 1, variances.mean(axis=1) / estimates.var(axis=1)
 
 
+@pytest.mark.slow
 def test_with_closures_and_nonresponse_estimates_and_variances_are_right_on_average():
     bias, variance_ratio = monte_carlo(40)
     assert abs(bias["total", "all", "US"]) < 0.01
