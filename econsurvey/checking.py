@@ -218,7 +218,8 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
     if not (frozen := store.latest_good(inputs.year)):
         return
     frame, sample = (store.output(frozen.stages[name]) for name in ("frame", "sample"))
-    require_same_structure(read_classification(frame), inputs.survey.settings)
+    classification = read_classification(frame)
+    require_same_structure(classification, inputs.survey.settings)
     if not {"responses", "overrides"} & set(tables):
         return
     linked = "responses" in tables and inputs.survey.settings.responses.link == "establishment"
@@ -226,7 +227,7 @@ def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame])
         inputs,
         tables,
         sample["sample"].read(),
-        read_classification(frame),
+        classification,
         establishments=sample["sample_establishments"].read(),
         registered=registered_among(tables["responses"]["establishment_id"], frame)
         if linked

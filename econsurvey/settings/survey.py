@@ -94,7 +94,7 @@ def load_survey(location: str | Path) -> Survey:
     if path.is_dir():
         path /= SETTINGS_FILE
     try:
-        text = re.sub("\r\n?", "\n", _decoded(path.read_bytes()))
+        text = _text_of(path)
     except FileNotFoundError:
         raise SettingsError(
             f"{path} does not exist. Name a {SETTINGS_FILE} or its folder, or start a survey "
@@ -116,7 +116,11 @@ def load_survey(location: str | Path) -> Survey:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read another TOML file of the survey's as `survey.toml` is read."""
-    return _parsed(re.sub("\r\n?", "\n", _decoded(path.read_bytes())), path)
+    return _parsed(_text_of(path), path)
+
+
+def _text_of(path: Path) -> str:
+    return re.sub("\r\n?", "\n", _decoded(path.read_bytes()))
 
 
 def _located(settings: Settings, folder: Path) -> Settings:
