@@ -15,6 +15,8 @@ from econsurvey.methods.frame.scope import exclusion_reasons
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import (
     CERTAINTY,
+    CONFIRM,
+    IMPUTE,
     INDUSTRY,
     MOVE,
     OUTLIER_WEIGHT,
@@ -23,6 +25,8 @@ from econsurvey.methods.override_actions import (
 from econsurvey.publish.language.own_file import words_of
 from econsurvey.settings.own_suites import own_expectations
 from econsurvey.settings.own_words import reworded_error
+from econsurvey.stages.editing.forms import Forms
+from econsurvey.stages.editing.overrides import named_cells, refuse_idle, whole_companies
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
 from econsurvey.stages.frame.classification import (
@@ -75,6 +79,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_response_ids,
         _check_update_ids,
         _check_overrides,
+        _check_editing,
         _check_against_sample,
         _check_suites,
         _check_words,
@@ -145,6 +150,10 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
             check()
         except EconsurveyError as error:
             found.errors.append(error)
+
+
+def _check_editing(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    refuse_idle(tables.get("overrides"), inputs.survey.settings)
 
 
 def _check_suites(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
@@ -247,7 +256,7 @@ def _check_responses(
     nonemployers: Sequence[StoredTable] = (),
 ) -> None:
     settings, overrides = inputs.survey.settings, tables.get("overrides")
-    require_sampled(of_actions(overrides, *ACTIONS, OUTLIER_WEIGHT), companies)
+    require_sampled(of_actions(overrides, *ACTIONS, OUTLIER_WEIGHT, CONFIRM, IMPUTE), companies)
     if "responses" not in tables:
         return
     responses = process_responses(
@@ -259,6 +268,13 @@ def _check_responses(
         establishments=establishments,
         registered=registered,
     )
+    if responses.reports is not None:
+        forms, requests = (
+            Forms(responses.reports, companies, None, settings),
+            of_actions(overrides, IMPUTE),
+        )
+        named_cells(of_actions(overrides, CONFIRM), forms)
+        named_cells(requests[~whole_companies(requests, responses.classes, companies)], forms)
     if len(of_actions(overrides, OUTLIER_WEIGHT)):
         updates, counts = tables.get("admin_updates"), None
         if updates is not None and nonemployers:

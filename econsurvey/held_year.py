@@ -11,7 +11,7 @@ from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.pipeline import stage_function
 from econsurvey.settings import Settings
 from econsurvey.stages.change.stage import PriorYear
-from econsurvey.stages.work import InMemory, upstream_of
+from econsurvey.stages.work import InMemory, layered, upstream_of
 from econsurvey.store import provenance
 from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
 from econsurvey.store.revisions import Store
@@ -35,7 +35,7 @@ class HeldYear:
         """Run a stage of the pipeline, or the `function` that stands in for it."""
         function = function or stage_function(name)
         work = InMemory(name, self.year, self.settings, self.inputs, self.industries, self.handoffs)
-        function(work, **upstream_of(function, self.stages) | given)
+        function(work, **layered(upstream_of(function, self.stages)) | given)
         self.stages[name] = work.output
         return work.output
 
@@ -43,7 +43,7 @@ class HeldYear:
         if prior.year != self.year - 1:
             raise SettingsError(f"`prior` holds {prior.year}. Pass the results of {self.year - 1}.")
         self.prior = prior
-        self.run("changes", prior=PriorYear(prior.year, 1, prior.settings, prior.stages))
+        self.run("changes", prior=PriorYear(prior.year, 1, prior.settings, layered(prior.stages)))
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,11 @@ from econsurvey.inputs.unread import as_frame_input, in_standard_spelling
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import CERTAINTY
-from econsurvey.pipeline import ESTIMATION_STAGES, SELECTION_STAGES, stage_function
+from econsurvey.pipeline import EDITING_STAGES, ESTIMATION_STAGES, SELECTION_STAGES, stage_function
 from econsurvey.settings import Settings, Survey
 from econsurvey.settings.own_words import in_own_words
 from econsurvey.settings.survey import SETTINGS_FILE
+from econsurvey.stages.editing.overrides import refuse_idle
 from econsurvey.stages.frame import adoption
 from econsurvey.stages.frame.classification import (
     Classification,
@@ -37,7 +38,7 @@ from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.sampling import stage as sampling
 from econsurvey.stages.sampling.pps.sample import select_rows
 from econsurvey.stages.variance.errors import needs_pairs
-from econsurvey.stages.work import InMemory
+from econsurvey.stages.work import InMemory, layered
 from econsurvey.store.reading import read_table
 from econsurvey.tables import HeldOutput, hold, read_if_any
 from econsurvey.vocabulary import EMPLOYER
@@ -178,11 +179,13 @@ def estimate(
     overrides: pd.DataFrame | None = None,
     prior: Results | None = None,
     concordance: pd.DataFrame | None = None,
+    prior_responses: pd.DataFrame | None = None,
 ) -> Results:
     """Run every stage from response classes to standard errors, and to changes since `prior`.
 
     `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
-    `concordance` restates `prior` if its edition of the classification is another.
+    `concordance` restates `prior` if its edition of the classification is another. Edits and
+    imputation take last year's values from `prior_responses`, or else from `prior`.
     """
     earlier, settings = earlier or {}, with_own_tables(settings, year)
     require_same_structure(design.classification, settings)
@@ -193,6 +196,9 @@ def estimate(
             f"estimation.outlier_years names {lacking[0]}. Pass its results in `earlier`."
         )
     inputs = {"responses": responses, "admin_updates": admin_updates, "concordance": concordance}
+    if prior_responses is not None:
+        inputs["prior_responses"] = in_standard_spelling(prior_responses, settings)
+    refuse_idle(overrides, settings)
     held = HeldYear(year, settings, inputs | {"overrides": overrides}, stages=_as_stages(design))
     if design.adopted:
         adoption.require_suitable(sample, settings)
@@ -204,8 +210,11 @@ def estimate(
     if needs_pairs(sample, settings):
         held.stages["sample"].tables.update(hold(starts=_starts(design, sample, settings, year)))
     cycles = {str(y): HeldOutput(hold(outlier_excesses=earlier[y].outlier_excesses)) for y in years}
+    last_year = {"last_year": layered(_held(prior).stages)["responses"]} if prior else {}
+    given = {"outliers": cycles, **dict.fromkeys(EDITING_STAGES, last_year)}
     for name in ESTIMATION_STAGES:
-        held.run(name, None, **(cycles if name == "outliers" else {}))
+        if name not in EDITING_STAGES or getattr(settings, name).enabled:
+            held.run(name, None, **given.get(name, {}))
     if prior is not None:
         held.compare_with(_held(prior))
 

@@ -10,6 +10,8 @@ PIPELINE = {
     "strata": "econsurvey.stages.sampling.stage:build_strata",
     "sample": "econsurvey.stages.sampling.stage:draw_sample",
     "responses": "econsurvey.stages.responses.stage:classify_responses",
+    "edits": "econsurvey.stages.editing.stage:edit_responses",
+    "imputation": "econsurvey.stages.editing.stage:impute_responses",
     "weights": "econsurvey.stages.weighting.stage:adjust_weights",
     "outliers": "econsurvey.stages.weighting.stage:treat_outliers",
     "estimates": "econsurvey.stages.estimation.stage:compute_estimates",
@@ -20,6 +22,8 @@ PIPELINE = {
 STAGES = tuple(PIPELINE)
 SELECTION_STAGES = STAGES[: STAGES.index("sample") + 1]
 ESTIMATION_STAGES = STAGES[len(SELECTION_STAGES) : STAGES.index("changes")]
+# Each runs only if its section enables it, and later stages see its tables as those of `responses`.
+EDITING_STAGES = ("edits", "imputation")
 
 
 def stage_function(name: str) -> Callable[..., Any]:

@@ -60,6 +60,23 @@ class HeldOutput:
         return self.tables[table]
 
 
+@dataclass(frozen=True)
+class Layered:
+    """Stages seen as one. A later one's table takes the place of an earlier one's of that name."""
+
+    layers: tuple[Output, ...]
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {name: fact for layer in self.layers[::-1] for name, fact in layer.facts.items()}
+
+    def __contains__(self, table: str) -> bool:
+        return any(table in layer for layer in self.layers)
+
+    def __getitem__(self, table: str) -> Table:
+        return next((one for one in self.layers[::-1] if table in one), self.layers[0])[table]
+
+
 def hold(**tables: pd.DataFrame | None) -> dict[str, HeldTable]:
     return {name: HeldTable((table,)) for name, table in tables.items() if table is not None}
 

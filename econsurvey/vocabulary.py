@@ -6,8 +6,10 @@ from collections.abc import Iterable
 
 SELECTION_INPUTS = ("register", "nonemployers", "sample", "naics", "industries")
 ESTIMATION_INPUTS = ("responses", "admin_updates")
-# A year needs these only if it has something to restate, to override or to protect.
-OCCASIONAL_INPUTS = ("concordance", "overrides", "protections")
+# A year runs without these.
+OCCASIONAL_INPUTS = ("concordance", "overrides", "protections", "prior_responses")
+# The second is read as the first was a year earlier, unless it has settings of its own.
+RESPONSE_INPUTS = ("responses", "prior_responses")
 
 # Of a sample that was drawn elsewhere.
 ADOPTED = "adopted"

@@ -8,9 +8,11 @@ from pydantic import SecretStr
 from econsurvey.pipeline import SELECTION_STAGES
 from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
+from tasks.edits import edit_responses, last_years_responses, refuse_idle_overrides
 from tasks.estimates import compute_estimates
 from tasks.frame import build_frame, refuse_unknown_targets
 from tasks.gates import commit_selection, pass_gates, pass_register_gate
+from tasks.imputation import impute_responses
 from tasks.outliers import earlier_cycles, treat_outliers
 from tasks.plumbing.faults import retried
 from tasks.plumbing.frozen import Selection, frozen_selection, refuse_redraw, refuse_unsuited
@@ -99,14 +101,19 @@ def _select(run: Run, *, redraw: bool = False) -> None:
 
 
 def _estimate(run: Run, *, publish: bool) -> int:
-    responses = classify_responses(run)
+    retried(refuse_idle_overrides, run)
+    classify_responses(run)
+    if run.settings.edits.enabled:
+        edit_responses(run, **retried(last_years_responses, run))
+    if run.settings.imputation.enabled:
+        impute_responses(run, **retried(last_years_responses, run))
     adjust_weights(run)
     treat_outliers(run, **retried(earlier_cycles, run))
     estimates = compute_estimates(run)
     variance = compute_variance(run)
     if prior := retried(prior_stages, run):
         compute_changes(run, **prior)
-    revision = pass_gates(run, responses=responses, estimates=estimates, variance=variance)
+    revision = pass_gates(run, estimates=estimates, variance=variance)
     if publish:
         retried(run.commit_release, draft_release(run).record)
     return revision

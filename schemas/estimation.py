@@ -9,8 +9,9 @@ import pandera.pandas as pa
 from econsurvey.arrays import Floats
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
-from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED
+from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
 from econsurvey.vocabulary import (
     ALL,
     EMPLOYER,
@@ -51,7 +52,7 @@ class Gaps(Handoff):
     company_id: pd.StringDtype = text()
     segment: pd.StringDtype = text(isin=SEGMENTS)
     item: pd.StringDtype = text()
-    kind: pd.StringDtype = text(isin=[BLANK, FILLED])
+    kind: pd.StringDtype = text(isin=[BLANK, FILLED, IMPUTED])
     share: float = pa.Field(gt=0, le=1)
 
     class Config:
@@ -67,7 +68,7 @@ class AdjustedWeights(ResponseClasses):
     @pa.dataframe_check
     @classmethod
     def only_respondents_carry_weight(cls, weights: pd.DataFrame) -> pd.Series:
-        return (weights["adjusted_weight"] > 0) == (weights["response"] == RESPONDENT)
+        return (weights["adjusted_weight"] > 0) == have_amounts(weights)
 
     @pa.dataframe_check
     @classmethod

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from schemas import estimation, restatement, selection
+from schemas import editing, estimation, restatement, selection
 from schemas.base import Handoff
 from schemas.changes import Changes
 from schemas.publication import check_release
@@ -17,6 +17,12 @@ TABLES: dict[str, type[Handoff]] = {
     "adopted_sample": selection.Sample,
     "strata": selection.Strata,
     "targets": selection.Targets,
+    "edit_failures": editing.EditFailures,
+    "value_changes": editing.ValueChanges,
+    "review": editing.Worklist,
+    "follow_up": editing.Worklist,
+    "imputed_values": editing.ImputedValues,
+    "imputation_terms": editing.ImputationTerms,
     "weights": estimation.FinalWeights,
     "quality": estimation.Quality,
     "estimates": estimation.Estimates,
@@ -35,6 +41,8 @@ BALANCES: dict[str, Callable[..., None]] = {
     "payroll": selection.check_payroll,
     "moved payroll": selection.check_moved_payroll,
     "classes": estimation.check_responses,
+    "changed values": editing.check_changes,
+    "imputed classes": editing.check_imputed,
     "adjustment": estimation.check_adjusted_weights,
     "sums": estimation.check_totals,
     "same cells": estimation.check_same_cells,

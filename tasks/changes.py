@@ -1,10 +1,11 @@
 """The `changes` task."""
 
 from econsurvey.methods.override_actions import RESTATE
-from econsurvey.pipeline import stage_function
+from econsurvey.pipeline import EDITING_STAGES, stage_function
 from econsurvey.settings import Settings
 from econsurvey.stages.change.stage import PriorYear, idle_restatements
 from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS
+from econsurvey.stages.work import layered
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.releases import name_of
 from econsurvey.store.tables import StageOutput
@@ -25,7 +26,10 @@ READS = Reads(
     inputs=("concordance",),
     overrides=(RESTATE,),
 )
-_COMPARED = ("frame", "strata", "sample", "responses", "outliers", "estimates", "variance")
+_COMPARED = (
+    *("frame", "strata", "sample", "responses", *EDITING_STAGES),
+    *("outliers", "estimates", "variance"),
+)
 
 
 def prior_stages(run: Run) -> dict[str, StageOutput]:
@@ -51,7 +55,7 @@ def compute_changes(
     if (last := work.run.prior) is None:
         raise TypeError("The changes stage needs a prior year.")
     settings = Settings.model_validate(last.settings)
-    prior = PriorYear(last.year, last.revision, settings, _outputs(work.run, last))
+    prior = PriorYear(last.year, last.revision, settings, layered(_outputs(work.run, last)))
     summary: str = stage_function("changes")(
         work, frame=frame, sample=sample, responses=responses, variance=variance, prior=prior
     )

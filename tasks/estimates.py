@@ -5,6 +5,6 @@ from econsurvey.stages.estimation.domains import (
 )
 from tasks.plumbing.stage import Reads, stage_task
 
-READS = Reads(settings=("estimation.key_item", *DOMAIN_SETTINGS))
+READS = Reads(settings=("estimation.key_item", "imputation.max_rate", *DOMAIN_SETTINGS))
 
 compute_estimates = stage_task("estimates", READS)

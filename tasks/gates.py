@@ -15,7 +15,9 @@ from econsurvey.stages.gate_tables import (
     register_totals,
     responses_table,
 )
+from econsurvey.stages.work import layered
 from econsurvey.store.tables import StageOutput, StoredTable
+from econsurvey.tables import Output, read_if_any
 from schemas import gates
 from tasks.plumbing.fanout import fan_out
 from tasks.plumbing.faults import TASK_OPTIONS, discreet_errors
@@ -49,12 +51,14 @@ def pass_register_gate(run: Run, *, frame: StageOutput) -> None:
 
 @task(name="gates", task_run_name="gates", **TASK_OPTIONS)
 def pass_gates(
-    run: Run, *, responses: StageOutput, estimates: StageOutput, variance: StageOutput
+    run: Run, *, responses: StageOutput | None = None, estimates: StageOutput, variance: StageOutput
 ) -> int:
     """Make the revision current and return its number, or record it as stopped."""
     with discreet_errors():
         watcher().started("gates")
-        cells, amounts = variance["estimates"].read(), responses["amounts"].read()
+        done = {name: run.store.output(record) for name, record in run.records.items()}
+        responses, edited = responses or done["responses"], layered(done)["responses"]
+        cells, amounts = variance["estimates"].read(), edited["amounts"].read()
         quality, settings = estimates["quality"].read(), run.settings
         sample = run.store.output(run.records["sample"])["sample"].read()
         design = settings.design if "register" in run.records["frame"].inputs else None
@@ -65,7 +69,7 @@ def pass_gates(
             changes = run.store.output(run.records["changes"])["changes"].read()
             measures += gates.change_measures(changes, settings)
         subjects = [
-            _responses(responses, sample, amounts, quality, settings),
+            _responses(responses, edited, sample, amounts, quality, settings),
             Subject("estimates", measures, {"estimates": cells}, variance),
         ]
         carry_register_results(run)
@@ -95,20 +99,22 @@ def _partition_totals(part: StoredTable) -> pd.DataFrame:
 
 def _responses(
     responses: StageOutput,
+    edited: Output,
     sample: pd.DataFrame,
     amounts: pd.DataFrame,
     quality: pd.DataFrame,
     settings: Settings,
 ) -> Subject:
     items = settings.estimation.published_items
-    table = responses_table(sample, responses["responses"].read(), amounts, items)
-    totals = responses["reported_totals"].read() if "reported_totals" in responses else None
+    table = responses_table(sample, edited["responses"].read(), amounts, items)
+    totals = read_if_any(edited, "reported_totals")
     measures = gates.response_measures(table, quality, totals, settings)
     return Subject("responses", measures, {"responses": table, "quality": quality}, responses)
 
 
 def _show_headline(run: Run, revision: int, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
     weights = run.store.output(run.records["outliers"])["weights"]
+    imputed = None
     try:
         earlier = [
             run.store.output(other.stages["variance"])["estimates"].read([*CELL_KEYS, "estimate"])
@@ -123,6 +129,8 @@ def _show_headline(run: Run, revision: int, estimates: pd.DataFrame, amounts: pd
             "headline", [{"item": "all", "estimate": f"withheld: cannot read {what}"}]
         )
         return
+    if record := run.records.get("imputation"):
+        imputed = run.store.output(record)["imputed_values"].read()
     headline = safe_headline(
         estimates,
         amounts,
@@ -130,6 +138,7 @@ def _show_headline(run: Run, revision: int, estimates: pd.DataFrame, amounts: pd
         weights=weights.read(["company_id", "final_weight"]),
         earlier=earlier,
         protections=decided,
+        imputed=imputed,
     )
     rows = [
         {

@@ -1,7 +1,7 @@
 """The `responses` task."""
 
 from econsurvey.stages.responses.amounts import ACTIONS
-from tasks.plumbing.stage import Reads, stage_task
+from tasks.plumbing.stage import SWITCHES, Reads, stage_task
 
 READS = Reads(
     settings=(
@@ -14,6 +14,7 @@ READS = Reads(
         "estimation.key_item",
         "estimation.totals",
         "gates.checks.parts_sum",
+        *SWITCHES,
     ),
     inputs=("responses",),
     overrides=ACTIONS,

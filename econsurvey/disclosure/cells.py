@@ -22,12 +22,16 @@ from econsurvey.vocabulary import NONEMPLOYER
 
 @dataclass(frozen=True)
 class View:
-    """One year's figures on one basis: its `estimates`, and the `amounts` and `weights` behind."""
+    """One year's figures on one basis: its `estimates`, and the `amounts` and `weights` behind.
+
+    `imputed` is the table `imputed_values`, if anything was.
+    """
 
     estimates: pd.DataFrame
     amounts: pd.DataFrame
     weights: pd.DataFrame
     settings: Settings
+    imputed: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

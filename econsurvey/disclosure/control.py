@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from econsurvey.disclosure.differences import Differences
 from econsurvey.disclosure.earlier import FOR_A_CORRECTION, Released, beside_release
 from econsurvey.disclosure.error_cells import variance_system
 from econsurvey.disclosure.protections import Protections
+from econsurvey.disclosure.reported import reported_release, reported_view
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression.complements import suppress
 from econsurvey.disclosure.system import CellSystem
@@ -107,10 +109,67 @@ def control_disclosure(
     protections: Protections | None = None,
     cost: Cost = "value",
 ) -> Control:
-    """Choose the cells to withhold; raise DisclosureError unless the audit finds them safe."""
+    """Choose the cells to withhold; raise DisclosureError unless the audit finds them safe.
+
+    Imputed values are protected as if reported, since they may lie close to the truth. But they
+    are no cover, so what was reported is then protected again without them.
+    """
     protections = protections or Protections.of_year(None)
+    control = partial(_control, rule=rule, mapper=mapper, protections=protections, cost=cost)
+    if all(each is None or each.imputed is None for each in (view, *(e.view for e in earlier))):
+        return control(view, earlier)
+    first = control(replace(view, estimates=view.estimates[[*CELL_KEYS, "estimate"]]), earlier)
+    reported = reported_view(view)
+    second = control(
+        reported,
+        [reported_release(release, reported) for release in earlier],
+        withheld_already=first.cells["withheld"].to_numpy(),
+    )
+    ours, theirs = first.cells, second.cells
+    imputed = ours["estimate"] - theirs["estimate"]
+    primary = (ours["reason"] == "") | (
+        (ours["reason"] == "complementary") & (theirs["reason"] == "primary")
+    )
+    cells = ours.assign(
+        withheld=ours["withheld"] | theirs["withheld"],
+        reason=ours["reason"].mask(primary, theirs["reason"]),
+        errors_withheld=theirs["errors_withheld"] & ~ours["withheld"],
+        protection=np.maximum(ours["protection"], theirs["protection"]),
+        **{
+            bound: (theirs[bound] + imputed).where(primary, ours[bound])
+            for bound in ("audit_lower", "audit_upper")
+        },
+    )
+    findings = pd.concat([first.findings, second.findings], ignore_index=True)
+    findings = findings.drop_duplicates([*CELL_KEYS, "figure", "kind"], ignore_index=True)
+    return replace(
+        first,
+        cells=cells,
+        given_away=len(findings[CELL_KEYS].drop_duplicates()),
+        findings=findings,
+        corrections=pd.concat([first.corrections, second.corrections]).drop_duplicates(
+            ignore_index=True
+        ),
+        decisions=protections.outcomes(cells, view.weights["company_id"]),
+    )
+
+
+def _control(
+    view: View,
+    earlier: Sequence[Released],
+    *,
+    rule: Rule,
+    mapper: Mapper,
+    protections: Protections,
+    cost: Cost,
+    withheld_already: Bools | None = None,
+) -> Control:
     known = gather(view, rule, earlier, protections=protections, cost=cost)
     system, shown = known.system, slice(len(view.estimates))
+    if withheld_already is not None:
+        free = np.pad(withheld_already, (0, len(system.values) - len(withheld_already)))
+        free &= ~system.public
+        system = replace(system, hidden=system.hidden | free, costs=system.costs * ~free)
     withheld, audited = _suppress_and_audit(system, mapper)
     protection = system.sensitivity()[shown]
     sensitive = protection > 0
@@ -130,7 +189,7 @@ def control_disclosure(
         "analyst": sensitive & protections.cells(WITHHOLD, view.estimates),
         "primary": sensitive,
         FOR_A_CORRECTION: np.isin(np.arange(len(withheld)), corrections.index),
-        "earlier": system.hidden[shown],
+        "earlier": known.system.hidden[shown],
         "complementary": withheld,
     }
     table = view.estimates[[*CELL_KEYS, "estimate"]].assign(

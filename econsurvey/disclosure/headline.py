@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
@@ -22,11 +23,13 @@ def safe_headline(
     weights: pd.DataFrame | None = None,
     earlier: Sequence[pd.DataFrame] = (),
     protections: Protections | None = None,
+    imputed: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return item, estimate and rse, blank wherever a total could reveal a company.
 
     So is a total that the analyst withholds, or that differs from the estimates of an `earlier`
-    revision: no audit has yet said whose correction the difference would show.
+    revision: no audit has yet said whose correction the difference would show. What is
+    `imputed` is no cover.
     """
     national = _national(estimates)[["item", "estimate", "rse"]].reset_index(drop=True)
     by_company = amounts.groupby("company_id")[national["item"].tolist()].sum()
@@ -34,13 +37,21 @@ def safe_headline(
     if weights is not None:
         by_id = weights.set_index("company_id")["final_weight"]
         by_weight = by_id.reindex(by_company.index).to_numpy(dtype="float64")
-    protection = Rule.of(settings.disclosure).protection(
-        national["estimate"].to_numpy(),
-        sparse.csr_array(by_company.to_numpy().T),
-        weights=by_weight,
-        weights_known=weights is not None,
-    )
-    sensitive = set(national["item"][protection > 0])
+    covers = [np.zeros(by_company.shape)]
+    if imputed is not None:
+        own = imputed.groupby(["company_id", "item"])["value"].sum().unstack()
+        covers.append(own.reindex_like(by_company).fillna(0).to_numpy())
+    sensitive: set[str] = set()
+    for cover in covers:
+        left = np.where(same(by_company.to_numpy(), cover), 0, by_company.to_numpy() - cover)
+        protection = Rule.of(settings.disclosure).protection(
+            national["estimate"].to_numpy()
+            - (cover.sum(axis=0) if by_weight is None else by_weight @ cover),
+            sparse.csr_array(left.T),
+            weights=by_weight,
+            weights_known=weights is not None,
+        )
+        sensitive |= set(national["item"][protection > 0])
     for revision in earlier:
         both = national.merge(_national(revision)[["item", "estimate"]], on="item")
         unrevised = same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy())

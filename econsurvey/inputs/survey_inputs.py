@@ -31,7 +31,7 @@ from econsurvey.settings.proposal import says_thousands
 from econsurvey.settings.sections.office import SYSTEMS
 from econsurvey.settings.units import in_dollars
 from econsurvey.sources.source import Source
-from econsurvey.vocabulary import UNCLASSIFIED
+from econsurvey.vocabulary import RESPONSE_INPUTS, UNCLASSIFIED
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class SurveyInputs:
             "nonemployers": nonemployers.read_nonemployers,
             "sample": read_sample,
             "admin_updates": nonemployers.read_admin_updates,
-            "responses": responses.read_responses,
+            **dict.fromkeys(RESPONSE_INPUTS, responses.read_responses),
             "naics": tables.read_naics_list,
             "industries": tables.read_industry_map,
             "concordance": concordance.read_concordance,
@@ -158,7 +158,8 @@ class SurveyInputs:
             unsaid = "The tables will call the nation US. Set `geography.nation` to its code."
             report = replace(report, notes=[*report.notes, unsaid])
         if scaled := [c for c in settings.unit_factors(name) if c in report.columns]:
-            note = f"Read in {settings.units[name]}: {', '.join(scaled)}."
+            unit = settings.units.get(name) or settings.units["responses"]
+            note = f"Read in {unit}: {', '.join(scaled)}."
         elif name not in settings.units and any(map(says_thousands, report.columns.values())):
             note = f"A column's name speaks of thousands, but `units.{name}` is not set."
         else:
@@ -166,9 +167,9 @@ class SurveyInputs:
         return replace(report, notes=[*report.notes, note])
 
     def _reported_totals(self) -> list[str]:
-        """The derived totals that responses may also report, for the gate that checks them."""
+        """The derived totals that responses may also report, for the gate and the edits."""
         settings = self.survey.settings
-        if settings.gates.severity("parts_sum") is None:
+        if settings.gates.severity("parts_sum") is None and not settings.treats_responses:
             return []
         mapping = settings.columns.get("responses", {})
         taken = {theirs.casefold() for theirs in mapping.values()}
@@ -179,7 +180,7 @@ class SurveyInputs:
         if name in ("nonemployers", "admin_updates"):
             return {}
         coded: dict[str, Any] = {"hierarchy": settings.hierarchy}
-        if name in ("register", "sample", "responses", "overrides"):
+        if name in ("register", "sample", *RESPONSE_INPUTS, "overrides"):
             coded["places"] = settings.places
         if name in ("register", "sample"):
             coded["areas_named"] = settings.geography.areas is not None
@@ -187,12 +188,14 @@ class SurveyInputs:
             need_employment = settings.design.certainty.employment is not None
             rules = settings.frame.model_dump(exclude_none=True, exclude={"size"})
             return {"need_employment": need_employment, **rules, **coded}
-        if name == "responses":
+        if name in RESPONSE_INPUTS:
             totals, signed = self._reported_totals(), settings.responses.allow_negative
+            # An item may be new this year.
+            items, optional = settings.estimation.items, name == "prior_responses"
             return {
-                "items": settings.estimation.items,
+                "items": [] if optional else items,
                 "statuses": settings.responses.statuses,
-                "optional_items": totals,
+                "optional_items": [*items * optional, *totals],
                 "allow_negative": [*signed, *totals],
                 "by_establishment": settings.responses.link == "establishment",
                 "with_companies": True,

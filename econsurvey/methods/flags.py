@@ -12,6 +12,7 @@ UNMEASURED = (
     *("no_respondents", "no_sample", "no_variance"),
     *("distorted", "many_blanks", "low_response", "unbalanced"),
 )
+MOSTLY_IMPUTED = "mostly_imputed"
 
 
 def add_flag(flags: "pd.Series[str]", word: str, where: ArrayLike) -> "pd.Series[str]":

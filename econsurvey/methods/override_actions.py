@@ -21,6 +21,9 @@ VALUE = "value"
 MOVE = "move"
 OUTLIER_WEIGHT = "outlier_weight"
 RESTATE = "restate"
+CONFIRM = "confirm"
+IMPUTE = "impute"
+YES = "yes"
 EXEMPT = "exempt"
 PLACE_QUALIFIERS = ("naics", "industry", "state", "establishment_id")
 QUALIFIERS = ("item", *PLACE_QUALIFIERS)
@@ -81,9 +84,12 @@ def actions_under(hierarchy: Hierarchy) -> dict[str, Action]:
     def as_code(text: str) -> str | None:
         return code if hierarchy.has_form(code := hierarchy.read(text)) else None
 
+    def as_yes(text: str) -> str | None:
+        return YES if is_yes(text) else None
+
     return {
         INDUSTRY: Action(as_code, "a NAICS code", takes=("naics", "state", "establishment_id")),
-        CERTAINTY: Action(lambda text: "yes" if is_yes(text) else None, "yes, or leave it blank"),
+        CERTAINTY: Action(as_yes, "yes, or leave it blank"),
         STATUS: Action(
             lambda text: word(text) if word(text) in RESPONSE_CLASSES else None,
             f"one of: {', '.join(RESPONSE_CLASSES)}",
@@ -103,6 +109,12 @@ def actions_under(hierarchy: Hierarchy) -> dict[str, Action]:
             "a NAICS code, or shares that add up to 1, such as 517210:0.6;517911:0.4",
             takes=("naics",),
         ),
+        CONFIRM: Action(
+            lambda text: as_yes(text) or _amount(text),
+            "the value that was reported, or leave it blank",
+            takes=QUALIFIERS,
+        ),
+        IMPUTE: Action(as_yes, "yes, or leave it blank", takes=QUALIFIERS),
     }
 
 

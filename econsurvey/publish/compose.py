@@ -12,12 +12,13 @@ from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError
 from econsurvey.methods.change.inference import round_half_away
 from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.methods.flags import UNMEASURED, has_flag
+from econsurvey.methods.flags import MOSTLY_IMPUTED, UNMEASURED, has_flag
 from econsurvey.publish.imprint import imprint_of
 from econsurvey.publish.labels import code_labels, geography_order
 from econsurvey.publish.language.own_file import words_of
 from econsurvey.publish.language.words import Words
 from econsurvey.publish.release import (
+    IMPUTATION_RATE,
     NOT_APPLICABLE,
     NOT_AVAILABLE,
     ROUNDS_TO_ZERO,
@@ -78,7 +79,8 @@ def compose_release(
 
     def public(cells: pd.DataFrame) -> pd.DataFrame:
         rounded = _rounded(cells, items, settings).merge(labels, on=["level", "code"], how="left")
-        return _in_order(rounded[[*CELL_KEYS, "title", "parent", *FIGURES, "flag"]], items, terms)
+        shown = [*CELL_KEYS, "title", "parent", *FIGURES, IMPUTATION_RATE, "flag"]
+        return _in_order(rounded.filter(shown), items, terms)
 
     moves = None
     if changes is not None and then is not None:
@@ -110,7 +112,9 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     if hidden.dtype != bool or hidden.shape != (len(estimates),):
         raise MethodError("Say of every estimate whether it is withheld: one true or false a row.")
     unmeasured = has_flag(estimates["flag"], *UNMEASURED, "negative_variance")
-    doubtful = unmeasured | has_flag(estimates["flag"], "few_sampled", ERRORS_WITHHELD)
+    doubtful = unmeasured | has_flag(
+        estimates["flag"], "few_sampled", MOSTLY_IMPUTED, ERRORS_WITHHELD
+    )
     doubtful |= round_half_away(estimates["rse"], 1) > settings.publish.unreliable_rse
     unreported = has_flag(estimates["flag"], "no_respondents")
     flag = np.select(
@@ -123,6 +127,11 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
     # Limits beside a blank error would set apart the cells whose errors are withheld.
     for side in ("lower", "upper"):
         figures[side] = np.where(np.isnan(figures["se"]), np.nan, figures[side])
+    if IMPUTATION_RATE in estimates:
+        # In whole percents, lest it give back the one imputed value of a cell.
+        figures[IMPUTATION_RATE] = np.where(
+            blank, np.nan, round_half_away(estimates[IMPUTATION_RATE])
+        )
     cells = estimates[CELL_KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
     cells["unmeasured"] = unmeasured & ~blank
     return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)

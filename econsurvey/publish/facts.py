@@ -51,6 +51,7 @@ class Facts(TypedDict):
     target_rse: list[float]
     subnational_rse: float | None
     blank_item: str
+    editing: list[str]
     adjustment_cells: int
     closed_pass_weight: bool
     outliers: str
@@ -104,6 +105,7 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         target_rse=[min(targets), max(targets)] if targets else [],
         subnational_rse=design.subnational_rse if chromy else None,
         blank_item=ResponseSettings.model_validate(used["responses"]).blank_item,
+        editing=_editing(manifest),
         adjustment_cells=rows("cells"),
         closed_pass_weight=nonemployers.closed_pass_weight,
         outliers=estimation.outliers,
@@ -123,6 +125,20 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
             "target_rse": [],
         }
     return dict(facts)
+
+
+def _editing(manifest: Manifest) -> list[str]:
+    """Name the steps that were applied to the responses."""
+    edits, imputes = ("edits" in manifest.stages), ("imputation" in manifest.stages)
+    steps = {
+        "edits": edits,
+        "thousands": edits and manifest.settings["edits"]["thousands"],
+        "imputation": imputes,
+        "donors": imputes and manifest.settings["imputation"]["donor_items"],
+        "certainty": imputes and manifest.settings["imputation"]["certainty"],
+        "imputation_rate": imputes,
+    }
+    return [step for step, used in steps.items() if used]
 
 
 def _settings_used(manifest: Manifest) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Which tables a release prints. Each table of figures, "a", has a companion of errors, "b".
 
-Where intervals are not symmetric, the errors do not give them, so "c" prints their limits.
+Where intervals are not symmetric, the errors do not give them, so "c" prints their limits. Where
+values were imputed, "d" says how much of each figure.
 """
 
 import math
@@ -24,6 +25,7 @@ from econsurvey.publish.printed import (
     flag_legend,
 )
 from econsurvey.publish.release import (
+    IMPUTATION_RATE,
     NOT_APPLICABLE,
     NOT_AVAILABLE,
     ROUNDS_TO_ZERO,
@@ -70,6 +72,14 @@ def release_tables(release: Release) -> list[Table]:
         "prior": _estimate_cells(release.prior, release),
         "changes": _change_cells(release.changes),
     }
+    imputed = {
+        source: {
+            key: _cell(rate, flag * (flag in (WITHHELD, NOT_AVAILABLE)))
+            for key, rate, flag in _records(table, IMPUTATION_RATE, "flag")
+        }
+        for source, table in (("cells", release.cells), ("prior", release.prior))
+        if table is not None and IMPUTATION_RATE in table
+    }
     tables = []
     for number, plan in enumerate(_plans(release), start=1):
         pairs = [
@@ -80,6 +90,8 @@ def release_tables(release: Release) -> list[Table]:
         tables.append(_errors(f"{number}b", plan, [[b for _, b in row] for row in pairs], release))
         if not release.symmetric and (limits := _limits(f"{number}c", plan, release)):
             tables.append(limits)
+        if rates := _imputation_rates(f"{number}d", plan, imputed, release):
+            tables.append(rates)
     return tables
 
 
@@ -343,6 +355,23 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
         title=release.say("tables.limits", subject=plan.subject),
         footnotes=(*_notes(plan, table.rows, release), release.say("intervals.meaning")),
     )
+
+
+def _imputation_rates(
+    number: str, plan: _Plan, rates: dict[str, dict[tuple[str, ...], Cell]], release: Release
+) -> Table | None:
+    if not (fields := [field for field in plan.fields if field.source in rates]):
+        return None
+    rows = tuple(
+        replace(
+            line.row, cells=tuple(rates[f.source].get(_key(line, f), _ABSENT[0]) for f in fields)
+        )
+        for line in plan.lines
+    )
+    title = release.say("tables.imputation_rates", subject=plan.subject)
+    notes = (*_notes(plan, rows, release), release.say("response.imputation_rate"))
+    columns = tuple(field.column for field in fields)
+    return Table(number, title, release.say("tables.percent"), plan.stub, columns, rows, notes)
 
 
 def _limit_cells(

@@ -142,8 +142,11 @@ def _response(facts: Facts, release: Release) -> _Blocks:
     shown = [*facts["segments"], *[ALL] * (len(facts["segments"]) > 1)]
     response = {name: facts["response"][name] for name in shown}
     yield _by_segment("response", response, {n: n for n in RESPONSE_MEASURES}, release)
-    if facts["blank_item"] in ("zero", "nonrespondent"):
+    steps = facts.get("editing", [])
+    if facts["blank_item"] in ("nonrespondent", *["zero"] * ("imputation" not in steps)):
         yield release.say(f"response.blank_{facts['blank_item']}")
+    if steps:
+        yield " ".join(release.say(f"response.{step}") for step in steps)
 
 
 def _weights(facts: Facts, release: Release) -> _Blocks:
@@ -176,6 +179,8 @@ def _variance(facts: Facts, release: Release) -> _Blocks:
     yield Formula.of(say(f"variance.{formula}_formula", count=count, one_less=count - 1))
     allowed_for = facts["nonresponse_variance"]
     yield say("variance.nonresponse" if allowed_for else "variance.no_nonresponse")
+    if "imputation" in facts.get("editing", []):
+        yield say("variance.imputation")
 
 
 def _intervals(release: Release) -> _Blocks:
@@ -212,6 +217,7 @@ def _origins(facts: Facts, release: Release) -> _Blocks:
     ours = {
         "software": True,
         "design": facts["design"] != ADOPTED,
+        "editing": bool(facts.get("editing")),
         "merging": not chromy,
         "nonresponse": chromy,
         "outliers": facts["outliers"] == "mse",

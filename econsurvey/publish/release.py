@@ -14,6 +14,7 @@ ROUNDS_TO_ZERO = "Z"
 NOT_APPLICABLE = "X"
 NOT_AVAILABLE = "NA"
 UNRELIABLE = "U"
+IMPUTATION_RATE = "imputation_rate"
 
 FLAG_WORDS = {
     WITHHELD: "flags.withheld",
@@ -47,7 +48,8 @@ class Release:
     Attributes:
         cells: segment, level, code, geography, item, title, parent (the code one level up),
             estimate, se, rse, lower, upper and flag, one of FLAG_MEANINGS or empty. Every figure
-            is blank where the flag is WITHHELD, NOT_APPLICABLE or NOT_AVAILABLE.
+            is blank where the flag is WITHHELD, NOT_APPLICABLE or NOT_AVAILABLE. A year that
+            was imputed has its IMPUTATION_RATE too.
         prior: The same for last year, as revised and perhaps `restated`; None in a first year.
         changes: The keys, with difference and percent_change, each with its _se, _lower and
             _upper; significant (of the percent change, if there is one), difference_significant,

@@ -74,12 +74,14 @@ class Shown:
 
     def view(self) -> View:
         origin = self.origin
-        amounts = (self.manifest, "restated_amounts") if self.restated else (origin, "amounts")
+        holder, prefix = (self.manifest, "restated_") if self.restated else (origin, "")
+        imputed = holder.stage_with(name := f"{prefix}imputed_values") and self._table(holder, name)
         return View(
             estimates=self._estimates().read(),
-            amounts=self._table(*amounts).read(),
+            amounts=self._table(holder, f"{prefix}amounts").read(),
             weights=self._table(origin, "weights").read(_WEIGHTS),
             settings=self.settings,
+            imputed=imputed.read() if imputed and imputed.rows else None,
         )
 
     def as_released(self, *, beside: "Shown") -> Released:

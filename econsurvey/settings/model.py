@@ -11,6 +11,7 @@ from econsurvey.settings.money import Reading, names_scale, read_items
 from econsurvey.settings.names import INPUT_COLUMNS, require_known
 from econsurvey.settings.proposal import size_in
 from econsurvey.settings.sections.base import Section, Text
+from econsurvey.settings.sections.editing import EditSettings, ImputationSettings
 from econsurvey.settings.sections.estimation import (
     ChangeSettings,
     EstimationSettings,
@@ -31,7 +32,7 @@ from econsurvey.settings.sections.selection import (
 )
 from econsurvey.sources.database_url import is_url, without_secrets
 from econsurvey.sources.location import NAMED_ELSEWHERE
-from econsurvey.vocabulary import ADOPTED
+from econsurvey.vocabulary import ADOPTED, RESPONSE_INPUTS
 
 if TYPE_CHECKING:
     from econsurvey.methods.frame.hierarchy import Hierarchy
@@ -58,6 +59,8 @@ class Settings(Section):
     design: DesignSettings
     nonemployers: NonemployerSettings = NonemployerSettings()
     responses: ResponseSettings = ResponseSettings()
+    edits: EditSettings = EditSettings()
+    imputation: ImputationSettings = ImputationSettings()
     estimation: EstimationSettings
     variance: VarianceSettings = VarianceSettings()
     changes: ChangeSettings = ChangeSettings()
@@ -78,13 +81,14 @@ class Settings(Section):
                 raise ValueError(f"inputs.{name}: name this file in {setting} instead")
         items, published = self.estimation.items, self.estimation.published_items
         for name, mapping in self.columns.items():
-            known = [*INPUT_COLUMNS[name], *(published if name == "responses" else ())]
+            known = [*INPUT_COLUMNS[name], *(published if name in RESPONSE_INPUTS else ())]
             require_known(mapping, known, f"column under [columns.{name}]")
         require_known(self.responses.sufficient, items, "item in responses.sufficient")
         if limited := sorted(set(self.responses.sufficient) & set(self.estimation.item_sectors)):
             raise ValueError(f"only some sectors report {limited[0]!r}, so it cannot be sufficient")
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         require_known(self.responses.blank_is_zero, items, "item in responses.blank_is_zero")
+        require_known(self.imputation.donor_items, items, "item in imputation.donor_items")
         require_known(self.publish.titles, published, "item in publish.titles")
         require_known(self.publish.units, [*published, "default"], "item in publish.units")
         ranged = self.gates.payroll_multiples or ()
@@ -100,7 +104,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _units_fit(self) -> Self:
-        require_known(self.units, [*_MONEY, "responses", "currency"], "input under [units]")
+        require_known(self.units, [*_MONEY, *RESPONSE_INPUTS, "currency"], "input under [units]")
         if names_scale(self.currency):
             raise ValueError(
                 "units.currency: name the currency alone, and give each input its scale, as in "
@@ -138,6 +142,10 @@ class Settings(Section):
         """What the column `payroll` holds: as `frame.size` says, or else as its name suggests."""
         mapping = self.columns.get("sample" if self.adopts_sample else "register", {})
         return self.frame.size or size_in(mapping)
+
+    @property
+    def treats_responses(self) -> bool:
+        return self.edits.enabled or self.imputation.enabled
 
     @property
     def adopts_sample(self) -> bool:
@@ -197,6 +205,8 @@ class Settings(Section):
 
     def unit_factors(self, name: str) -> dict[str, int]:
         """Return what brings each column of money in an input to whole units, where it is not 1."""
-        factor = _UNIT_FACTORS.get(self.units.get(name, ""), 1)
-        columns = self.money_items if name == "responses" else _MONEY.get(name, [])
+        reports = name in RESPONSE_INPUTS
+        unit = self.units.get(name, self.units.get("responses", "") if reports else "")
+        factor = _UNIT_FACTORS.get(unit, 1)
+        columns = self.money_items if reports else _MONEY.get(name, [])
         return dict.fromkeys(columns, factor) if factor != 1 else {}

@@ -21,7 +21,10 @@ INPUT_COLUMNS = {
         *("industry", "segment", "naics", "state"),
     ),
     "admin_updates": ("company_id", "poststratum"),
-    "responses": ("company_id", "naics", "industry", "state", "establishment_id", "status"),
+    **dict.fromkeys(
+        ("responses", "prior_responses"),
+        ("company_id", "naics", "industry", "state", "establishment_id", "status"),
+    ),
     "naics": ("code", "title"),
     "classification": ("code", "parent", "title"),
     "areas": ("code", "name", "region"),

@@ -62,8 +62,13 @@ def make_settings(chosen: Mapping[str, Any], *, origin: str = "settings") -> Set
     except ValidationError as error:
         raise SettingsError("\n".join(f"{origin}: {line}" for line in _explain(error))) from None
     # Not rules of the model, which must go on reading the settings of stored revisions.
-    if faults := [f"{origin}: {fault}" for fault in _unit_faults(settings)]:
-        raise SettingsError("\n".join(faults))
+    faults = list(_unit_faults(settings))
+    if settings.edits.rules:
+        from econsurvey.settings.edit_rules import rule_faults  # its solver is slow to import
+
+        faults += rule_faults(settings)
+    if faults:
+        raise SettingsError("\n".join(f"{origin}: {fault}" for fault in faults))
     return with_structure(_with_known_headings(settings, preset_items), origin=origin)
 
 

@@ -3,9 +3,10 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from econsurvey.errors import SettingsError
 from econsurvey.settings.model import Settings
@@ -17,6 +18,7 @@ from econsurvey.sources.source import Source
 
 SETTINGS_FILE = "survey.toml"
 _REPLACED_BY_SAMPLE = ("register", "nonemployers")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -50,26 +52,34 @@ class Survey:
             pattern = self.settings.inputs[name]
         else:
             return None
+
+        def under(section: Mapping[str, _Value], default: _Value) -> tuple[_Value, int]:
+            if name == "prior_responses" and name not in section:
+                return section.get("responses", default), year - 1
+            return section.get(name, default), year
+
+        wanted_rows, rows_year = under(self.settings.rows, {})
+        columns, columns_year = under(self.settings.columns, {})
+        form, form_year = under(self.settings.formats, FormatSettings())
         rows = {
             column: tuple(
-                fill_years(str(value), year)
+                fill_years(str(value), rows_year)
                 for value in (wanted if isinstance(wanted, list) else [wanted])
             )
-            for column, wanted in self.settings.rows.get(name, {}).items()
+            for column, wanted in wanted_rows.items()
         }
-        columns = self.settings.columns.get(name, {})
         location = fill_years(pattern, year)
         url = location if is_url(location) else None
         return Source(
             name,
             without_secrets(url) if url else str(self.folder / Path(location).expanduser()),
             url=url,
-            columns={ours: fill_years(theirs, year) for ours, theirs in columns.items()},
+            columns={ours: fill_years(theirs, columns_year) for ours, theirs in columns.items()},
             rows=rows,
             base=str(self.folder),
             options={
-                key: fill_years(value, year) if isinstance(value, str) else value
-                for key, value in self.settings.formats.get(name, FormatSettings())
+                key: fill_years(value, form_year) if isinstance(value, str) else value
+                for key, value in form
                 if value is not None
             },
         )

@@ -18,6 +18,7 @@ store = "store"
 register = {register}
 responses = "responses_{{year}}.csv"
 {optional_inputs}
+# prior_responses = "responses_{{prior_year}}.csv"  # where the store lacks last year
 # sample = "sample_{{year}}.csv"  # one drawn elsewhere stands in for the register
 
 # Our name = your file's name, where they differ. Likewise for each input.
@@ -42,6 +43,15 @@ responses = "responses_{{year}}.csv"
 # industries = {industries}, or a CSV of naics,industry
 # certainty = {{ employment = 500 }}  # or {{ payroll = 5e6 }}; at or above
 # target_rse = {design.target_rse}  # percent, or by industry: {{ default = 2.0, "2211" = 1.0 }}
+
+# Correct wrong units and parts that do not add up, and find values that break your rules.
+[edits]
+enabled = {editing}
+# rules = {{ plausible = "{estimation.key} <= 50 * payroll" }}
+
+# Fill in blanks, rejected values and certainty companies that did not respond.
+[imputation]
+enabled = {editing}
 
 [estimation]
 # items = {items}
@@ -87,6 +97,7 @@ def survey_template(
     columns: Sequence[str] = ('# payroll = "annual_payroll"',),
     classification: Sequence[str] = (),
     geography: Sequence[str] = (),
+    editing: bool = True,
 ) -> str:
     """Return the text of a `survey.toml`, with the optional `inputs` switched on.
 
@@ -103,6 +114,7 @@ def survey_template(
     fields["geography"] = "\n".join(geography or ['# nation = "CO"', '# areas = "areas.csv"'])
     naics = f'"{settings.design.industries}"  # or naics2, naics3, naics4'
     fields["industries"] = '"division"  # or section, group, class' if classification else naics
+    fields["editing"] = json.dumps(editing)
     fields["money"] = json.dumps(
         [i for i in settings.estimation.items if i in settings.money_items]
     )

@@ -19,7 +19,10 @@ def _corrections_in_dollars(overrides: pd.DataFrame, settings: Settings) -> pd.D
     first, *others = settings.estimation.items
     # The item may be left blank where the survey has only one.
     item = overrides["item"] if others else overrides["item"].astype("str").fillna(first)
-    factor = item.map(settings.unit_factors("responses")).where(overrides["action"] == "value")
+    confirms = (overrides["action"] == "confirm") & (overrides["value"] != "yes")
+    item = item.astype("str").mask(confirms & item.isna(), settings.estimation.key)
+    amounts = (overrides["action"] == "value") | confirms
+    factor = item.map(settings.unit_factors("responses")).where(amounts)
     if not (rows := factor.notna()).any():
         return overrides
     values = _scaled(overrides.loc[rows, "value"].astype(float), factor[rows])

@@ -1,13 +1,15 @@
 """A survey folder whose inputs come from the synthetic economy."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from econsurvey.publish.table_files import write_table
-from econsurvey.settings import Settings, Survey, load_survey
+from econsurvey.settings import Settings, Survey, load_survey, make_settings
 from econsurvey.settings.survey import SETTINGS_FILE
 from econsurvey.settings.template import optional_inputs, survey_template
+from econsurvey.simulate.mistakes import plant_mistakes
 from econsurvey.simulate.nonemployers import admin_updates, simulate_nonemployers
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
@@ -15,6 +17,8 @@ from econsurvey.simulate.truth import true_totals
 
 YEAR = 2024
 _NONEMPLOYERS_PER_COMPANY = 2
+_PAYROLL_ITEMS = {"first_quarter_payroll", "annual_payroll"}
+_PAYROLL_RULE = 'rules = { quarter = "first_quarter_payroll <= annual_payroll" }'
 _OWN_SETTINGS = {
     "[design]": "naics_edition = { 2017 = 2017 }  # from 2017 on, the edition of 2017",
     "[publish]": "synthetic = true  # the release says that its data are invented",
@@ -22,16 +26,19 @@ _OWN_SETTINGS = {
 
 
 def write_demo(
-    folder: Path, *, preset: str, companies: int, seed: int, years: int = 1
+    folder: Path, *, preset: str, companies: int, seed: int, years: int = 1, mistakes: bool = False
 ) -> dict[int, pd.DataFrame]:
     """Write a survey's settings and its inputs for `years` up to YEAR; return each one's truth.
 
     The responses hold what every business would answer if asked, so any sample can be run.
+    With `mistakes` they hold those of real forms too, and the survey edits and imputes.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    text = survey_template(preset, seed=seed, inputs=optional_inputs(preset))
+    text = survey_template(preset, seed=seed, inputs=optional_inputs(preset), editing=mistakes)
     for heading, line in _OWN_SETTINGS.items():
         text = text.replace(f"\n{heading}\n", f"\n{heading}\n{line}\n")
+    if mistakes and _PAYROLL_ITEMS.issubset(make_settings({"preset": preset}).estimation.items):
+        text = re.sub("(?m)^# rules = .*", _PAYROLL_RULE, text)
     (folder / SETTINGS_FILE).write_text(text, encoding="utf-8")
     survey = load_survey(folder)
     return {
@@ -52,12 +59,27 @@ def _write_year(survey: Survey, year: int, *, companies: int, years_on: int) -> 
     tables["responses"] = simulate_responses(
         register, nonemployers, items=items, seed=seed, year=year
     )
+    if survey.settings.edits.enabled:
+        tables["responses"] = with_mistakes(tables["responses"], survey.settings, year=year)
     for name, table in tables.items():
         write_table(table, Path(survey.required_source(name, year).pattern))
     truth = true_totals(register, nonemployers, items=items, seed=seed, year=year)
     truth = with_derived_totals(truth, survey.settings)
     write_table(truth, survey.folder / f"truth_{year}.csv")
     return truth
+
+
+def with_mistakes(responses: pd.DataFrame, settings: Settings, *, year: int) -> pd.DataFrame:
+    """Plant mistakes in a form that also asks for the key item, if that is a total."""
+    estimation, key = settings.estimation, settings.estimation.key
+    return plant_mistakes(
+        responses,
+        items=estimation.items,
+        money=settings.money_items,
+        totals={key: estimation.parts[key]} if key in estimation.totals else {},
+        seed=settings.seed,
+        year=year,
+    )
 
 
 def with_derived_totals(truth: pd.DataFrame, settings: Settings) -> pd.DataFrame:

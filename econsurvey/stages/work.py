@@ -11,10 +11,11 @@ from econsurvey.errors import SettingsError
 from econsurvey.industry_maps import shipped_map
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import of_actions
+from econsurvey.pipeline import EDITING_STAGES
 from econsurvey.settings import Settings
 from econsurvey.stages.mapping import Item, Result, in_turn
 from econsurvey.stages.sampling.regrouping import Shelf, in_memory
-from econsurvey.tables import HeldOutput, HeldTable, Output, Table, hold
+from econsurvey.tables import HeldOutput, HeldTable, Layered, Output, Table, hold
 
 Check = Callable[..., object]
 """`check(handoff, ...)` raises if the tables break that handoff's schema."""
@@ -64,8 +65,18 @@ class Work(Protocol):
 
 
 def upstream_of(stage: Callable[..., str], done: Mapping[str, _Output]) -> dict[str, _Output]:
-    """A stage reads the earlier stages that its arguments name."""
-    return {name: done[name] for name in inspect.signature(stage).parameters if name in done}
+    """A stage reads the earlier stages that its arguments name, and the responses as edited."""
+    names = list(inspect.signature(stage).parameters)
+    return {n: done[n] for n in [*names, *EDITING_STAGES * ("responses" in names)] if n in done}
+
+
+def layered(stages: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay the editing stages over `responses`."""
+    others = {name: output for name, output in stages.items() if name not in EDITING_STAGES}
+    if len(others) < len(stages):
+        names = ("responses", *EDITING_STAGES)
+        others["responses"] = Layered(tuple(stages[name] for name in names if name in stages))
+    return others
 
 
 def noted(counts: Mapping[str, object]) -> list[str]:

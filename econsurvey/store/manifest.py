@@ -77,4 +77,5 @@ class Manifest(Record):
         return self.stage_with("adopted_sample") is not None
 
     def stage_with(self, table: str) -> StageRecord | None:
-        return next((stage for stage in self.stages.values() if table in stage.tables), None)
+        """Return the last stage to make a table, since editing replaces some of `responses`."""
+        return next((s for s in reversed(self.stages.values()) if table in s.tables), None)

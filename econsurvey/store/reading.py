@@ -23,7 +23,11 @@ _SORTED_BY_COMPANY = (
     "sample_establishments",
 )
 _OF_A_REGISTER = (*_SORTED_BY_COMPANY, "exclusions")
-_DERIVED_FROM = {"activity": "establishments"}
+_DERIVED_FROM = {"activity": "establishments", "replicate_imputations": "imputed_values"}
+_MADE_BY = {
+    **dict.fromkeys(("edit_failures", "review", "value_changes"), "edits"),
+    **dict.fromkeys(("follow_up", "imputed_values"), "imputation"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,11 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
             "Export `sample` or `strata`."
         )
     record = manifest.stage_with(source)
-    if record is None and name == "replicates" and "variance" in manifest.stages:
+    if (
+        name.startswith("replicate")
+        and "variance" in manifest.stages
+        and not manifest.stage_with("replicates")
+    ):
         raise StoreError(
             f"Revision {manifest.revision} of {year} used the Sen-Yates-Grundy formula, which has "
             'no replicates to export. For replicates, set variance.method = "doubled_half".'
@@ -57,8 +65,14 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
             f"Revision {manifest.revision} of {year} was not compared with {year - 1}. Estimate "
             f"{year - 1}, then {year} again, with changes.compare on."
         )
+    if record is None and source in _MADE_BY and "variance" in manifest.stages:
+        raise StoreError(
+            f"Revision {manifest.revision} of {year} has no table {name!r}. Set "
+            f"{_MADE_BY[source]}.enabled = true, and estimate again."
+        )
     if record is None:
-        known = [*(table for s in manifest.stages.values() for table in s.tables), *_DERIVED_FROM]
+        known = list({table: None for s in manifest.stages.values() for table in s.tables})
+        known += [derived for derived, table in _DERIVED_FROM.items() if table in known]
         known.append("overrides")
         stage = "It has no estimates yet. " * (manifest.status == "selected")
         raise StoreError(
@@ -72,6 +86,13 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
         blocks = [part.read() for part in output[name].parts]
         data = pd.concat([weights[["company_id", "final_weight"]], *blocks], axis=1)
         return Table(data, manifest.revision, record.facts["replicates"])
+
+    if name == "replicate_imputations":
+        from econsurvey.methods.imputation.stored import replicate_imputations  # slow to import
+
+        weights = read_table(store, year, "weights", revision=manifest.revision).data
+        variance = store.output(manifest.stages["variance"])
+        return Table(replicate_imputations(output, weights, variance), manifest.revision)
 
     data = output[source].read()
     if name == "activity":

@@ -17,7 +17,7 @@ from econsurvey_cli import options
 @click.option("--companies", type=click.IntRange(min=100), default=100_000, show_default=True)
 @options.seed
 def demo(preset: str, out: Path | None, companies: int, seed: int) -> None:
-    """Run two survey years of a synthetic economy, beside its truth."""
+    """Run two survey years of a synthetic economy, mistakes and all, beside its truth."""
     from econsurvey.settings import load_survey
     from econsurvey_cli.session import flow_session
 
@@ -29,7 +29,9 @@ def demo(preset: str, out: Path | None, companies: int, seed: int) -> None:
         from econsurvey.simulate.demo import YEAR, write_demo
         from econsurvey_cli.headline import echo_results
 
-        truth = write_demo(folder, preset=preset, companies=companies, seed=seed, years=2)
+        truth = write_demo(
+            folder, preset=preset, companies=companies, seed=seed, years=2, mistakes=True
+        )
         survey = load_survey(folder)
         for year in truth:
             click.secho(f"\nSurvey year {year}", bold=True)

@@ -20,7 +20,7 @@ from econsurvey.pipeline import SELECTION_STAGES, STAGES, stage_function
 from econsurvey.settings.own_words import in_own_words, reworded_error
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.stages.sampling.regrouping import Shelf
-from econsurvey.stages.work import Check, Writer, upstream_of
+from econsurvey.stages.work import Check, Writer, layered, upstream_of
 from econsurvey.store import files as stored_files
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint
@@ -34,6 +34,8 @@ from tasks.plumbing.progress import watcher
 from tasks.plumbing.run import Run
 from tasks.plumbing.writing import write_part
 
+# They shape what `responses` hands on, yet one who changes them would rerun from a later stage.
+SWITCHES = ("edits.enabled", "imputation.enabled", "imputation.certainty")
 LARGE_INPUT_BYTES = 50_000_000
 _Stamp = tuple[str, int, int, int]
 
@@ -66,7 +68,9 @@ class Work:
         self.shelf: Shelf = partial(shelve, run.draft.scratch)
 
     def has(self, name: str) -> bool:
-        return self.run.inputs.source(name) is not None
+        source = self.run.inputs.source(name)
+        # One survey.toml serves the first year too, which has no year before it.
+        return source is not None and (name != "prior_responses" or source.exists())
 
     def read(self, name: str) -> pd.DataFrame:
         loaded = self.run.inputs.read(name)
@@ -134,6 +138,8 @@ class Reads:
         for section in ("classification", "geography"):
             everything[section] = _structure(getattr(run.settings, section))
         everything["units"] = {n: run.settings.unit_factors(n) or None for n in self.inputs}
+        everything["money_items"] = run.settings.money_items
+        everything["response_units"] = run.settings.unit_factors("responses")
         everything["revision"] = run.draft.revision
         everything["editions"] = [run.settings.design.edition(run.year - back) for back in (1, 0)]
         names = [
@@ -247,7 +253,7 @@ def _reuse_or_compute(
         and not _changes(record, settings, inputs)
     )
     try:
-        summary = compute(work, **upstream)
+        summary = compute(work, **layered(upstream))
     except InputError as error:
         raise reworded_error(error, run.settings) from None
     stored_files.tidy(run.draft.scratch)
@@ -291,7 +297,11 @@ def _kept(
     if record is None:
         raise StoreError(f"{run.year} has no {name} to keep. Rerun from {name}.")
     if changed := _changes(record, settings, inputs):
-        raise _out_of_date(name, changed)
+        if not set(changed) <= set(SWITCHES):
+            raise _out_of_date(name, changed)
+        run.warn(f"The setting {changed[0]} changed, so this rerun starts at {name}.")
+        run.first_stage = name
+        return None
 
     other_code = record.code != code_fingerprint()
     origin = f"The stage {name} was made by another version of econsurvey or its libraries"

@@ -21,6 +21,7 @@ from tests.surveys import SurveyFolder
 DERIVED = {
     "estimation.key_item": ["estimation.items"],
     "estimation.order": ["estimation.items", "estimation.totals"],
+    "money_items": ["estimation.money", "publish.units"],
     "editions": ["design.naics_edition"],
 }
 PER_INPUT = [
@@ -136,7 +137,7 @@ def traced(monkeypatch, folder):
 
 
 def small_survey(path, preset, **changes):
-    write_demo(path, preset=preset, companies=400, seed=3, years=2)
+    write_demo(path, preset=preset, companies=400, seed=3, years=2, mistakes=True)
     folder = SurveyFolder(path)
     design = {"industries": "naics2", "naics_edition": {str(YEAR - 1): 2017, str(YEAR): 2022}}
     folder.configure(design=design, variance={"replicates": 4} | changes)

@@ -50,15 +50,17 @@ class RatioEstimator:
         scaled = self.factors(weights)[self.domain] * (self.scaled @ weights)
         return np.asarray(self.fixed @ weights + scaled, dtype=np.float64)
 
-    def deviations(self, weights: Floats, replicates: Floats) -> Floats:
+    def deviations(
+        self, weights: Floats, replicates: Floats, *, added: Floats | float = 0.0
+    ) -> Floats:
         """Return replicate less full-sample estimates, as cells × replicates.
 
         A replicate with no payroll in a domain keeps the full sample's factor, applied to its
-        residuals.
+        residuals. `added` is what the scaled companies' values gain in each replicate.
         """
         fixed_part, scaled_part, payroll = self._products
         total = (self.scaled @ weights)[:, None]
-        totals = total + scaled_part.times(replicates, less=weights)
+        totals = total + scaled_part.times(replicates, less=weights) + added
         factor, estimated = self.factors(weights), payroll.times(replicates)
         emptied = (estimated <= 0) & (self.payroll @ weights > 0)[:, None]
         factors = np.repeat(factor[:, None], replicates.shape[1], axis=1)

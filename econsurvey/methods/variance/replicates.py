@@ -8,8 +8,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats, Ints, compiled
 from econsurvey.errors import MethodError
-from econsurvey.methods.weighting.nonresponse import cell_factors, cell_sums
-from econsurvey.vocabulary import RESPONDENT
+from econsurvey.methods.weighting.nonresponse import cell_factors, cell_sums, have_amounts
 
 _CACHED_CELLS = 128
 
@@ -28,6 +27,11 @@ class ReplicateScheme:
         if self.centre not in ("estimate", "mean"):
             raise MethodError("The centre of a replicate scheme is 'estimate' or 'mean'.")
 
+    @property
+    def step(self) -> float:
+        """The size of a deviation that, in every replicate, gives a variance of 1."""
+        return float((self.scale * self.replicates) ** -0.5)
+
     def variance(self, deviations: Floats) -> Floats:
         """Return each cell's variance from its row of replicate minus full-sample estimates."""
         if deviations.shape[-1] != self.replicates:
@@ -42,6 +46,12 @@ class ReplicateScheme:
                 some = some - some.mean(axis=-1, keepdims=True)
             squares[start : start + _CACHED_CELLS] = np.square(some).sum(axis=-1)
         return self.scale * squares.reshape(deviations.shape[:-1])
+
+
+def columns_of(block: pd.DataFrame) -> range:
+    """Return the numbers, from 0, of a stored block's replicates `rep_1`, `rep_2`, ..."""
+    first = int(block.columns[0].removeprefix("rep_")) - 1
+    return range(first, first + block.shape[1])
 
 
 def jackknife_scheme(groups: int) -> ReplicateScheme:
@@ -98,7 +108,7 @@ def reweight(weights: pd.DataFrame, a: Floats, b: Floats) -> Reweighted:
     design = (
         cell,
         base * weights["adjustment_size"].to_numpy(dtype=np.float64),
-        (weights["response"] == RESPONDENT).to_numpy(dtype=bool),
+        have_amounts(weights),
         weights["represented"].to_numpy(dtype=bool),
     )
     change = cell_factors(*design, a, result) / cell_factors(*design, ones, ones)

@@ -38,6 +38,7 @@ FEW_RESPONDENTS = "few_respondents"
 COLLAPSED = "collapsed"
 LARGE_FACTOR = "large_factor"
 IMPUTED_PAYROLL = "imputed_payroll"
+IMPUTED_CELL = "imputed"
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ def adjust_weights(
     min_respondents: int = 2,
     poststrata: Poststrata | None = None,
     literal: bool = False,
+    stand_alone: Bools | None = None,
 ) -> Adjustment:
     """Pass the weight of nonrespondents M to the respondents R of their cell.
 
@@ -71,6 +73,7 @@ def adjust_weights(
     the post-stratified design weight.
     Closed and duplicate records pass no weight on, unless `literal` counts those of the
     nonemployer segment as nonrespondents, which gives N/r to the letter.
+    Companies that `stand_alone` were imputed. They keep their weight, and neither give nor take.
     """
     if min_respondents < 1:
         raise MethodError("The least number of respondents in a cell must be 1 or more.")
@@ -81,6 +84,8 @@ def adjust_weights(
     missing = (response == RESPONSE_CLASSES.index(NONRESPONDENT)) | (
         literal & ~employer & ~respondent
     )
+    if stand_alone is not None:
+        missing = missing & ~stand_alone
     represented = respondent | missing
     weight, probability = (sample[c].to_numpy(dtype=np.float64) for c in ("weight", "probability"))
     _check_sample(segment, respondent, weight, probability)
@@ -154,12 +159,25 @@ def adjust_weights(
             "flag": pd.array(flags, dtype="str"),
         }
     )
+    if stand_alone is not None:
+        own = {"cell": IMPUTED_CELL, "cell_number": len(names), "represented": True}
+        weights = weights.assign(
+            **{name: weights[name].mask(stand_alone, value) for name, value in own.items()},
+            adjusted_weight=np.where(stand_alone, base, adjusted),
+            imputed=stand_alone,
+        )
     warnings = _cell_warnings(collapsed, listing, names, factor)
     lone = (listing.total(controlled) == 1) & (listing.total(base) > 1.5)
     warnings += _warn("Post-strata with one sampled record show no variance", listing.labels, lone)
     if count := (imputed & missing).sum():
         warnings.append(f"Nonrespondents with no payroll given a mean payroll: {count:,}.")
     return Adjustment(weights, cells, merges, warnings)
+
+
+def have_amounts(companies: pd.DataFrame) -> Bools:
+    """Say who responded or was imputed, of a table of classes or of weights."""
+    answered = (companies["response"] == RESPONDENT).to_numpy(dtype=bool)
+    return answered | companies["imputed"].to_numpy() if "imputed" in companies else answered
 
 
 def cell_sums(cell: Ints, values: Floats, factors: Floats) -> Floats:

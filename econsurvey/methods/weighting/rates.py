@@ -9,6 +9,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.weighting.collapsing import positions
+from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.methods.weighting.outliers import respondent_values
 from econsurvey.vocabulary import (
     ALL,
@@ -27,20 +28,23 @@ COUNT_MEASURES = {
 }
 
 
-def response_rates(weights: pd.DataFrame, values: Floats) -> pd.DataFrame:
+def response_rates(
+    weights: pd.DataFrame, values: Floats, imputed: Floats | float = 0.0
+) -> pd.DataFrame:
     """Return measure, segment, code and value, for each sampled segment and for `all`.
 
         unit_response_rate = 100 r / (r + m)
         coverage_rate      = 100 Σ_R d y / Σ_R w y
 
     y is the key item in `values`, d the base weight and w the weight before outlier treatment.
+    What is `imputed` of it counts in the denominator alone.
     A rate with a zero denominator is NaN. The count of each response class follows the rates.
     """
-    _, value = respondent_values(weights, values)
+    respondent, value = respondent_values(weights, values)
     segment = positions(weights["segment"], SEGMENTS)
     response = positions(weights["response"], list(COUNT_MEASURES))
-    reported = weights["base_weight"].to_numpy() * value
-    estimated = weights["adjusted_weight"].to_numpy() * value
+    reported = weights["base_weight"].to_numpy() * (value - imputed * respondent)
+    estimated = weights["adjusted_weight"].to_numpy() * np.where(have_amounts(weights), values, 0)
 
     members = {SEGMENTS[code]: segment == code for code in np.unique(segment)}
     members[ALL] = np.ones(len(weights), dtype=bool)

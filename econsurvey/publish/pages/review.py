@@ -29,6 +29,7 @@ from econsurvey.vocabulary import (
 )
 
 MOST_ROWS = 4000
+_WORKLIST_ROWS = 500
 _REASONS = ("primary", "complementary", "earlier")
 _RARE_REASONS = ("revision", "analyst")
 
@@ -94,6 +95,7 @@ def review_page(
         gates=[gate for gate in manifest.gates if not gate["passed"]],
         precision=_precision(manifest, read, key, titles),
         response=_response(weights),
+        editing=_editing(read),
         collapsed=_collapsed(read("cells"), read("merges")),
         outliers=_outliers(read("outliers")),
         drivers=drivers,
@@ -135,8 +137,10 @@ def _drivers(
     return find_drivers(changes, current=current, prior=prior, item=item, **structure_of(settings))
 
 
-def _listing(title: str, table: pd.DataFrame, source: str, *columns: Column) -> Listing:
-    shown = table.head(MOST_ROWS)
+def _listing(
+    title: str, table: pd.DataFrame, source: str, *columns: Column, most: int | None = None
+) -> Listing:
+    shown = table.head(most or MOST_ROWS)
     texts = [
         shown[column.name].astype("str").fillna("").tolist()
         if column.decimals is None
@@ -198,6 +202,38 @@ def _response(weights: pd.DataFrame) -> Listing:
         Column("duplicate", "Duplicates", 0),
         Column("rate", "Response rate, %", 1),
     )
+
+
+def _editing(read: Reader) -> list[Listing]:
+    company, rank = Column("company_id", "Company"), Column("rank", "Rank", 0)
+    ranking = [Column("score", "Score", 2), Column("cumulative_share", "Cumulative, %", 1)]
+    placed = [rank, company, Column("industry", "Industry"), Column("weight", "Weight", 1)]
+    item, amounts = (
+        Column("item", "Item"),
+        [Column(n, n.capitalize(), 0) for n in ("reported", "expected")],
+    )
+    listed = {
+        "editing_effects": (
+            "What editing did to each national total",
+            [
+                *(item, Column("step", "Step"), Column("values", "Values changed", 0)),
+                *(Column("amount", "Weighted amount", 0), Column("percent", "Of the total, %", 1)),
+            ],
+        ),
+        "review": (
+            "Reports to review, most telling first",
+            [*placed, item, *amounts, *ranking, Column("failed", "Checks failed")],
+        ),
+        "follow_up": (
+            "Nonrespondents to chase, most telling first",
+            [*placed, amounts[1], Column("uncertainty", "Give or take", 0), *ranking],
+        ),
+    }
+    return [
+        _listing(title, table, name, *columns, most=_WORKLIST_ROWS)
+        for name, (title, columns) in listed.items()
+        if (table := _if_stored(read, name)) is not None
+    ]
 
 
 def _collapsed(cells: pd.DataFrame, merges: pd.DataFrame) -> list[Listing]:

@@ -9,6 +9,7 @@ import pandas as pd
 from econsurvey.methods.change.restatement import EQUAL_SHARES, payroll_flows, splits
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.flags import add_flag
+from econsurvey.methods.imputation.stored import read_imputations
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import MOVE, RESTATE, restate_shares
 from econsurvey.settings import Settings
@@ -77,7 +78,11 @@ def restate_prior(
     lay_out = partial(
         build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=ratio
     )
-    estimator = lay_out(restated)
+    imputed = read_imputations(prior["responses"], weights)
+    if imputed:
+        imputed = imputed.moved(moves)
+        work.save(restated_imputed_values=imputed.placed())
+    estimator = lay_out(restated).with_imputations(imputed, weights)
     totals, counted = (
         estimate_totals(estimator, weights).totals,
         within_their_sectors(restated, settings),

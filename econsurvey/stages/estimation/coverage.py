@@ -11,6 +11,7 @@ from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import positions_in
 from econsurvey.stages.estimation.domains import Estimator, Payrolls
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
+from econsurvey.stages.responses.gaps import FILLED, IMPUTED
 from econsurvey.vocabulary import ALL, NONEMPLOYER, RESPONDENT
 
 SIZE = "stands for"
@@ -192,9 +193,10 @@ def _with_gaps(
         domain = estimator.domain[own]
         gap = estimator.by_company(sizes, sizes[column], weights)
         share = np.nan_to_num(_percent(gap @ final, size @ final))[domain]
-        cells.loc[own, f"{kind}_share"] = share
+        if kind != IMPUTED:  # `imputation_rate` measures that on the item itself
+            cells.loc[own, f"{kind}_share"] = share
         cells.loc[own, "census"] &= share == 0
-        if kind == "blank":
+        if kind != FILLED:
             silent = (gap.multiply(size.power(-1)) >= _WHOLE).sum(axis=1)
             cells.loc[own, "respondents"] -= silent[domain]
     return cells

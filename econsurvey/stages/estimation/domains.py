@@ -16,6 +16,8 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
+from econsurvey.methods.imputation.cells import ImputedCells
+from econsurvey.methods.imputation.stored import Imputations
 from econsurvey.methods.matching import arrow_ids, positions_in
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
@@ -57,6 +59,34 @@ class Estimator:
     settings: Settings | None = None
     _located: list[tuple[pa.Array, Ints]] = field(default_factory=list, repr=False)
     """The keys of the places met so far, and their domains. One entry, replaced as it grows."""
+    imputed: ImputedCells | None = None
+
+    def with_imputations(self, found: Imputations | None, weights: pd.DataFrame) -> "Estimator":
+        if found is None:
+            return self
+        values, cells = found.values, self.tabulation.cells
+        if self.settings:
+            for name, sectors in self.settings.estimation.item_sectors.items():
+                values = values[(values["item"] != name) | values["sector"].isin(sectors)]
+        count, items = found.model.terms.shape[0], pd.Index(cells["item"].unique())
+        number = values["number"].to_numpy()
+        shares = self.by_column(values, values["share"], number, count).tocoo()
+        item, company, value = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
+        item[number] = items.get_indexer(pd.Index(values["item"]))
+        company[number] = positions_in(values["company_id"], weights["company_id"])
+        value[number] = values["value"]
+        cell = np.full((len(self.domains), len(items) + 1), -1)
+        cell[self.domain, items.get_indexer(pd.Index(cells["item"]))] = np.arange(len(cells))
+        row = cell[shares.row, item[shares.col]]
+        entries = shares.data[row >= 0], (row[row >= 0], shares.col[row >= 0])
+        members = sparse.csr_array(entries, (len(cells), count))
+        scaled = _scaled_by_ratio(weights)[company] & (self.ratio is not None)
+        return replace(self, imputed=ImputedCells(members, company, value, scaled, found.model))
+
+    def cell_factors(self, weights: Floats) -> Floats:
+        """Return by cell what scales the sampled companies' total, which is 1 with no ratio."""
+        ratio = self.ratio
+        return ratio.factors(weights)[ratio.domain] if ratio else np.ones(len(self.domain))
 
     @cached_property
     def domain(self) -> Ints:
@@ -184,7 +214,7 @@ def build_estimator(
         payroll,
         frame_payroll=on_frame + np.where(on_frame > 0, payroll @ _inherited(weights), 0),
         domain=kept // len(items),
-        sampled=((weights["probability"] < 1) & (weights["segment"] == EMPLOYER)).to_numpy(),
+        sampled=_scaled_by_ratio(weights),
     )
     return Estimator(tabulation, ratio, domains, settings, located)
 
@@ -195,6 +225,10 @@ def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFr
     return amounts.assign(
         **{item: amounts[item].where(amounts["sector"].isin(own), 0) for item, own in limited}
     )
+
+
+def _scaled_by_ratio(weights: pd.DataFrame) -> Bools:
+    return ((weights["probability"] < 1) & (weights["segment"] == EMPLOYER)).to_numpy()
 
 
 def _inherited(weights: pd.DataFrame) -> Floats:

@@ -9,7 +9,7 @@ from scipy import sparse
 from econsurvey.arrays import Floats
 from econsurvey.methods.estimation.ratio import RatioEstimator
 from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.methods.flags import add_flag
+from econsurvey.methods.flags import MOSTLY_IMPUTED, add_flag
 from econsurvey.stages.estimation.domains import Estimator
 
 # With fewer sampled companies than this, a ratio estimate's variance is apt to be too low.
@@ -42,6 +42,16 @@ def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimat
         estimate=plain, ht_estimate=plain, outlier_effect=tabulation.totals(change), flag=""
     )
     totals["flag"] = add_flag(totals["flag"], "no_respondents", totals["respondents"] == 0)
+    if estimator.imputed and estimator.settings:
+        whole = abs(ratio.fixed if ratio else tabulation.values) @ final
+        factors = estimator.cell_factors(final)
+        whole += factors * (abs(ratio.scaled) @ final) if ratio else 0
+        part = abs(estimator.imputed.effects(final, factors)) @ np.abs(estimator.imputed.value)
+        rate = np.minimum(100 * part / np.where(whole > 0, whole, np.inf), 100)
+        most = rate > estimator.settings.imputation.max_rate
+        totals = totals.assign(
+            imputation_rate=rate, flag=add_flag(totals["flag"], MOSTLY_IMPUTED, most)
+        )
     if ratio is None:
         return PointEstimates(totals, _effects(tabulation.values, change, totals, weights), None)
 

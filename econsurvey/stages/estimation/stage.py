@@ -2,9 +2,12 @@
 
 import pandas as pd
 
+from econsurvey.arrays import Floats
 from econsurvey.methods.flags import has_flag
+from econsurvey.methods.imputation.stored import read_imputations
 from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
+from econsurvey.stages.editing.effects import editing_effects
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
     Estimator,
@@ -39,7 +42,15 @@ def compute_estimates(
         gaps=gaps,
         homes=sample["sample"].read(),
     )
-    quality = response_rates(weights, key_values(weights, amounts, settings))
+    imputed: Floats | float = 0.0
+    if (values := read_if_any(responses, "imputed_values")) is not None:
+        own = values[values["item"] == settings.estimation.key]
+        imputed = key_values(
+            weights, own.assign(**{settings.estimation.key: own["value"]}), settings
+        )
+    quality = response_rates(weights, key_values(weights, amounts, settings), imputed)
+    if (changes := read_if_any(responses, "value_changes")) is not None:
+        work.save(editing_effects=editing_effects(changes, weights, amounts, settings))
     work.save(totals=totals, outlier_effects=estimated.outlier_effects, quality=quality)
     if estimated.domain_payrolls is not None:
         work.save(domain_payrolls=estimated.domain_payrolls)
@@ -59,4 +70,7 @@ def read_estimator(
     payrolls = None
     if settings.estimation.estimator == "ratio":
         payrolls = read_payrolls(sample, responses)
-    return build_estimator(weights, amounts, frame["codes"].read(), settings, payrolls=payrolls)
+    estimator = build_estimator(
+        weights, amounts, frame["codes"].read(), settings, payrolls=payrolls
+    )
+    return estimator.with_imputations(read_imputations(responses, weights), weights)

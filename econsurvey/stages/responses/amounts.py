@@ -36,6 +36,7 @@ from econsurvey.stages.responses.links import (
     names_no_establishment,
 )
 from econsurvey.stages.responses.notes import response_notes
+from econsurvey.stages.responses.reports import CORRECTED, in_order, list_reports
 from econsurvey.stages.responses.totals import (
     COMPANY_TOTAL,
     company_totals,
@@ -62,6 +63,7 @@ class Responses:
     reported_totals: each derived total that a counted row gives, unless its company was corrected.
     gaps: the keys of a row of `amounts`, item, kind (`blank` or `filled`) and the share of that
         row that was not reported. What is fully reported has no row.
+    reports: for editing and imputation, if either is on, the counted rows with their blanks.
     """
 
     classes: pd.DataFrame
@@ -73,6 +75,7 @@ class Responses:
     rows_added: int
     reported_totals: pd.DataFrame
     gaps: pd.DataFrame = field(default_factory=no_gaps)
+    reports: pd.DataFrame | None = None
 
 
 def process_responses(
@@ -85,12 +88,14 @@ def process_responses(
     overrides: pd.DataFrame | None = None,
     registered: pd.Series | None = None,
     parts_only: bool = False,
+    payroll_by_place: pd.DataFrame | None = None,
 ) -> Responses:
     """Classify the `sample` by the response `rows`, and place what its respondents reported.
 
     `establishments`, those of the sampled companies, is needed when rows are linked by them.
     `registered` then has the ids of the register's others, so that they do not pass for new.
     Rows known to be `parts_only`, such as a register's, are not searched for company totals.
+    `payroll_by_place` is the table `sample_payroll`, by which `reports` are sized.
     """
     rules, items = settings.responses, settings.estimation.items
     linked = rules.link == "establishment"
@@ -173,6 +178,23 @@ def process_responses(
     sizes = overriding.move_alike(sizes, moves, classification.industries)
     gaps = gap_shares(sizes, settings, parts_weigh)
 
+    reports = None
+    if settings.treats_responses:
+        owner = positions_in(records["company_id"], sample["company_id"])
+        whole_payroll = sized["payroll"].where(sample["segment"] == EMPLOYER, 0).to_numpy(float)
+        closed = np.bincount(company, rows[FRAME_PAYROLL].fillna(0) * judged.gone, len(sample))
+        reports = list_reports(
+            records,
+            _with_corrections(whole, corrections)[used],
+            settings,
+            silent=filled[used],
+            size=payroll * employer[used],
+            payroll=whole_payroll[owner],
+            open_payroll=(whole_payroll - closed).clip(min=0)[owner],
+            by_place=payroll_by_place,
+        )
+        reports = in_order(overriding.move_rows(reports, moves, classification.industries))
+
     notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
@@ -187,6 +209,7 @@ def process_responses(
         rows_added=added + int(filled.sum()),
         reported_totals=reported_totals(rows[answered & ~corrected].astype({"row": int}), settings),
         gaps=gaps,
+        reports=reports,
     )
 
 
@@ -263,6 +286,14 @@ def _with_estimates(
     for item, outside in judged.unasked.items():
         rows.loc[filled & outside, item] = 0
     return rows, blank
+
+
+def _with_corrections(rows: pd.DataFrame, corrections: pd.DataFrame) -> pd.DataFrame:
+    marks = {
+        CORRECTED + str(item): np.isin(np.arange(len(rows)), own["position"])
+        for item, own in corrections.groupby("item")
+    }
+    return rows.assign(**marks)
 
 
 def _uncounted(amounts: pd.DataFrame, settings: Settings) -> float:

@@ -21,10 +21,12 @@ from econsurvey.stages.responses.links import (
     on_frame,
     unheard,
 )
-from econsurvey.vocabulary import DUPLICATE, NONRESPONDENT, NOT_IN_BUSINESS, RESPONDENT
+from econsurvey.vocabulary import DUPLICATE, EMPLOYER, NONRESPONDENT, NOT_IN_BUSINESS, RESPONDENT
 
 TOO_FEW_ESTABLISHMENTS = "too_few_establishments"
 PARTLY_CLOSED = "partly_closed"
+# A certainty company with one of these keeps what it gave, where the rest is to be imputed.
+IN_PART = ("insufficient_data", TOO_FEW_ESTABLISHMENTS)
 
 
 @dataclass(frozen=True)
@@ -89,11 +91,13 @@ def classify_rows(
     # A company is what its answering rows say; with none, its silent ones; and only then gone.
     rank = np.select([answering, silent], [0, 1], 2)
     speaks = rank == np.select([on_any_row(answering), on_any_row(silent)], [0, 1], 2)[company]
+    imputes = settings.imputation.enabled
+    totals = [total for total in settings.estimation.totals if imputes and total in rows]
     classes = classify(
         rows[speaks],
         company[speaks],
         companies=len(sample),
-        sufficient=rules.sufficient or [item for item in items if item not in unasked],
+        sufficient=rules.sufficient or [item for item in (*items, *totals) if item not in unasked],
         required=needed_items(settings) if rules.blank_item == "nonrespondent" else (),
         absent_is_zero=rules.absent == "zero",
     )
@@ -108,6 +112,12 @@ def classify_rows(
     )
     too_few = ~enough & (classes["response"] == RESPONDENT)
     classes.loc[too_few, ["response", "basis"]] = [NONRESPONDENT, TOO_FEW_ESTABLISHMENTS]
+    if imputes and settings.imputation.certainty and "probability" in sample:
+        gave = rows[[*items, *totals]].notna()
+        gave = gave.assign(**{item: gave[item] & ~outside for item, outside in unasked.items()})
+        certain = (sample["probability"] == 1) & (sample["segment"] == EMPLOYER)
+        kept = certain.to_numpy() & on_any_row(answering & gave.any(axis=1).to_numpy())
+        classes.loc[kept & classes["basis"].isin(IN_PART), "response"] = RESPONDENT
 
     # Left to the weights, a company's closed establishments would be counted as if open.
     partly_closed = on_any_row(gone & (payroll > 0)) & (classes["response"] == NONRESPONDENT)

@@ -12,6 +12,7 @@ from econsurvey.stages.responses.links import FRAME_PAYROLL
 
 BLANK = "blank"
 FILLED = "filled"
+IMPUTED = "imputed"
 AMOUNT_KEYS = ["company_id", "segment", *PLACE]
 # Even a part that is zero for all who gave it leaves a gap when it is blank.
 _LEAST_PART = 1e-6

@@ -28,12 +28,17 @@ def response_notes(
     totals = rows.filter(list(estimation.totals))
     only_total = totals.fillna(0).ne(0).any(axis=1) & values.isna().all(axis=1)
     too_few = (classes["basis"] == TOO_FEW_ESTABLISHMENTS).to_numpy()
+    too_few = too_few & (classes["response"] != RESPONDENT).to_numpy()
+    # Imputation will give its own account of what was not reported.
+    final = not settings.imputation.enabled
 
     def companies(where: "pd.Series[bool]") -> int:
         return rows.loc[where, "company_id"].nunique()
 
     counts = {
-        "Rows that give a total and none of its parts, so that it is not used": only_total.sum(),
+        "Rows that give a total and none of its parts, so that it is not used": (
+            only_total.sum() * final
+        ),
         "Rows with no usable NAICS code placed in their company's industry": (
             used & rows["naics"].isin(unusable)
         ).sum(),
@@ -44,7 +49,7 @@ def response_notes(
             responds & judged.gone
         ).sum(),
         "Silent establishments of respondents, estimated from their payroll": (
-            reason.isna() & judged.silent
+            reason.isna() & judged.silent & final
         ).sum(),
         "Respondents with both a silent and a new establishment, which count twice if they are "
         "one under two ids": companies(
@@ -54,7 +59,7 @@ def response_notes(
         ),
         "Companies that answered for too little of their payroll, so nonrespondents": too_few.sum(),
         "Partly closed companies whose open establishments were estimated at their industry's "
-        "amount per payroll": (classes["basis"] == PARTLY_CLOSED).sum(),
+        "amount per payroll": (classes["basis"] == PARTLY_CLOSED).sum() * final,
         "Companies marked respondent whose data are not sufficient, so nonrespondents": companies(
             (rows["status"] == RESPONDENT) & ~responds & ~too_few[judged.company]
         ),
@@ -71,7 +76,7 @@ def response_notes(
         ),
     }
     notes = [f"{what}: {count:,}." for what, count in counts.items() if count]
-    blanks = (judged.blank & values.isna())[used].sum()
+    blanks = (judged.blank & values.isna())[used & final].sum()
     if by_item := ", ".join(f"{item} {count:,}" for item, count in blanks.items() if count):
         notes.insert(0, f"Blank items of respondents taken as zero: {blanks.sum():,} ({by_item}).")
     return notes

@@ -159,9 +159,16 @@ def move_alike(
     table: pd.DataFrame, overrides: pd.DataFrame, industries: IndustryMap
 ) -> pd.DataFrame:
     """Move the rows of a table that has some of the keys of `amounts`, as those moved."""
+    moved = move_rows(table, overrides, industries)
+    return table if moved is table else _summed(moved, ["company_id", "segment", *PLACE])
+
+
+def move_rows(
+    table: pd.DataFrame, overrides: pd.DataFrame, industries: IndustryMap
+) -> pd.DataFrame:
     if overrides.empty or (pairs := matches(overrides, table)).empty:
         return table
-    return _summed(_recoded(table, pairs, industries), ["company_id", "segment", *PLACE])
+    return _recoded(table, pairs, industries)
 
 
 def move_payrolls(

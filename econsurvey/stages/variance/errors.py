@@ -1,6 +1,7 @@
 """Each cell's variance, by the method that the settings choose, and its standard error."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ from econsurvey.stages.variance.pairs import Pairs
 
 # Fixed, so that the stored replicates do not depend on the number of workers.
 _BLOCK = 25
+_CELLS_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -110,23 +112,60 @@ def plan_replicates(
     return Replication(jackknife_scheme(chosen.replicates), groups, chosen, seed)
 
 
-def deviations(estimator: Estimator, weights: pd.DataFrame, replicates: Floats) -> Floats:
+def deviations(
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    replicates: Floats,
+    block: tuple[range, ReplicateScheme] | None = None,
+) -> Floats:
     """Return replicate less full-sample estimates, as estimators × cells × replicates.
 
     The first estimator is Horvitz-Thompson's, and the last the one that the survey publishes.
+    Imputed values differ by replicate, so they need to know which `block` this is.
     """
     final = _with_closed(weights)
     plain = estimator.tabulation.deviations(final, replicates)
-    ratio = [estimator.ratio.deviations(final, replicates)] if estimator.ratio else []
-    return np.stack([plain, *ratio])
+    fixed = scaled = np.zeros((1, 1))
+    if estimator.imputed:
+        if block is None:
+            raise TypeError("Say which replicates these are, so that they can be imputed again.")
+        fixed, scaled = estimator.imputed.gains(final, replicates, block[0], step=block[1].step)
+        plain += fixed + scaled
+    if estimator.ratio is None:
+        return plain[None]
+    return np.stack([plain, estimator.ratio.deviations(final, replicates, added=scaled) + fixed])
 
 
 def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> Floats:
     """Return variances as estimators × cells, ordered as in `deviations`."""
-    final = _with_closed(weights)
-    ratio = [estimator.ratio.linearised(final)] if estimator.ratio else []
-    weighted = (y @ sparse.diags_array(final) for y in (estimator.tabulation.values, *ratio))
-    return np.stack([quadratic_variance(sparse.csr_array(z), pairs.form) for z in weighted])
+    final, variances = _with_closed(weights), []
+    for each in [replace(estimator, ratio=None), estimator] if estimator.ratio else [estimator]:
+        sampling = [quadratic_variance(z, pairs.form) for z in linearised(each, final)]
+        variances.append(np.concatenate(sampling) + imputation_variance(each, final))
+    return np.stack(variances)
+
+
+def linearised(estimator: Estimator, weights: Floats) -> Iterator[sparse.csr_array]:
+    """Yield each company's weighted part in each cell's error, to first order, in blocks.
+
+    A reporter has a part in every cell that is imputed from its class, too many to hold at once.
+    """
+    values = estimator.ratio.linearised(weights) if estimator.ratio else estimator.tabulation.values
+    if (imputed := estimator.imputed) is None:
+        yield sparse.csr_array(values @ sparse.diags_array(weights))
+        return
+    effects = imputed.effects(weights, estimator.cell_factors(weights))
+    for start in range(0, values.shape[0], _CELLS_AT_ONCE):
+        cells = slice(start, start + _CELLS_AT_ONCE)
+        whole = values[cells] + imputed.model.influence(effects[cells], weights)
+        yield sparse.csr_array(whole @ sparse.diags_array(weights))
+
+
+def imputation_variance(estimator: Estimator, weights: Floats) -> Floats:
+    """Return by cell the variance of the imputed values' own errors, which no weight shows."""
+    if (imputed := estimator.imputed) is None:
+        return np.zeros(len(estimator.domain))
+    return imputed.model.model_variance(imputed.effects(weights, estimator.cell_factors(weights)))
 
 
 def with_standard_errors(
@@ -160,6 +199,7 @@ def with_standard_errors(
         ht_estimate=totals["ht_estimate"],
         ht_se=errors[0],
         outlier_effect=totals["outlier_effect"],
+        **{name: totals[name] for name in ["imputation_rate"] if name in totals},
     )
     return with_limits(table, predicted, settings)
 

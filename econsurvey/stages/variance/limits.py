@@ -11,6 +11,7 @@ from econsurvey.methods.variance.intervals import FramePayroll, Prediction, pred
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
 from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.variance.errors import imputation_variance
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 
@@ -59,7 +60,7 @@ def predict_errors(
             error[cells] += found.error[domain]
             variance[cells] += found.spread[domain] ** 2
             negative[cells] = np.maximum(negative[cells], found.negative)
-    return Prediction(error, np.sqrt(variance), negative)
+    return Prediction(error, np.sqrt(variance + imputation_variance(estimator, w)), negative)
 
 
 def _employers(

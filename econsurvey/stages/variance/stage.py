@@ -10,7 +10,7 @@ import pandas as pd
 from econsurvey.arrays import Floats, by_column
 from econsurvey.methods.flags import has_flag
 from econsurvey.methods.variance.intervals import Prediction
-from econsurvey.methods.variance.replicates import ReplicateScheme
+from econsurvey.methods.variance.replicates import ReplicateScheme, columns_of
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, read_payrolls
 from econsurvey.stages.estimation.estimates import closed_weights
@@ -33,6 +33,7 @@ _FLAG_NOTES = {
     "outlier_bias": "Cells that outlier treatment moved by over half an SE",
     "distorted": "Cells that nonresponse made gain or lose much of their payroll",
     "many_blanks": "Cells in which blanks, taken as zero, stand for much of the payroll",
+    "mostly_imputed": "Cells that are mostly imputed",
     "negative_variance": "Cells with a negative variance, and so no standard error",
 }
 
@@ -121,23 +122,28 @@ def stored_variance(
         return syg_variance(estimator, weights, pairs)
     stored = stages["variance"]
     closed = stored["closed_replicates"] if estimator.ratio else None
+    scheme = ReplicateScheme(**stored.facts["replicates"])
     spreads = work.map(
-        partial(_stored_block, closed=closed, weights=weights, estimator=estimator),
+        partial(_stored_block, closed=closed, weights=weights, estimator=estimator, scheme=scheme),
         stored["replicates"].parts,
         step="replicates",
     )
-    scheme = ReplicateScheme(**stored.facts["replicates"])
     return scheme.variance(np.concatenate(spreads, axis=-1))
 
 
 def _stored_block(
-    part: Table, *, closed: Table | None, weights: pd.DataFrame, estimator: Estimator
+    part: Table,
+    *,
+    closed: Table | None,
+    weights: pd.DataFrame,
+    estimator: Estimator,
+    scheme: ReplicateScheme,
 ) -> Floats:
     block = part.read()
     replicates = block.to_numpy(dtype=np.float64, copy=True)
     if closed:
         replicates[closed_weights(weights) > 0] = closed.read(list(block.columns)).to_numpy()
-    return deviations(estimator, weights, replicates)
+    return deviations(estimator, weights, replicates, (columns_of(block), scheme))
 
 
 def _pairs(work: Work, strata: Output, sample: Output, settings: Settings) -> Pairs:
@@ -196,7 +202,7 @@ def _block(
     write: Writer,
 ) -> _Block:
     block = plan.reweight(weights, columns)
-    spread = deviations(estimator, weights, block.weights)
+    spread = deviations(estimator, weights, block.weights, (columns, plan.scheme))
     rows = np.flatnonzero(closed_weights(weights))
     closed = block.weights[rows]
     block.weights[rows] = 0

@@ -78,6 +78,7 @@ def weight_sample(
         min_respondents=settings.estimation.min_respondents,
         poststrata=poststrata,
         literal=rules.closed_pass_weight,
+        stand_alone=classes["imputed"].to_numpy() if "imputed" in classes else None,
     )
     return Weighting(adjustment, poststrata, [*notes, *adjustment.warnings])
 

@@ -1,0 +1,1 @@
+"""Methods for finding and correcting errors in responses."""

@@ -1,0 +1,100 @@
+"""What a report was expected to be, and the checks that set the two side by side.
+
+Everything here rests on medians, since it runs before the errors are out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from econsurvey.arrays import Bools, Floats, Ints
+
+FEWEST_PEERS = 5
+_LEAST_SPREAD = 0.03
+_UNKNOWN_SPREAD = 0.5
+_TAIL = 0.9
+_TAIL_IN_SDS = 1.645
+# Hidiroglou and Berthelot's A, which keeps the limits apart when nearly all move alike.
+_LEAST_QUARTILE_GAP = 0.05
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A `value` for each record, NaN if there is none, and the `spread` around it in decades."""
+
+    value: Floats
+    spread: float
+
+
+def expect(reports: Floats, base: Floats, classes: Sequence[Ints]) -> Expectation:
+    """Return `base` times the median positive report per base, in the narrowest class with peers.
+
+    `classes` run from narrow to wide.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where((reports > 0) & (base > 0), np.log10(reports / base), np.nan)
+    usual = np.full(len(ratio), np.nan)
+    for code in classes:
+        if not np.isnan(usual).any():
+            break
+        peers = pd.Series(ratio).groupby(code)
+        medians = peers.median().where(peers.count() >= FEWEST_PEERS)
+        by_class = medians.reindex(range(code.max() + 1)).to_numpy()
+        usual = np.where(np.isnan(usual), by_class[code], usual)
+    misses = np.abs(ratio - usual)
+    # Folding takes thousandfold errors out of the spread, however many there are.
+    misses = np.minimum(misses, np.abs(misses - 3))[~np.isnan(misses)]
+    spread = np.quantile(misses, _TAIL) / _TAIL_IN_SDS if len(misses) else _UNKNOWN_SPREAD
+    return Expectation(np.where(base > 0, base * 10**usual, np.nan), max(spread, _LEAST_SPREAD))
+
+
+def decades_off(
+    evidence: Sequence[tuple[Floats, Expectation]], unit: Ints, units: int
+) -> tuple[Floats, Floats]:
+    """Return log10(report ÷ expected) of each unit of records, and the spread of that figure.
+
+    Each pair of reports and expectation counts by its precision, so a steady item outweighs a
+    lumpy one. Both are NaN for a unit with nothing to go by.
+    """
+    weighted, precision = np.zeros((2, units))
+    for reports, expected in evidence:
+        known = np.flatnonzero((np.abs(reports) > 0) & (expected.value > 0))
+        given, due = (
+            np.bincount(unit[known], np.abs(side[known]), units)
+            for side in (reports, expected.value)
+        )
+        some = due > 0
+        weighted[some] += np.log10(given[some] / due[some]) / expected.spread**2
+        precision[some] += 1 / expected.spread**2
+    precision[precision == 0] = np.nan
+    return weighted / precision, precision**-0.5
+
+
+def moved_oddly(
+    current: Floats, prior: Floats, classes: Sequence[Ints], *, u: float, c: float
+) -> Bools:
+    """Say which movements fall outside the limits of Hidiroglou and Berthelot (1986).
+
+        s = 1 − median ÷ r  below the median r = current ÷ prior, and r ÷ median − 1 above it
+        E = s max(current, prior)^U       limits: median E ± C × (its distance to each quartile)
+
+    Each company is judged in its narrowest class that has enough movements for quartiles.
+    """
+    both = np.flatnonzero((current > 0) & (prior > 0))
+    ratio, size = pd.Series(current[both] / prior[both]), np.maximum(current, prior)[both] ** u
+    odd, judged = np.zeros(len(current), dtype=bool), np.zeros(len(both), dtype=bool)
+    for code in (level[both] for level in classes):
+        middle = ratio.groupby(code).transform("median")
+        effect = (ratio / middle - 1).where(ratio >= middle, 1 - middle / ratio) * size
+        peers = effect.groupby(code)
+        low, centre, high = (peers.transform("quantile", q) for q in (0.25, 0.5, 0.75))
+        least = (_LEAST_QUARTILE_GAP * centre).abs()
+        outside = (effect < centre - c * np.maximum(centre - low, least)) | (
+            effect > centre + c * np.maximum(high - centre, least)
+        )
+        here = ~judged & (peers.transform("size") >= 2 * FEWEST_PEERS).to_numpy()
+        odd[both[here]] = (outside & ~np.isclose(ratio, middle))[here]
+        judged |= here
+    return odd

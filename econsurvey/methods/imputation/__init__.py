@@ -1,0 +1,1 @@
+"""Methods for imputing values, and for the error that imputation adds."""

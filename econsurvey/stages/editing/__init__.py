@@ -1,0 +1,1 @@
+"""The stages for edits and imputation. Start at `stage.py`."""

@@ -1,0 +1,71 @@
+"""Each report's expected value, and the reports that are a thousand times theirs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from econsurvey.arrays import Bools, Floats
+from econsurvey.methods.editing.expectations import Expectation, decades_off, expect
+from econsurvey.stages.editing.forms import Forms
+
+_HALFWAY = 1.5  # in decades, from a right report to a thousandfold one
+
+
+@dataclass(frozen=True)
+class Expected:
+    """For each published item, what is expected from last year's value, and from payroll."""
+
+    by_prior: list[Expectation]
+    by_payroll: list[Expectation]
+
+    def values(self) -> Floats:
+        return np.column_stack([self._best(*pair)[0] for pair in self._pairs()])
+
+    def distance(self, values: Floats) -> Floats:
+        """Return how far each value is from the expected, in units of its item's usual miss."""
+        found = []
+        for column, pair in zip(values.T, self._pairs(), strict=True):
+            value, spread = self._best(*pair)
+            found.append(np.abs(column - value) / (value * (10**spread - 1)))
+        return np.asarray(np.nan_to_num(np.column_stack(found)))
+
+    def _pairs(self) -> list[tuple[Expectation, Expectation]]:
+        return list(zip(self.by_prior, self.by_payroll, strict=True))
+
+    @staticmethod
+    def _best(prior: Expectation, payroll: Expectation) -> tuple[Floats, Floats]:
+        known = ~np.isnan(prior.value)
+        value = np.where(known, prior.value, payroll.value)
+        return value, np.where(known, prior.spread, payroll.spread)
+
+
+def expected_values(forms: Forms, values: Floats) -> Expected:
+    values, classes = forms.with_totals(values), forms.classes[1:]
+    prior = forms.with_totals(forms.prior)
+    return Expected(
+        [expect(now, then, classes) for now, then in zip(values.T, prior.T, strict=True)],
+        [expect(now, forms.size, classes) for now in values.T],
+    )
+
+
+def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed: Bools) -> Bools:
+    """Say which values to divide by 1,000: the money of each company that is so far too high.
+
+    Where most of a company's rows are not, it is the money of those that are. An analyst who has
+    confirmed any of a company's money has seen its unit.
+    """
+    money = np.isin(forms.items, forms.settings.money_items)
+    evidence = [
+        (column, source[item])
+        for item, column in enumerate(forms.with_totals(values).T)
+        for source in (expected.by_prior, expected.by_payroll)
+        if money[item]
+    ]
+    company, count = forms.company, len(forms.sample)
+    limit = np.log10(forms.settings.edits.thousands_ratio) - 1e-9
+    whole = decades_off(evidence, company, count)[0][company]
+    own = decades_off(evidence, np.arange(len(values)), len(values))[0]
+    high, judged = (np.bincount(company, r * forms.size) for r in (own > _HALFWAY, ~np.isnan(own)))
+    wrong = (whole >= limit) & ((2 * high > judged)[company] | (own >= limit))
+    seen = np.bincount(company, (confirmed & ~forms.corrected)[:, money].any(axis=1)) > 0
+    return np.asarray((wrong & ~seen[company])[:, None] & money & ~confirmed)
