@@ -28,21 +28,24 @@ class Expectation:
     spread: float
 
 
-def expect(reports: Floats, base: Floats, classes: Sequence[Ints]) -> Expectation:
+def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints) -> Expectation:
     """Return `base` times the median positive report per base, in the narrowest class with peers.
 
-    `classes` run from narrow to wide.
+    `classes` run from narrow to wide. A company counts once in each, since all its rows may share
+    one mistake.
     """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where((reports > 0) & (base > 0), np.log10(reports / base), np.nan)
-    usual = np.full(len(ratio), np.nan)
+    known = np.flatnonzero((reports > 0) & (base > 0))
+    ratio, usual = np.full((2, len(base)), np.nan)
+    ratio[known] = np.log10(reports[known] / base[known])
     for code in classes:
-        if not np.isnan(usual).any():
-            break
-        peers = pd.Series(ratio).groupby(code)
+        count = code.max(initial=0) + 1
+        lacking = np.bincount(code, np.isnan(usual) & (base > 0), count) > 0
+        rows = known[lacking[code[known]]]
+        pair, pairs = pd.factorize(company[rows] * count + code[rows])
+        own = np.bincount(pair, ratio[rows]) / np.bincount(pair)
+        peers = pd.Series(own).groupby(pairs % count)
         medians = peers.median().where(peers.count() >= FEWEST_PEERS)
-        by_class = medians.reindex(range(code.max() + 1)).to_numpy()
-        usual = np.where(np.isnan(usual), by_class[code], usual)
+        usual = np.where(np.isnan(usual), medians.reindex(range(count)).to_numpy()[code], usual)
     misses = np.abs(ratio - usual)
     # Folding takes thousandfold errors out of the spread, however many there are.
     misses = np.minimum(misses, np.abs(misses - 3))[~np.isnan(misses)]
@@ -53,12 +56,13 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints]) -> Expectatio
 def decades_off(
     evidence: Sequence[tuple[Floats, Expectation]], unit: Ints, units: int
 ) -> tuple[Floats, Floats]:
-    """Return log10(report ÷ expected) of each unit of records, and the spread of that figure.
+    """Return log10(report ÷ expected) of each unit of records: the mean, and the highest.
 
     Each pair of reports and expectation counts by its precision, so a steady item outweighs a
     lumpy one. Both are NaN for a unit with nothing to go by.
     """
     weighted, precision = np.zeros((2, units))
+    highest = np.full(units, np.nan)
     for reports, expected in evidence:
         known = np.flatnonzero((np.abs(reports) > 0) & (expected.value > 0))
         given, due = (
@@ -66,10 +70,12 @@ def decades_off(
             for side in (reports, expected.value)
         )
         some = due > 0
-        weighted[some] += np.log10(given[some] / due[some]) / expected.spread**2
+        off = np.log10(given[some] / due[some])
+        highest[some] = np.fmax(highest[some], off)
+        weighted[some] += off / expected.spread**2
         precision[some] += 1 / expected.spread**2
     precision[precision == 0] = np.nan
-    return weighted / precision, precision**-0.5
+    return weighted / precision, highest
 
 
 def moved_oddly(

@@ -43,15 +43,19 @@ def expected_values(forms: Forms, values: Floats) -> Expected:
     values, classes = forms.with_totals(values), forms.classes[1:]
     prior = forms.with_totals(forms.prior)
     return Expected(
-        [expect(now, then, classes) for now, then in zip(values.T, prior.T, strict=True)],
-        [expect(now, forms.size, classes) for now in values.T],
+        [
+            expect(now, then, classes, forms.company)
+            for now, then in zip(values.T, prior.T, strict=True)
+        ],
+        [expect(now, forms.size, classes, forms.company) for now in values.T],
     )
 
 
 def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed: Bools) -> Bools:
     """Say which values to divide by 1,000: the money of each company that is so far too high.
 
-    Where most of a company's rows are not, it is the money of those that are. An analyst who has
+    One item must be at the limit, and all together nearer to 1,000 times the expected than to it.
+    Where most of a company's rows are not too high, only those that are count. An analyst who has
     confirmed any of a company's money has seen its unit.
     """
     money = np.isin(forms.items, forms.settings.money_items)
@@ -63,9 +67,10 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
     ]
     company, count = forms.company, len(forms.sample)
     limit = np.log10(forms.settings.edits.thousands_ratio) - 1e-9
-    whole = decades_off(evidence, company, count)[0][company]
+    whole, highest = (each[company] for each in decades_off(evidence, company, count))
     own = decades_off(evidence, np.arange(len(values)), len(values))[0]
     high, judged = (np.bincount(company, r * forms.size) for r in (own > _HALFWAY, ~np.isnan(own)))
-    wrong = (whole >= limit) & ((2 * high > judged)[company] | (own >= limit))
+    wrong = (highest >= limit) & (whole > _HALFWAY)
+    wrong &= (2 * high > judged)[company] | (own >= limit)
     seen = np.bincount(company, (confirmed & ~forms.corrected)[:, money].any(axis=1)) > 0
     return np.asarray((wrong & ~seen[company])[:, None] & money & ~confirmed)

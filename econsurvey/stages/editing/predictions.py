@@ -71,13 +71,11 @@ def predict_item(
     source, used = np.full(count, -1), _Classes(request.item, labels, records.companies)
     apart = (request.stretch != 1).any()
     kinds = [request.whole, ~request.whole] if apart else [np.ones(count, dtype=bool)]
-    for kind, stretch in zip(kinds, (request.stretch, 1.0), strict=False):
+    for kind, stretch in zip(kinds, (request.stretch, np.ones(count)), strict=False):
         if not (wanted := request.wanted & kind).any():
             continue
 
-        def fitted(
-            basis: Basis, wanted: Bools = wanted, by: Floats | float = stretch
-        ) -> RatioModel:
+        def fitted(basis: Basis, wanted: Bools = wanted, by: Floats = stretch) -> RatioModel:
             return fit_ratios(records, y, basis.x * by, wanted=wanted, min_reporters=min_reporters)
 
         *others, payroll = request.bases

@@ -26,7 +26,7 @@ def odd_movements(forms: Forms, edited: Edited, *, confirmed: Bools) -> pd.DataF
     for item, name in enumerate(forms.items):
         both = ~np.isnan(values[:, item] + prior[:, item])
         now, then, seen = (
-            np.bincount(forms.company, np.where(both, side[:, item], 0))[company] * 1.0
+            np.bincount(forms.company, np.where(both, side[:, item], 0))[company].astype(np.float64)
             for side in (values, prior, confirmed)
         )
         odd = moved_oddly(now, then, classes, u=chosen.movement_u, c=chosen.movement_c)
