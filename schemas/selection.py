@@ -83,7 +83,7 @@ class Targets(Handoff):
     level: pd.StringDtype = text()
     code: pd.StringDtype = text()
     geography: pd.StringDtype = text()
-    target_rse: float = amount(gt=0)
+    target_rse: float = amount(ge=0)
     expected_rse: float = amount(ge=0)
     missed: bool
 
@@ -105,6 +105,7 @@ class Sample(Companies):
     weight: float = amount(ge=1)
     certainty: bool
     certainty_reason: pd.StringDtype = text(isin=(*CERTAINTY_REASONS, ADOPTED), nullable=True)
+    random_number: float | None = pa.Field(ge=0, lt=1)
 
     @pa.dataframe_check
     @classmethod

@@ -6,7 +6,7 @@ split. A design with L strata is L + 1 rising cuts, from 0 to the number of dist
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Stratification:
 
     `lower_bounds` and `upper_bounds` are the smallest and largest payroll in each stratum, and
     `payrolls` its total. `design_rse` is in percent of the industry's payroll, certainty included.
+    `spreads` are the A_h.
     """
 
     lower_bounds: Floats
@@ -44,6 +45,7 @@ class Stratification:
     sample_sizes: Ints
     payrolls: Floats
     design_rse: float
+    spreads: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def optimal_strata(
@@ -137,6 +139,7 @@ class _Problem:
             sample_sizes=sizes,
             payrolls=summed(self.values),
             design_rse=100 * math.sqrt(variance) / self.total if variance else 0.0,
+            spreads=spreads,
         )
 
 

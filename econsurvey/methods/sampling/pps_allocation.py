@@ -61,12 +61,13 @@ def cap(sizes: Floats, n: int) -> Floats:
     return probability
 
 
-def stratum_probabilities(needed: Floats, *, min_sample: int) -> Floats | None:
+def stratum_probabilities(needed: Floats, *, min_sample: int, at_least: int = 0) -> Floats | None:
     """Raise probabilities below 1 until they sum to a whole number; None means take all.
 
     At least `min_sample` of the sample is left to chance, beside those that the rise takes to 1.
+    The sum is `at_least` or more.
     """
-    for n in range(max(min_sample, math.ceil(needed.sum() - TOLERANCE)), len(needed)):
+    for n in range(max(min_sample, at_least, math.ceil(needed.sum() - TOLERANCE)), len(needed)):
         probability = cap(needed, n)
         if n - np.count_nonzero(probability == 1) >= min_sample:
             return probability

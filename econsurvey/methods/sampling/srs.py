@@ -20,14 +20,18 @@ def smallest_draws(
     sample as selecting once. `stratum` indexes `sizes`; pass `keys = id_keys(ids)` to save hashing
     the ids again. Only rows near enough to win are sorted.
     """
-    stratum, sizes = np.asarray(stratum, dtype=np.int64), np.asarray(sizes, dtype=np.int64)
     keys = id_keys(ids) if keys is None else keys
-    if not len(stratum) == len(ids) == len(keys):
+    return smallest_of(uniform_integers(keys, seed=seed, purpose="srs"), stratum, ids, sizes=sizes)
+
+
+def smallest_of(draws: Keys, stratum: Ints, ids: pd.Series, *, sizes: Ints) -> Ints:
+    """Do as `smallest_draws`, with uniform 64-bit `draws` that are already made."""
+    stratum, sizes = np.asarray(stratum, dtype=np.int64), np.asarray(sizes, dtype=np.int64)
+    if not len(stratum) == len(ids) == len(draws):
         raise MethodError("Give one stratum, one id and one key for each row.")
     if (sizes < 0).any() or (len(stratum) and not 0 <= stratum.min() <= stratum.max() < len(sizes)):
         raise MethodError("A stratum has no sample size; give each a size from 0 up.")
 
-    draws = uniform_integers(keys, seed=seed, purpose="srs")
     rows = _contenders(stratum, draws, sizes)
     rows = rows[np.lexsort((draws[rows], stratum[rows]))]
     if (np.diff(draws[rows]) == 0).any():

@@ -21,6 +21,7 @@ def design_industry(
     collapse: bool = False,
     max_weight: float | None = None,
     kappa: float = 0,
+    with_spreads: bool = False,
 ) -> pd.DataFrame:
     """Return one row per nonempty stratum of an industry, given all its companies.
 
@@ -28,7 +29,7 @@ def design_industry(
     class that the allocation takes whole is not marked `certainty`. The bounds are the smallest
     and largest payroll in the stratum. Both RSEs are the industry's, in percent.
 
-    The options are those of `optimal_strata`.
+    `with_spreads` adds each stratum's `spread`. The other options are those of `optimal_strata`.
     """
     payroll = np.asarray(payroll, dtype=np.float64)
     certainty = np.asarray(certainty, dtype=np.bool_)
@@ -69,7 +70,41 @@ def design_industry(
             "payroll": column(design.payrolls, certain_payroll),
             "target_rse": float(target_rse),
             "design_rse": design.design_rse,
+            **({"spread": column(design.spreads, 0.0)} if with_spreads else {}),
         }
+    )
+
+
+def enlarge(strata: pd.DataFrame, *, total: int) -> pd.DataFrame:
+    """Return strata that have a `spread` with a sample of `total`, or of all if that is fewer.
+
+    Each further company goes to the industry whose RSE is the largest share of its target, and in
+    it to the stratum where it lowers the variance most. All targets then shrink in one proportion,
+    until one is only just met.
+    """
+    industry = pd.factorize(strata["industry"])[0]
+    counts, spreads, target = (
+        strata[c].to_numpy(float) for c in ("population", "spread", "target_rse")
+    )
+    payroll = np.bincount(industry, strata["payroll"])[industry]
+    census = total >= counts.sum()
+    sizes = np.array(counts if census else strata["sample_size"], dtype=np.float64)
+
+    def rse() -> Floats:
+        variance = np.bincount(industry, spreads * (counts - sizes) / (counts * sizes))
+        found: Floats = 100 * np.sqrt(variance)[industry] / payroll
+        return found
+
+    for _ in range(0 if census else total - int(sizes.sum())):
+        behind = np.where(sizes < counts, rse() / target, -1)
+        gains = np.where(behind == behind.max(), spreads / (sizes * (sizes + 1)), -1)
+        # With no variance left to lower, the largest weight is lowered.
+        sizes[np.argmax(gains if behind.max() > 0 else counts / sizes)] += 1
+    reached = rse()
+    return strata.drop(columns="spread").assign(
+        sample_size=sizes.astype(np.int64),
+        target_rse=np.maximum(target * (reached / target).max(), reached),
+        design_rse=reached,
     )
 
 

@@ -1,4 +1,4 @@
-"""The settings that shape the sample: `[frame]`, `[design]` and `[nonemployers]`."""
+"""The settings that shape the sample: `[frame]`, `[design]`, `[nonemployers]`, `[mailing]`."""
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
@@ -41,6 +41,11 @@ class DesignSettings(Section):
     industries: Text
     certainty: Certainty = Certainty()
     target_rse: Positive | dict[str, Positive]
+    # Left out of a dump at their defaults, as they are from the record of an older frozen sample.
+    sample_size: Count | None = Field(default=None, exclude_if=lambda size: size is None)
+    """The employers to sample, certainty ones included; the targets move in proportion to fit."""
+    rotation_years: int = Field(default=1, ge=1, le=50, exclude_if=lambda years: years == 1)
+    """For how many years a company keeps its random number; 1 draws each year independently."""
     strata: Annotated[int, Field(ge=1, le=8)] = 4
     collapse: bool = False
     max_weight: Annotated[float, Field(ge=1)] | None = None
@@ -64,6 +69,12 @@ class DesignSettings(Section):
             raise ValueError("naics_edition is by survey year, as in { 2008 = 2002, 2009 = 2007 }")
         if self.method == "chromy" and not self.kappa:
             raise ValueError("the chromy method needs a kappa above 0, such as 1")
+        if self.method == "chromy" and self.rotation_years > 1:
+            raise ValueError(
+                "rotation_years keeps each company's random number, but the chromy method walks "
+                "a list, so the same numbers would not give the same companies. Remove "
+                'rotation_years, or set method = "stratified"'
+            )
         return self
 
     def edition(self, year: int) -> int | None:
@@ -73,6 +84,28 @@ class DesignSettings(Section):
         if isinstance(self.target_rse, dict):
             return self.target_rse.get(industry, self.target_rse["default"])
         return self.target_rse
+
+    @property
+    def common_target(self) -> float:
+        """The target of the industries that have none of their own."""
+        return self.target_for("default")
+
+    def at_target(self, common: float) -> Self:
+        """Return the design with this common target and no size. The others keep their ratios."""
+        base, own = self.common_target, self.target_rse
+        changes = {
+            "target_rse": {name: common * (target / base) for name, target in own.items()}
+            if isinstance(own, dict)
+            else common,
+            "subnational_rse": common * (self.subnational_rse / base),
+            "sample_size": None,
+        }
+        return self.model_copy(update=changes)
+
+
+class MailingSettings(Section):
+    columns: list[Text] = []
+    """The register's columns, such as name and address, that the table `mailing` gives."""
 
 
 class NonemployerSettings(Section):

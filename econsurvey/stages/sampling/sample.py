@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Ints
-from econsurvey.methods.draws import year_seed
+from econsurvey.methods.draws import id_keys
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
-from econsurvey.methods.sampling.srs import smallest_draws
+from econsurvey.methods.sampling.rotation import yearly_draws
+from econsurvey.methods.sampling.srs import smallest_of
 from econsurvey.methods.sampling.strata import place_in_strata
 from econsurvey.settings import Settings
+from econsurvey.stages.sampling.rotation import RANDOM_NUMBER, random_numbers
 from econsurvey.stages.sampling.strata import is_certain
 from econsurvey.vocabulary import OVERRIDE
 
@@ -26,7 +28,7 @@ def employer_candidates(
 ) -> pd.DataFrame:
     place = place_in_strata(frame.assign(certainty=is_certain(frame, settings, forced)), strata)
     columns = ["company_id", *PLACE, "payroll", "employment"]
-    drawn = _draw(frame[columns], place, strata, year_seed(settings.seed, year))
+    drawn = _draw(frame[columns], place, strata, settings, year)
     return drawn.astype(dict.fromkeys(PLACE, "str"))
 
 
@@ -36,7 +38,7 @@ def nonemployer_candidates(
     category = frame["category"].astype("category").cat
     places = pd.Index(strata["stratum"]).get_indexer(category.categories)
     place = places[category.codes.to_numpy()]
-    return _draw(frame[["company_id"]], place, strata, year_seed(settings.seed, year))
+    return _draw(frame[["company_id"]], place, strata, settings, year)
 
 
 def select_sample(
@@ -44,10 +46,11 @@ def select_sample(
 ) -> pd.DataFrame:
     """Return the sample, by company id, from the candidates of every partition."""
     pool = pd.concat(candidates, ignore_index=True)
-    drawn = _draw(pool, pool["place"].to_numpy(), strata, year_seed(settings.seed, year))
+    drawn = _draw(pool, pool["place"].to_numpy(), strata, settings, year)
     drawn = drawn.sort_values("company_id", ignore_index=True)
     stratum = strata.take(drawn["place"].to_numpy()).reset_index(drop=True)
     reason = pd.Series("size", drawn.index).where(is_certain(drawn, settings), OVERRIDE)
+    rotating = settings.design.rotation_years > 1
     return pd.DataFrame(
         {
             "company_id": drawn["company_id"],
@@ -61,6 +64,7 @@ def select_sample(
             "weight": stratum["population"] / stratum["sample_size"],
             "certainty": stratum["certainty"],
             "certainty_reason": reason.where(stratum["certainty"]),
+            **({RANDOM_NUMBER: drawn[RANDOM_NUMBER]} if rotating else {}),
         }
     )
 
@@ -71,7 +75,13 @@ def establishments_of(sample: pd.DataFrame, establishments: pd.DataFrame) -> pd.
     return chosen.astype({"naics": "str", "state": "str"}).reset_index(drop=True)
 
 
-def _draw(table: pd.DataFrame, place: Ints, strata: pd.DataFrame, seed: int) -> pd.DataFrame:
+def _draw(
+    table: pd.DataFrame, place: Ints, strata: pd.DataFrame, settings: Settings, year: int
+) -> pd.DataFrame:
     sizes = strata["sample_size"].to_numpy(dtype=np.int64)
-    rows = smallest_draws(place, table["company_id"], sizes=sizes, seed=seed)
-    return table.take(rows).assign(place=place[rows])
+    ids, lasting = table["company_id"], settings.design.rotation_years
+    draws = yearly_draws(id_keys(ids), seed=settings.seed, year=year, rotation_years=lasting)
+    rows = smallest_of(draws, place, ids, sizes=sizes)
+    return table.take(rows).assign(
+        place=place[rows], **{RANDOM_NUMBER: random_numbers(draws[rows])}
+    )

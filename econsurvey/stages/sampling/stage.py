@@ -14,6 +14,7 @@ from econsurvey.stages.frame.adoption import no_establishments, payrolls_of, str
 from econsurvey.stages.frame.classification import Classification, read_classification
 from econsurvey.stages.frame.overrides import audit_certainties
 from econsurvey.stages.overrides import read_trail, save_trail
+from econsurvey.stages.sampling.budget import budget_note
 from econsurvey.stages.sampling.payroll import placed_payroll, sample_payroll
 from econsurvey.stages.sampling.pps import sample as pps_sample
 from econsurvey.stages.sampling.pps.strata import design_pps
@@ -67,6 +68,8 @@ def build_strata(work: Work, *, frame: Output) -> str:
             mapper=mapper,
             shelf=work.shelf,
         )
+    if settings.design.sample_size is not None:
+        work.notes.append(budget_note(settings.design, strata))
     businesses = frame["frame"].rows + sum(nonemployers.values())
     work.check("design", strata, businesses=businesses, payroll=sum(work.map(_payroll, parts)))
     work.save(strata=strata)

@@ -1,7 +1,7 @@
 """The strata of both segments, with their sample sizes."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ from econsurvey.errors import MethodError, SettingsError
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.sampling.allocation import allocate_by_root
-from econsurvey.methods.sampling.strata import design_industry
+from econsurvey.methods.sampling.strata import design_industry, enlarge
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.stages.sampling.budget import affordable_targets
 from econsurvey.stages.sampling.regrouping import (
     Piece,
     Reader,
@@ -59,10 +60,29 @@ def design_strata(
         mapper(partial(_regroup, settings=settings, forced=forced, shelf=shelf), parts)
     )
     require_companies(len(members))
-    tables = mapper(partial(_design_one, design=settings.design), list(members.items()))
+    design, industries = settings.design, list(members.items())
+    if design.sample_size is None:
+        tables = mapper(partial(_design_one, design=design), industries)
+    else:
+        tables = [_of_size(design.sample_size, industries, design, mapper)]
     if nonemployers:
         tables.append(_nonemployer_strata(nonemployers, settings))
     return pd.concat(tables, ignore_index=True).astype({"industry": "str"})
+
+
+def _of_size(
+    wanted: int,
+    industries: Sequence[tuple[str, list[Piece]]],
+    design: DesignSettings,
+    mapper: Mapper,
+) -> pd.DataFrame:
+    @cache
+    def strata_at(target: float) -> pd.DataFrame:
+        design_one = partial(_design_one, design=design.at_target(target), with_spreads=True)
+        return pd.concat(mapper(design_one, industries), ignore_index=True)
+
+    targets = affordable_targets(lambda at: int(strata_at(at)["sample_size"].sum()), wanted=wanted)
+    return enlarge(strata_at(targets[0]), total=wanted)
 
 
 def _regroup(
@@ -75,7 +95,9 @@ def _regroup(
     return shelve_by(columns, industry.astype(np.int64), names, shelf)
 
 
-def _design_one(industry: tuple[str, list[Piece]], *, design: DesignSettings) -> pd.DataFrame:
+def _design_one(
+    industry: tuple[str, list[Piece]], *, design: DesignSettings, with_spreads: bool = False
+) -> pd.DataFrame:
     name, pieces = industry
     companies = gather(pieces)
     return design_industry(
@@ -87,6 +109,7 @@ def _design_one(industry: tuple[str, list[Piece]], *, design: DesignSettings) ->
         collapse=design.collapse,
         max_weight=design.max_weight,
         kappa=design.kappa,
+        with_spreads=with_spreads,
     )
 
 

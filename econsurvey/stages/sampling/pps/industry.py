@@ -1,5 +1,6 @@
 """Under Chromy's method: each company's stratum, and one industry's final probabilities."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -64,9 +65,15 @@ def stratify(
 
 
 def settle_industry(
-    industry: Industry, design: DesignSettings, places: Geography = UNITED_STATES
+    industry: Industry,
+    design: DesignSettings,
+    places: Geography = UNITED_STATES,
+    sizes: Mapping[int, int] | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
-    """Return the industry's strata and probabilities, and the company in each row of the latter."""
+    """Return the industry's strata and probabilities, and the company in each row of the latter.
+
+    `sizes` gives, by area, the least sample of each stratum.
+    """
     areas = ordered_areas(design, places)
     certain = "certainty" if "C" in areas else "C"
     keys = {
@@ -81,9 +88,11 @@ def settle_industry(
 
     probability, reason = np.ones(len(order)), np.empty(len(order), dtype=np.int64)
     position = np.full(len(order), -1)
-    for start, end in pairwise(bounds):
-        rows = order[start:end]
-        pi, why = _settle_stratum(industry.needed[rows], industry.reason[rows], design.min_sample)
+    for own, (start, end) in zip(present.tolist(), pairwise(bounds), strict=True):
+        rows, least = order[start:end], (sizes or {}).get(own, 0)
+        pi, why = _settle_stratum(
+            industry.needed[rows], industry.reason[rows], design.min_sample, least
+        )
         listed: Bools = why == BY_CHANCE
         certain_first = np.argsort(listed, kind="stable")
         order[start:end] = rows[certain_first]
@@ -118,12 +127,35 @@ def settle_industry(
     return pd.DataFrame(strata), pd.DataFrame(probabilities), order
 
 
-def _settle_stratum(needed: Floats, reason: Ints, min_sample: int) -> tuple[Floats, Ints]:
+def count_sample(
+    area: Ints, needed: Floats, reason: Ints, *, min_sample: int, sizes: Mapping[int, int]
+) -> pd.DataFrame:
+    """Return by `area` the `size` that `settle_industry` gives, its `next` and its `need`."""
+    found = []
+    for own in np.unique(area).tolist():
+        rows = np.flatnonzero(area == own)
+        free = needed[rows[(reason[rows] == BY_CHANCE) & (needed[rows] < CERTAIN)]]
+        certain = len(rows) - len(free)
+        size = _size(free, min_sample, sizes.get(own, 0) - certain)
+        following = _size(free, min_sample, size + 1)
+        found.append((own, certain + size, certain + following, certain + free.sum()))
+    return pd.DataFrame(found, columns=["area", "size", "next", "need"]).set_index("area")
+
+
+def _size(needed: Floats, min_sample: int, at_least: int) -> int:
+    raised = stratum_probabilities(needed, min_sample=min_sample, at_least=at_least)
+    return len(needed) if raised is None else round(raised.sum())
+
+
+def _settle_stratum(
+    needed: Floats, reason: Ints, min_sample: int, least: int
+) -> tuple[Floats, Ints]:
     """Return the probabilities and certainty reasons of a stratum's companies, in list order."""
     reason = np.where((reason == BY_CHANCE) & (needed >= CERTAIN), _PROBABILITY, reason)
     rows = np.flatnonzero(reason == BY_CHANCE)
     probability = np.ones(len(needed))
-    raised = stratum_probabilities(needed[rows], min_sample=min_sample)
+    at_least = least - (len(needed) - len(rows))
+    raised = stratum_probabilities(needed[rows], min_sample=min_sample, at_least=at_least)
     if raised is None:
         reason[rows] = ALLOCATION
     else:

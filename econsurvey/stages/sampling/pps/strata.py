@@ -5,26 +5,30 @@ must be, and by industry to settle it. So memory follows the largest industry, n
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from econsurvey.arrays import Ints
+from econsurvey.arrays import Floats, Ints
+from econsurvey.geography import Geography
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.settings import Settings
+from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
 from econsurvey.stages.sampling.payroll import placed_payroll
 from econsurvey.stages.sampling.pps import domains as pps_domains
+from econsurvey.stages.sampling.pps.budget import fit_sizes
 from econsurvey.stages.sampling.pps.industry import (
     ALLOCATION,
     BY_CHANCE,
     Industry,
+    count_sample,
     ordered_areas,
     settle_industry,
     stratify,
@@ -65,6 +69,17 @@ class _Census:
     populations: Ints
 
 
+@dataclass(frozen=True)
+class _Members:
+    """An industry's companies, what each batch of domains needs of them, and any sizes by area."""
+
+    number: int
+    name: str
+    companies: Sequence[Piece]
+    needs: Mapping[int, Piece]
+    sizes: Mapping[int, int] = field(default_factory=dict)
+
+
 def design_pps(
     parts: Sequence[FramePart],
     classification: Classification,
@@ -79,11 +94,7 @@ def design_pps(
 
     `keep(number, strata, probabilities)` is given each industry's tables where they are made.
     """
-    rules: dict[str, Any] = {
-        "design": settings.design,
-        "hierarchy": settings.hierarchy,
-        "geography": settings.places,
-    }
+    rules: dict[str, Any] = {"hierarchy": settings.hierarchy, "geography": settings.places}
     counted = mapper(partial(_count, settings=settings, forced=forced), parts)
     sizes = [int(populations.to_numpy().sum()) for populations, _ in counted]
     require_companies(sum(sizes))
@@ -104,25 +115,37 @@ def design_pps(
     )
     members = by_key(companies for companies, _ in regrouped)
     batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
-    needs = mapper(
-        partial(pps_domains.find_needs, industries=census.industries, shelf=shelf, **rules),
-        batches,
-    )
-    settled = mapper(
-        partial(_settle, settings=settings, keep=keep, shelf=shelf),
-        [
-            (
-                number,
-                name,
-                pieces,
-                {b: asked[name] for b, asked in enumerate(needs) if name in asked},
-            )
+
+    # The search comes back to its best target, which is among its last.
+    @lru_cache(4)
+    def industries_at(target: float | None) -> list[_Members]:
+        design = settings.design if target is None else settings.design.at_target(target)
+        find = partial(pps_domains.find_needs, industries=census.industries, shelf=shelf, **rules)
+        needs = mapper(partial(find, design=design), batches)
+        return [
+            _Members(number, name, pieces, {b: n[name] for b, n in enumerate(needs) if name in n})
             for number, (name, pieces) in enumerate(members.items())
-        ],
+        ]
+
+    def sizer(target: float, sizes: "pd.Series[int] | None") -> pd.DataFrame:
+        count = partial(_count_sample, design=settings.design)
+        return pd.concat(dict(enumerate(mapper(count, _with_sizes(industries_at(target), sizes)))))
+
+    design, wanted = settings.design, settings.design.sample_size
+    if wanted is None:
+        industries = industries_at(None)
+    elif wanted >= sum(sizes):
+        whole = pd.Series(dict(np.ndenumerate(census.populations)))
+        design, industries = design.at_target(0.0), _with_sizes(industries_at(None), whole)
+    else:
+        target, fitted = fit_sizes(sizer, wanted=wanted)
+        design, industries = design.at_target(target), _with_sizes(industries_at(target), fitted)
+    settled = mapper(
+        partial(_settle, design=design, places=settings.places, keep=keep, shelf=shelf), industries
     )
     answers = by_key(answers for _, _, answers in settled)
     expected = mapper(
-        partial(pps_domains.expect, **rules),
+        partial(pps_domains.expect, design=design, **rules),
         list(zip(batches, answers.values(), strict=True)),
     )
     strata = pd.concat([strata for strata, _, _ in settled], ignore_index=True)
@@ -188,31 +211,52 @@ def _ranks(column: pd.Series, ordered: list[str]) -> Ints:
     return ranks
 
 
+def _with_sizes(industries: list[_Members], sizes: "pd.Series[int] | None") -> list[_Members]:
+    """`sizes` is indexed by the industry's number and the area."""
+    if sizes is None:
+        return industries
+    return [replace(each, sizes=sizes.xs(each.number).to_dict()) for each in industries]
+
+
+def _needed(members: _Members, rows: Ints, design: DesignSettings) -> tuple[Floats, list[Ints]]:
+    """Return the probability needed of each company, and those that each batch asked about."""
+    needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
+    asked = []
+    for piece in members.needs.values():
+        need = piece()
+        asked.append(among := np.searchsorted(rows, need["row"].to_numpy()))
+        needed[among] = np.maximum(needed[among], need["needed"].to_numpy())
+    return needed, asked
+
+
+def _count_sample(members: _Members, *, design: DesignSettings) -> pd.DataFrame:
+    companies = gather(members.companies)
+    rows, area, reason = (companies[column].to_numpy() for column in ("row", "area", "reason"))
+    needed = _needed(members, rows, design)[0]
+    return count_sample(area, needed, reason, min_sample=design.min_sample, sizes=members.sizes)
+
+
 def _settle(
-    work: tuple[int, str, Sequence[Piece], Mapping[int, Piece]],
+    members: _Members,
     *,
-    settings: Settings,
+    design: DesignSettings,
+    places: Geography,
     keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
     shelf: Shelf,
 ) -> tuple[pd.DataFrame, Kept, dict[int, Piece]]:
     """Settle an industry, and answer each batch of domains with its companies' probabilities."""
-    number, name, pieces, needs = work
-    companies, design = gather(pieces), settings.design
+    companies = gather(members.companies)
     rows = companies["row"].to_numpy()
-    needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
-    asked = []
-    for piece in needs.values():
-        need = piece()
-        asked.append(among := np.searchsorted(rows, need["row"].to_numpy()))
-        needed[among] = np.maximum(needed[among], need["needed"].to_numpy())
+    needed, asked = _needed(members, rows, design)
     area, code_and_state, reason = (
         companies[column].to_numpy().astype(np.int64)
         for column in ("area", "code_and_state", "reason")
     )
     ids, payroll = companies["id"].to_pandas(), companies["payroll"].to_numpy()
-    industry = Industry(name, ids, area, code_and_state, payroll, needed, reason)
-    strata, probabilities, order = settle_industry(industry, design, settings.places)
+    industry = Industry(members.name, ids, area, code_and_state, payroll, needed, reason)
+    strata, probabilities, order = settle_industry(industry, design, places, members.sizes)
     probability = np.empty(len(rows))
     probability[order] = probabilities["probability"]
     answers = shelf([pa.table({"row": rows[k], "probability": probability[k]}) for k in asked])
-    return strata, keep(number, strata, probabilities), dict(zip(needs, answers, strict=True))
+    kept = keep(members.number, strata, probabilities)
+    return strata, kept, dict(zip(members.needs, answers, strict=True))
