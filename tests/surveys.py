@@ -129,7 +129,7 @@ def cli(request):
     """`cli("status", folder)` returns `exit_code`, `stdout` and `stderr`; a traceback is raised."""
 
     def call(*arguments):
-        if arguments[0] not in ("init", "check", "status", "export", "simulate", "verify"):
+        if arguments[0] not in ("init", "check", "status", "export", "simulate", "verify", "plan"):
             request.getfixturevalue("prefect_server")
         return CliRunner().invoke(commands, list(map(str, arguments)), catch_exceptions=False)
 
