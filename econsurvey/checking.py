@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 
 from econsurvey.errors import EconsurveyError, InputError
+from econsurvey.inputs import mailing
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.survey_inputs import SurveyInputs
@@ -83,6 +84,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_against_sample,
         _check_suites,
         _check_words,
+        _check_mailing,
     ):
         try:
             check(inputs, tables)
@@ -162,6 +164,11 @@ def _check_suites(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None
 
 def _check_words(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     words_of(inputs.survey.settings.publish)
+
+
+def _check_mailing(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    if all(name in tables for name in mailing.KEYS if inputs.source(name)):
+        mailing.require_columns(inputs.survey, inputs.year)
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:

@@ -11,6 +11,7 @@ from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import (
     concordance,
+    mailing,
     nonemployers,
     overrides,
     protections,
@@ -118,6 +119,8 @@ class SurveyInputs:
                 problems += error.problems
         if problems:
             raise InputError(problems)
+        if "register" in names:
+            mailing.require_columns(self.survey, self.year)
 
     def industry_map(self) -> IndustryMap:
         name, hierarchy = self.survey.settings.design.industries, self.survey.settings.hierarchy

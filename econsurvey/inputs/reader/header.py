@@ -71,8 +71,8 @@ def open_layouts(source: Source, columns: Sequence[Column]) -> tuple[list[Layout
         problems += [_absent_column(table, source, name, found) for name in absent]
         filters = {}
         for name, values in source.rows.items():
-            if (theirs := _find(name, table.names)) is None:
-                remedy = f"{_nearest(name, table.names)}Correct `[rows.{source.name}]`."
+            if (theirs := find_column(name, table.names)) is None:
+                remedy = f"{nearest_column(name, table.names)}Correct `[rows.{source.name}]`."
                 problems.append(Problem(table.file, _no_column(name, table), remedy))
             else:
                 filters[theirs] = values
@@ -88,10 +88,10 @@ def preflight(source: Source, columns: Sequence[Column]) -> None:
 
 
 def _match(table: Table, source: Source, columns: Sequence[Column]) -> dict[str, str]:
-    claimed = {_find(theirs, table.names) for theirs in source.columns.values()}
+    claimed = {find_column(theirs, table.names) for theirs in source.columns.values()}
     found = {}
     for column in columns:
-        theirs = _find(source.columns.get(column.name, column.name), table.names)
+        theirs = find_column(source.columns.get(column.name, column.name), table.names)
         # After `naics = "industry"`, that column is not also our optional `industry`.
         taken = theirs in claimed and not column.required and column.name not in source.columns
         if theirs is not None and not taken:
@@ -99,7 +99,7 @@ def _match(table: Table, source: Source, columns: Sequence[Column]) -> dict[str,
     return found
 
 
-def _find(name: str, names: Sequence[str]) -> str | None:
+def find_column(name: str, names: Sequence[str]) -> str | None:
     places = _places(name, names)
     return names[places[0]] if len(places) == 1 else None
 
@@ -133,7 +133,7 @@ def _unknown_settings(source: Source, columns: Sequence[Column]) -> list[Problem
         Problem(
             source.label(),
             f"`[columns.{source.name}]` names {name!r}, which is not one of our columns",
-            f"{_nearest(name, ours)}To the left of `=` put one of: {', '.join(ours)}.",
+            f"{nearest_column(name, ours)}To the left of `=` put one of: {', '.join(ours)}.",
         )
         for name in source.columns
         if name not in ours
@@ -145,7 +145,7 @@ def _absent_column(table: Table, source: Source, name: str, found: dict[str, str
     free = [theirs for theirs in table.names if theirs not in found.values()]
     guess = json.dumps(_closest(sought, free) or "ITS_NAME", ensure_ascii=False)
     remedy = (
-        f"{_nearest(sought, free)}Add the column, or name it in survey.toml under "
+        f"{nearest_column(sought, free)}Add the column, or name it in survey.toml under "
         f"`[columns.{source.name}]` with the line `{name} = {guess}`."
     )
     if found:
@@ -169,6 +169,6 @@ def _closest(name: str, names: Sequence[str]) -> str | None:
     return folded[close[0]] if close else None
 
 
-def _nearest(name: str, names: Sequence[str]) -> str:
+def nearest_column(name: str, names: Sequence[str]) -> str:
     closest = _closest(name, names)
     return f"Did you mean {closest!r}? " if closest else ""
