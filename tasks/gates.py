@@ -8,6 +8,7 @@ from econsurvey.disclosure.protections import Protections
 from econsurvey.errors import InputError, StoreError
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.settings import Settings
+from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.gate_tables import (
     add_totals,
@@ -15,6 +16,7 @@ from econsurvey.stages.gate_tables import (
     register_totals,
     responses_table,
 )
+from econsurvey.stages.sampling.budget import design_reached
 from econsurvey.stages.work import layered
 from econsurvey.store.tables import StageOutput, StoredTable
 from econsurvey.tables import Output, read_if_any
@@ -61,7 +63,7 @@ def pass_gates(
         cells, amounts = variance["estimates"].read(), edited["amounts"].read()
         quality, settings = estimates["quality"].read(), run.settings
         sample = run.store.output(run.records["sample"])["sample"].read()
-        design = settings.design if "register" in run.records["frame"].inputs else None
+        design = _design(run)
         measures = gates.estimate_measures(
             cells, key_item=settings.estimation.key, limits=settings.gates, design=design
         )
@@ -84,6 +86,16 @@ def commit_selection(run: Run) -> int:
     """Freeze the sample and return the revision's number."""
     warn_of_idle_acceptances(run)
     return run.commit("selected")
+
+
+def _design(run: Run) -> DesignSettings | None:
+    """Return the targets to judge by: those of the settings, or those that a size bought."""
+    if "register" not in run.records["frame"].inputs:
+        return None
+    design, strata = run.settings.design, run.records["strata"]
+    if design.sample_size or "sample_size" in strata.settings["design"]:
+        return design_reached(design, run.store.output(strata)["strata"].read())
+    return design
 
 
 def _register_totals(frame: StageOutput) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from econsurvey.settings.sections.estimation import (
     VarianceSettings,
 )
 from econsurvey.settings.sections.selection import DesignSettings, NonemployerSettings
+from econsurvey.stages.sampling.budget import design_reached, rounded_up
 from econsurvey.store.manifest import Manifest
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
 
@@ -87,6 +88,11 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         [] if adopted else read("exclusions")[["reason", "establishments"]].to_numpy().tolist()
     )
     targets = [design.target_for(name) for name in strata["industry"].dropna().unique()]
+    by_area = design.subnational_rse
+    if design.sample_size and not adopted:
+        reached = design_reached(design, strata)
+        targets = [rounded_up(reached.target_for(n)) for n in strata["industry"].dropna().unique()]
+        by_area = rounded_up(reached.subnational_rse)
     chromy = design.method == "chromy"
     facts = Facts(
         register_lag=_register_lag(used),
@@ -103,7 +109,7 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         certainty_payroll=design.certainty.payroll,
         complex_certainty=chromy and design.complex_certainty,
         target_rse=[min(targets), max(targets)] if targets else [],
-        subnational_rse=design.subnational_rse if chromy else None,
+        subnational_rse=by_area if chromy else None,
         blank_item=ResponseSettings.model_validate(used["responses"]).blank_item,
         editing=_editing(manifest),
         adjustment_cells=rows("cells"),

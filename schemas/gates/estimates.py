@@ -125,7 +125,7 @@ def _industries(
     # A map such as naics3 is also a level, and may be published under that name alone.
     level = "industry" if (key["level"] == "industry").any() else design.industries
     cells = key[(key["level"] == level) & (key["code"] != UNCLASSIFIED) & key["rse"].notna()]
-    if cells.empty:
+    if cells.empty or not design.common_target:  # a census has no target to miss
         return
     over = cells["rse"] > limits.max_target_multiple * cells["code"].map(design.target_for)
     yield Measure(

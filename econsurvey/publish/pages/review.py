@@ -168,7 +168,7 @@ def _precision(
         return None
     table = targets[[*DOMAIN_KEYS, "target_rse", "design_rse"]].merge(key, "left", DOMAIN_KEYS)
     table["title"] = table["code"].map(titles)
-    table["times"] = table["rse"] / table["target_rse"]
+    table["times"] = table["rse"] / table["target_rse"].where(table["target_rse"] > 0)
     return _listing(
         "Domains, furthest above target first",
         table.sort_values("times", ascending=False, kind="stable"),
