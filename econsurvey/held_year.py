@@ -74,7 +74,11 @@ class _HeldStore(Store):
 
 
 def held_store(year: HeldYear) -> Store:
-    return _HeldStore("memory", {each.year: each for each in (year, year.prior) if each})
+    held = {year.year: year}
+    while year.prior:
+        year = year.prior
+        held[year.year] = year
+    return _HeldStore("memory", held)
 
 
 def _record(year: int, name: str, output: HeldOutput) -> StageRecord:

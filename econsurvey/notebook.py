@@ -3,7 +3,7 @@
 These calls run the stages that the flows run and give the same tables, but store nothing.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,15 +14,20 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.held_year import HeldYear, held_store
 from econsurvey.inputs.own_tables import with_own_tables
+from econsurvey.inputs.reader.header import nearest_column
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.inputs.unread import as_frame_input, in_standard_spelling
+from econsurvey.mailing import mailing_table, require_wanted
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import CERTAINTY
+from econsurvey.methods.sampling.rotation import YEARS_IN_SAMPLE, years_in_sample
 from econsurvey.pipeline import EDITING_STAGES, ESTIMATION_STAGES, SELECTION_STAGES, stage_function
+from econsurvey.planning.plan import Plan, make_plan
 from econsurvey.settings import Settings, Survey
 from econsurvey.settings.own_words import in_own_words
 from econsurvey.settings.survey import SETTINGS_FILE
+from econsurvey.stages.change.stage import PriorYear
 from econsurvey.stages.editing.overrides import refuse_idle
 from econsurvey.stages.frame import adoption
 from econsurvey.stages.frame.classification import (
@@ -37,6 +42,7 @@ from econsurvey.stages.overrides import count_notes, read_trail, trail
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.sampling import stage as sampling
 from econsurvey.stages.sampling.pps.sample import select_rows
+from econsurvey.stages.sampling.sample import establishments_of
 from econsurvey.stages.variance.errors import needs_pairs
 from econsurvey.stages.work import InMemory, layered
 from econsurvey.store.reading import read_table
@@ -156,14 +162,71 @@ def adopt(
     return design, taken
 
 
-def select(design: Design, settings: Settings, *, year: int) -> pd.DataFrame:
-    """Draw the sample that `settings.seed` gives for `year`."""
-    if design.adopted:
-        raise SettingsError("An adopted design has no frame to draw from; use its own sample.")
-    if (design.probabilities is not None) != (settings.design.method == "chromy"):
-        raise SettingsError("The design was made under another design.method; make it again.")
-    return sampling.draw(
+def plan(
+    design: Design,
+    settings: Settings,
+    *,
+    prior: Results | PriorYear | None = None,
+    targets: Sequence[float] | None = None,
+) -> Plan:
+    """Describe a design made under `settings`, and size it at other common `targets`.
+
+    With last year's results as `prior`, the key item's RSEs are predicted.
+    """
+    _require_drawable(design, settings)
+    if isinstance(prior, Results):
+        held = _held(prior)
+        prior = PriorYear(held.year, 1, held.settings, held.stages)
+    return make_plan(_as_stages(design), with_own_tables(settings), prior=prior, targets=targets)
+
+
+def select(
+    design: Design, settings: Settings, *, year: int, prior: Results | pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Draw the sample that `settings.seed` gives for `year`.
+
+    `prior`, last year's results or sample, only serves to count `years_in_sample`.
+    """
+    _require_drawable(design, settings)
+    if isinstance(prior, Results):
+        if (last := _held(prior).year) != year - 1:
+            raise SettingsError(f"`prior` holds {last}. Pass the results of {year - 1}.")
+        prior = prior.table("sample")
+    sample = sampling.draw(
         InMemory("sample", year, with_own_tables(settings, year)), **_as_stages(design)
+    )
+    sample[YEARS_IN_SAMPLE] = years_in_sample(sample, [] if prior is None else [prior])
+    return sample
+
+
+def mailing(
+    design: Design,
+    sample: pd.DataFrame,
+    register: pd.DataFrame,
+    settings: Settings,
+    *,
+    nonemployers: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Return the table `mailing`, from tables with the columns that `mailing.columns` names.
+
+    `register` has `establishment_id` as text. It has `company_id` instead for an adopted sample,
+    as `nonemployers` does.
+    """
+    wanted = require_wanted(settings.mailing.columns)
+    key = "company_id" if design.adopted else "establishment_id"
+    if key not in register or (nonemployers is not None and "company_id" not in nonemployers):
+        raise SettingsError(f"The register needs {key}, and any nonemployers company_id.")
+    known = [*register.columns, *(() if nonemployers is None else nonemployers.columns)]
+    if unknown := [name for name in wanted if name not in known]:
+        raise SettingsError(
+            f"mailing.columns names {unknown[0]!r}, and there is no such column. "
+            f"{nearest_column(unknown[0], known)}Correct the setting, or add the column."
+        )
+    if design.adopted:
+        return mailing_table(sample, wanted, establishments=None, register=None, companies=register)
+    own = establishments_of(sample, design.establishments)
+    return mailing_table(
+        sample, wanted, establishments=own, register=register, companies=nonemployers
     )
 
 
@@ -255,6 +318,13 @@ def release(
         work, store, store.revision(year.year, 1), naics=naics, protections=protections
     )
     return draft
+
+
+def _require_drawable(design: Design, settings: Settings) -> None:
+    if design.adopted:
+        raise SettingsError("An adopted design has no frame to draw from; use its own sample.")
+    if (design.probabilities is not None) != (settings.design.method == "chromy"):
+        raise SettingsError("The design was made under another design.method; make it again.")
 
 
 def _own_map(settings: Settings) -> IndustryMap | None:

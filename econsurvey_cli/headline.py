@@ -8,6 +8,7 @@ import pandas as pd
 from econsurvey.methods.estimation.totals import is_national
 from econsurvey.methods.flags import UNMEASURED, has_flag
 from econsurvey.settings import Survey
+from econsurvey.store.history import overlap_notes
 from econsurvey.store.reading import read_table
 from econsurvey.store.releases import REPORT, REVIEW
 from econsurvey.store.revisions import Store
@@ -24,6 +25,9 @@ def echo_results(
     if manifest.status == "selected":
         taken = "adopted" if manifest.adopted else "drawn"
         click.echo(f"\nThe sample of {year} is {taken} and frozen, as revision {revision}.")
+        sample = store.output(manifest.stages["sample"])["sample"].read()
+        for note in overlap_notes(store, year, sample):
+            click.echo(note)
         return
 
     def read(name: str) -> pd.DataFrame:

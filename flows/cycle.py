@@ -19,7 +19,7 @@ from tasks.plumbing.frozen import Selection, frozen_selection, refuse_redraw, re
 from tasks.plumbing.run import Run, open_run
 from tasks.publish import draft_release
 from tasks.responses import classify_responses
-from tasks.sample import draw_sample
+from tasks.sample import draw_sample, log_overlap
 from tasks.strata import build_strata
 from tasks.variance import compute_variance
 from tasks.weights import adjust_weights
@@ -98,6 +98,7 @@ def _select(run: Run, *, redraw: bool = False) -> None:
         retried(refuse_redraw, run, selection)
     if run.settings.adopts_sample:
         retried(refuse_unsuited, run, selection)
+    retried(log_overlap, run, selection.sample)
 
 
 def _estimate(run: Run, *, publish: bool) -> int:

@@ -242,6 +242,8 @@ def _reader(
     def read(name: str) -> pd.DataFrame:
         if name in unsaved:
             return unsaved[name]
-        return read_table(store, manifest.year, name, revision=manifest.revision).data
+        return read_table(
+            store, manifest.year, name, revision=manifest.revision, as_stored=True
+        ).data
 
     return read

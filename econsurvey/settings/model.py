@@ -28,6 +28,7 @@ from econsurvey.settings.sections.schedule import ScheduleSettings
 from econsurvey.settings.sections.selection import (
     DesignSettings,
     FrameSettings,
+    MailingSettings,
     NonemployerSettings,
 )
 from econsurvey.sources.database_url import is_url, without_secrets
@@ -58,6 +59,7 @@ class Settings(Section):
     frame: FrameSettings = FrameSettings()
     design: DesignSettings
     nonemployers: NonemployerSettings = NonemployerSettings()
+    mailing: MailingSettings = Field(default=MailingSettings(), exclude_if=lambda m: not m.columns)
     responses: ResponseSettings = ResponseSettings()
     edits: EditSettings = EditSettings()
     imputation: ImputationSettings = ImputationSettings()
@@ -96,6 +98,9 @@ class Settings(Section):
         design = ADOPTED if self.adopts_sample else self.design.method
         if "admin_updates" in self.inputs and not {"nonemployers", "sample"} & set(self.inputs):
             raise ValueError("inputs.admin_updates describes nonemployers; set inputs.nonemployers")
+        if design == ADOPTED and (self.design.sample_size or self.design.rotation_years > 1):
+            name = "sample_size" if self.design.sample_size else "rotation_years"
+            raise ValueError(f"design.{name} shapes a draw, and inputs.sample is drawn; remove one")
         if design == "chromy" and "nonemployers" in self.inputs:
             raise ValueError("the chromy design covers employers only; remove inputs.nonemployers")
         if reason := unsuitable(self.variance.method, design, self.variance.approximation):

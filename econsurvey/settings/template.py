@@ -43,6 +43,11 @@ responses = "responses_{{year}}.csv"
 # industries = {industries}, or a CSV of naics,industry
 # certainty = {{ employment = 500 }}  # or {{ payroll = 5e6 }}; at or above
 # target_rse = {design.target_rse}  # percent, or by industry: {{ default = 2.0, "2211" = 1.0 }}
+# sample_size = 1500  # employers, in place of a target; `econsurvey plan` shows what it buys
+# rotation_years = 5  # keeps most of a stratified sample from year to year
+
+[mailing]
+# columns = ["name", "address"]  # of the register, for `econsurvey export ... mailing`
 
 # Correct wrong units and parts that do not add up, and find values that break your rules.
 [edits]

@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from econsurvey.errors import StoreError
+from econsurvey.methods.sampling.rotation import YEARS_IN_SAMPLE, years_in_sample
 from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.settings.names import suggest
+from econsurvey.store.history import earlier_samples
 from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.vocabulary import AUDIT_COLUMNS, AUDIT_SUFFIX
@@ -39,8 +41,18 @@ class Table:
     companion: dict[str, Any] | None = None
 
 
-def read_table(store: Store, year: int, name: str, *, revision: int | None = None) -> Table:
-    """Read a table of the current revision; one of the selection comes from the frozen sample's."""
+def read_table(
+    store: Store, year: int, name: str, *, revision: int | None = None, as_stored: bool = False
+) -> Table:
+    """Read a table of the current revision; one of the selection comes from the frozen sample's.
+
+    Unless `as_stored`, the sample gains `years_in_sample`, for which earlier years are read.
+    """
+    if name == "mailing":
+        raise StoreError(
+            "Names and addresses are not stored. Use `econsurvey export`, "
+            "econsurvey.mailing.read_mailing or econsurvey.notebook.mailing."
+        )
     source = _DERIVED_FROM.get(name, name)
     manifest = _manifest(store, year, source, revision)
     if name == "overrides":
@@ -73,7 +85,7 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
     if record is None:
         known = list({table: None for s in manifest.stages.values() for table in s.tables})
         known += [derived for derived, table in _DERIVED_FROM.items() if table in known]
-        known.append("overrides")
+        known += ["overrides", "mailing"]
         stage = "It has no estimates yet. " * (manifest.status == "selected")
         raise StoreError(
             f"Revision {manifest.revision} of {year} has no table {name!r}. {stage}"
@@ -100,6 +112,8 @@ def read_table(store: Store, year: int, name: str, *, revision: int | None = Non
 
         data = activity(data)
     data = data.astype(dict.fromkeys(data.select_dtypes("category").columns, "str"))
+    if name == "sample" and not as_stored:
+        data[YEARS_IN_SAMPLE] = years_in_sample(data, earlier_samples(store, year))
     if name in _SORTED_BY_COMPANY:
         data = data.sort_values("company_id", kind="stable", ignore_index=True)
     return Table(data, manifest.revision)

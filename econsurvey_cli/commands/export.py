@@ -23,15 +23,23 @@ from econsurvey_cli import options
 def export(survey: Path, year: int, table: str, to: Path, revision: int | None) -> None:
     """Write a stored table to a file.
 
-    TABLE is frame, exclusions, strata, sample, weights, outliers, replicates, estimates or
-    quality, among others. These tables are confidential and unsuppressed.
+    TABLE is frame, exclusions, strata, sample, mailing, weights, outliers, replicates, estimates
+    or quality, among others. These tables are confidential and unsuppressed.
     """
+    from econsurvey.mailing import read_mailing
     from econsurvey.publish.table_files import replacing, write_csv, write_table
     from econsurvey.settings import load_survey
-    from econsurvey.store.reading import read_table
+    from econsurvey.store.reading import Table, read_table
     from econsurvey.store.revisions import Store
 
-    found = read_table(Store(load_survey(survey).store_url), year, table, revision=revision)
+    loaded = load_survey(survey)
+    if table == "mailing":
+        mailing = read_mailing(loaded, year, revision=revision)
+        found = Table(mailing.data, mailing.revision)
+        for note in mailing.notes:
+            click.echo(note, err=True)
+    else:
+        found = read_table(Store(loaded.store_url), year, table, revision=revision)
     companion = json.dumps(found.companion, indent=1)
     if str(to) == "-":
         escaped = write_csv(found.data, sys.stdout.buffer)
