@@ -53,3 +53,12 @@ def test_a_correction_is_hidden_from_its_releases(old, run_flow):
     facts = old.store.current(old.year).stages["publish"].facts
     assert facts["audited_beside"] == ["2023 revision 1", "2024 revision 1"]
     assert "give away" in facts["warnings"][0]
+
+
+@pytest.mark.parametrize("old", ["aces"], indirect=True)
+def test_its_sample_is_drawn_again_byte_for_byte(old, run_flow):
+    assert run_flow("select", old) == 2
+    then, now = (old.store.revision(old.year, n).stages["sample"] for n in (1, 2))
+    assert now.made_in == 2
+    assert now.settings == then.settings
+    assert now.tables["sample"][0].sha256 == then.tables["sample"][0].sha256

@@ -200,7 +200,7 @@ def test_an_industry_has_its_own_national_target(design):
 
 
 def test_a_missed_target_is_reported(register, settings, monkeypatch):
-    def too_few(needed, *, min_sample):
+    def too_few(needed, *, min_sample, at_least):
         return np.full(len(needed), min_sample / len(needed)) if len(needed) > 10 else None
 
     monkeypatch.setattr("econsurvey.stages.sampling.pps.industry.stratum_probabilities", too_few)

@@ -215,7 +215,11 @@ def _with_sizes(industries: list[_Members], sizes: "pd.Series[int] | None") -> l
     """`sizes` is indexed by the industry's number and the area."""
     if sizes is None:
         return industries
-    return [replace(each, sizes=sizes.xs(each.number).to_dict()) for each in industries]
+    own = [sizes.xs(each.number) for each in industries]
+    return [
+        replace(each, sizes=dict(zip(n.index, n.tolist(), strict=True)))
+        for each, n in zip(industries, own, strict=True)
+    ]
 
 
 def _needed(members: _Members, rows: Ints, design: DesignSettings) -> tuple[Floats, list[Ints]]:
