@@ -105,7 +105,6 @@ class Sample(Companies):
     weight: float = amount(ge=1)
     certainty: bool
     certainty_reason: pd.StringDtype = text(isin=(*CERTAINTY_REASONS, ADOPTED), nullable=True)
-    random_number: float | None = pa.Field(ge=0, lt=1)
 
     @pa.dataframe_check
     @classmethod
@@ -127,6 +126,10 @@ class Sample(Companies):
     def employers_have_industry_and_payroll(cls, sample: pd.DataFrame) -> pd.Series:
         known = sample["industry"].notna() & sample["payroll"].notna()
         return known | (sample["segment"] != EMPLOYER)
+
+
+class RotatingSample(Sample):
+    random_number: float = pa.Field(ge=0, lt=1)
 
 
 def check_consolidation(register: pd.DataFrame, frame: Consolidated) -> None:
@@ -196,7 +199,7 @@ def check_moved_payroll(before: Payrolls, after: Payrolls) -> None:
 
 def check_sample(sample: pd.DataFrame, strata: pd.DataFrame, *, on_frame: int) -> None:
     """`on_frame` is how many of the sampled ids a search of the stored frame found."""
-    Sample.checked(sample)
+    (RotatingSample if "random_number" in sample else Sample).checked(sample)
     require_balance("the sample lies within the frame", expected=len(sample), found=on_frame)
     require_balance(
         "the sample has the size that its strata give",

@@ -97,7 +97,8 @@ ROW_RULES = [
 
 
 def test_every_rule_on_a_column_can_fail(tables):
-    for model, table in tables.items():
+    rotating = {sel.RotatingSample: tables[sel.Sample].assign(random_number=0.5)}
+    for model, table in (tables | rotating).items():
         assert model.checked(table) is table
         for name, column in model.to_schema().columns.items():
             for value in breaking_values(column):
