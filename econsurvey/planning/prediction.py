@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.sampling.scatter import estimate_scatter
 from econsurvey.methods.sampling.strata import place_in_strata
 from econsurvey.settings import Settings
 from econsurvey.stages.change.stage import PriorYear
 from econsurvey.stages.overrides import read_trail
+from econsurvey.stages.responses.gaps import IMPUTED
 from econsurvey.stages.sampling.strata import is_certain
-from econsurvey.tables import Output
+from econsurvey.stages.work import layered
+from econsurvey.tables import Output, read_if_any
 from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT
 
 
@@ -28,7 +30,8 @@ class Scatter:
 
 def scatter_in(prior: PriorYear, item: str) -> Scatter | None:
     """Return None if last year lacks the item, or sampled too few that answered."""
-    amounts = prior.stages["responses"]["amounts"].read()
+    responses = layered(prior.stages)["responses"]
+    amounts = responses["amounts"].read()
     if item not in amounts:
         return None
     if sectors := prior.settings.estimation.item_sectors.get(item):
@@ -39,6 +42,10 @@ def scatter_in(prior: PriorYear, item: str) -> Scatter | None:
         weights[["company_id", "response", "adjusted_weight"]], on="company_id"
     )
     known = known[(known["segment"] == EMPLOYER) & (known["response"] != NONRESPONDENT)]
+    if (gaps := read_if_any(responses, "gaps")) is not None:
+        # An imputed value follows the model, and would hide the scatter.
+        guessed = gaps.loc[(gaps["item"] == item) & (gaps["kind"] == IMPUTED), "company_id"]
+        known = known[~is_among(known["company_id"], guessed)]
     # A company that has closed is a zero, and adds to the variance like any other.
     known = known.assign(
         value=known["company_id"].map(amounts.groupby("company_id")[item].sum()).fillna(0),

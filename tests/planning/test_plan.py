@@ -58,3 +58,16 @@ def test_where_the_model_holds_the_prediction_is_the_true_rse(preset):
     assert plan.predicted_rse == pytest.approx(
         100 * np.sqrt((odds * squares).sum()) / y.sum(), rel=0.15
     )
+
+
+def test_imputed_values_do_not_hide_the_scatter(tmp_path):
+    folder = make_office(tmp_path, design={"sample_size": 400}, imputation={"enabled": True})
+
+    def kappa():
+        design, prior = run_year(folder)
+        return notebook.plan(design, folder.survey.settings, prior=prior, targets=()).kappa
+
+    reported = kappa()
+    folder.configure(estimation={"items": ["investment", "turnover"]})
+    folder.edit("responses", lambda r: r.assign(investment=r["investment"].mask(r.index % 2 == 0)))
+    assert kappa() == pytest.approx(reported, rel=0.15)
