@@ -9,6 +9,7 @@ from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import MethodError
 from econsurvey.methods.editing.rules import Rules
 
+_DUST = 1e-15  # what rounding leaves of a value that was brought to zero
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _INFEASIBLE = highspy.HighsModelStatus.kInfeasible
 
@@ -42,7 +43,9 @@ class Program:
         if not any(self._solve(start, free, applies, cost, share * slack) for share in (0, 0.5, 1)):
             return None
         rise, fall = np.reshape(self._highs.getSolution().col_value, (2, -1))
-        return np.where(free, np.maximum(start + rise - fall, self._rules.floors), record)
+        moved = np.maximum(start + rise - fall, self._rules.floors)
+        moved[np.abs(moved) < _DUST * np.abs(start[free]).max(initial=0)] = 0
+        return np.where(free, moved, record)
 
     def _solve(
         self, start: Floats, free: Bools, applies: Bools, cost: Floats, slack: Floats

@@ -61,7 +61,7 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
     money = np.isin(forms.items, forms.settings.money_items)
     evidence = [
         (column, source[item])
-        for item, column in enumerate(forms.with_totals(values).T)
+        for item, column in enumerate(forms.with_totals(np.where(confirmed, np.nan, values)).T)
         for source in (expected.by_prior, expected.by_payroll)
         if money[item]
     ]

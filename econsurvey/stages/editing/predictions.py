@@ -12,7 +12,7 @@ from econsurvey.methods.imputation.ratios import RatioModel, Records, fit_ratios
 TREND, RATIO, DONOR = "trend", "ratio", "donor"
 _FEWEST_TO_SCREEN = 30
 # A basis is passed over if its errors are this many times those of payroll.
-_WORSE = 1.0
+_WORSE = 1.1
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,7 @@ def predict_item(
 
 
 def _is_worse(model: RatioModel, plain: RatioModel, weight: Floats) -> bool:
-    """Compare squared errors on the same reporters. Each is taken relative to the two together,
-    and weighed by its size, so that no one company decides.
-    """
+    """Compare errors on the same reporters, to the power 1.5: by squares one company decides."""
     both = ~np.isnan(model.errors + plain.errors)
     if both.sum() < _FEWEST_TO_SCREEN:
         return False
