@@ -50,6 +50,9 @@ class HeldYear:
 class _HeldStore(Store):
     held: Mapping[int, HeldYear] = field(default_factory=dict)
 
+    def years(self) -> list[int]:
+        return sorted(self.held)
+
     def revisions(self, year: int) -> list[Manifest]:
         return [self.revision(year, 1)] if year in self.held else []
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -19,6 +19,7 @@ from econsurvey.publish.imprint import left_over
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
+from econsurvey.publish.series import released_totals
 from econsurvey.publish.tidy import tidy_files
 from econsurvey.publish.views import Shown, audited_beside
 from econsurvey.publish.withheld_errors import ERRORS_WITHHELD, without_errors
@@ -184,7 +185,7 @@ def release_of(
         without_errors(read(name), ERRORS_WITHHELD, cells)
         for name, cells in zip(("estimates", "prior_estimates"), years, strict=False)
     ]
-    return compose_release(
+    release = compose_release(
         settings,
         year=manifest.year,
         revision=manifest.revision,
@@ -203,6 +204,7 @@ def release_of(
         # If one goes out after this draft is made, `release` refuses the draft as unaudited.
         revised=any(other.year == manifest.year for other in released_beside(store, manifest)),
     )
+    return replace(release, history=released_totals(store, manifest))
 
 
 def documents_of(

@@ -57,6 +57,7 @@ class Release:
             tested.
         symmetric: Whether each interval is the estimate ± `multiplier` standard errors.
         facts: Counts and rates for the methodology appendix; see `methodology_facts`.
+        history: The key item's national total in earlier years, as it was released.
         revision: The store's number, which is not printed. The public sees `imprint.edition`.
     """
 
@@ -77,6 +78,7 @@ class Release:
     imprint: Imprint = field(default_factory=Imprint)
     words: Words = ENGLISH
     terms: Terms = US_TERMS
+    history: pd.DataFrame | None = None
 
     def say(self, key: str, /, **values: object) -> str:
         """Fill one of the `words`. What is the same throughout the release need not be given."""

@@ -53,6 +53,8 @@ def read_table(
             "Names and addresses are not stored. Use `econsurvey export`, "
             "econsurvey.mailing.read_mailing or econsurvey.notebook.mailing."
         )
+    if name == "series":
+        return _series(store, year, revision)
     source = _DERIVED_FROM.get(name, name)
     manifest = _manifest(store, year, source, revision)
     if name == "overrides":
@@ -85,7 +87,7 @@ def read_table(
     if record is None:
         known = list({table: None for s in manifest.stages.values() for table in s.tables})
         known += [derived for derived, table in _DERIVED_FROM.items() if table in known]
-        known += ["overrides", "mailing"]
+        known += ["overrides", "mailing", "series"]
         stage = "It has no estimates yet. " * (manifest.status == "selected")
         raise StoreError(
             f"Revision {manifest.revision} of {year} has no table {name!r}. {stage}"
@@ -117,6 +119,25 @@ def read_table(
     if name in _SORTED_BY_COMPANY:
         data = data.sort_values("company_id", kind="stable", ignore_index=True)
     return Table(data, manifest.revision)
+
+
+def _series(store: Store, year: int, revision: int | None) -> Table:
+    """Every year's current estimates, each on its own basis. `revision` picks that of `year`."""
+    chosen = {each: store.current(each) for each in store.years()}
+    if revision is not None:
+        chosen[year] = store.revision(year, revision)
+    years = []
+    for manifest in (m for m in chosen.values() if m and "variance" in m.stages):
+        cells = store.output(manifest.stages["variance"])["estimates"].read()
+        compared = manifest.stages.get("changes")
+        new_basis = bool(compared and compared.facts["prior"]["restated"])
+        cells.insert(0, "year", manifest.year)
+        years.append(cells.assign(revision=manifest.revision, new_basis=new_basis))
+    if not years:
+        raise StoreError("No year has estimates yet. Run `econsurvey estimate` first.")
+    data = pd.concat(years, ignore_index=True)
+    own = chosen.get(year)
+    return Table(data, own.revision if own else int(data["revision"].iloc[-1]))
 
 
 def _audit_trail(store: Store, manifest: Manifest) -> pd.DataFrame:

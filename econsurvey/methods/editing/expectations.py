@@ -55,11 +55,11 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
 
 def decades_off(
     evidence: Sequence[tuple[Floats, Expectation]], unit: Ints, units: int
-) -> tuple[Floats, Floats]:
-    """Return log10(report ÷ expected) of each unit of records: the mean, and the highest.
+) -> tuple[Floats, Floats, Floats]:
+    """Return log10(report ÷ expected) of each unit of records: the mean, its spread, and the highest.
 
     Each pair of reports and expectation counts by its precision, so a steady item outweighs a
-    lumpy one. Both are NaN for a unit with nothing to go by.
+    lumpy one. All are NaN for a unit with nothing to go by.
     """
     weighted, precision = np.zeros((2, units))
     highest = np.full(units, np.nan)
@@ -75,7 +75,7 @@ def decades_off(
         weighted[some] += off / expected.spread**2
         precision[some] += 1 / expected.spread**2
     precision[precision == 0] = np.nan
-    return weighted / precision, highest
+    return weighted / precision, precision**-0.5, highest
 
 
 def moved_oddly(

@@ -68,6 +68,7 @@ def report_page(release: Release) -> str:
         _sizes(industries, say(by_level, item=item, years=release.year), release),
         _sizes(areas, say("plots.by_area", item=item, years=release.year), release),
         _types(cells, release),
+        _series(release),
     ]
     span = say("changes.years", prior=prior_label(release))
     return render(
@@ -186,6 +187,32 @@ def _types(cells: pd.DataFrame, release: Release) -> Figure | None:
         "plots.by_type", item=release.items[release.key_item].title, years=release.year
     )
     return _sizes(totals, title, release, names[0])
+
+
+def _series(release: Release) -> Figure | None:
+    """The key item by year: as released before, then last year's and this year's as shown here."""
+    item, years = release.items[release.key_item], []
+    if release.history is not None and len(release.history):
+        years.append(release.history.assign(title=release.history["year"].astype("str")))
+    for cells, label in ((release.prior, prior_label(release)), (release.cells, str(release.year))):
+        if cells is not None:
+            years.append(
+                _national_totals(cells[cells["item"] == item.name], release).assign(title=label)
+            )
+    rows = pd.concat(years)
+    shown = rows.dropna(subset="estimate").tail(_MOST_POINTS)
+    figures = (shown[["estimate", "lower", "upper"]] / item.scale).to_numpy().tolist()
+    points = [
+        Point(label, _printed(own[0], flag, release.words), *own)
+        for label, flag, own in zip(shown["title"], shown["flag"], figures, strict=True)
+    ]
+    if len(points) < 2:
+        return None
+    plot, title = (
+        interval_plot(points, words=release.words),
+        release.say("plots.by_year", item=item.title),
+    )
+    return Figure(title, item.unit, plot, True, 0, int(rows["estimate"].isna().sum()))
 
 
 def _percent_changes(cells: pd.DataFrame, title: str, release: Release) -> Figure | None:

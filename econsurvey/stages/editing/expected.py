@@ -9,6 +9,8 @@ from econsurvey.methods.editing.expectations import Expectation, decades_off, ex
 from econsurvey.stages.editing.forms import Forms
 
 _HALFWAY = 1.5  # in decades, from a right report to a thousandfold one
+_STEADY = _HALFWAY / 5
+_COMMON = 10  # companies, and at least one in 200
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
     """Say which values to divide by 1,000: the money of each company that is so far too high.
 
     One item must be at the limit, and all together nearer to 1,000 times the expected than to it.
+    Where such mistakes are common, the second is enough for a company whose items are steady.
     Where most of a company's rows are not too high, only those that are count. An analyst who has
     confirmed any of a company's money has seen its unit.
     """
@@ -67,10 +70,12 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
     ]
     company, count = forms.company, len(forms.sample)
     limit = np.log10(forms.settings.edits.thousands_ratio) - 1e-9
-    whole, highest = (each[company] for each in decades_off(evidence, company, count))
+    mean, spread, highest = decades_off(evidence, company, count)
+    high_company = (highest >= limit) & (mean > _HALFWAY)
+    if (high_company & (spread <= _STEADY)).sum() >= max(_COMMON, (spread <= _STEADY).sum() / 200):
+        high_company |= (mean > _HALFWAY) & (spread <= _STEADY)
     own = decades_off(evidence, np.arange(len(values)), len(values))[0]
     high, judged = (np.bincount(company, r * forms.size) for r in (own > _HALFWAY, ~np.isnan(own)))
-    wrong = (highest >= limit) & (whole > _HALFWAY)
-    wrong &= (2 * high > judged)[company] | (own >= limit)
+    wrong = high_company[company] & ((2 * high > judged)[company] | (own >= limit))
     seen = np.bincount(company, (confirmed & ~forms.corrected)[:, money].any(axis=1)) > 0
     return np.asarray((wrong & ~seen[company])[:, None] & money & ~confirmed)
