@@ -56,7 +56,7 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
 def decades_off(
     evidence: Sequence[tuple[Floats, Expectation]], unit: Ints, units: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Return log10(report ÷ expected) of each unit of records: the mean, its spread, and the highest.
+    """Return log10(report ÷ expected) of each unit: the mean, its spread, and the highest.
 
     Each pair of reports and expectation counts by its precision, so a steady item outweighs a
     lumpy one. All are NaN for a unit with nothing to go by.

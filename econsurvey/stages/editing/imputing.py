@@ -34,7 +34,8 @@ class Imputed:
     """Each array is rows × published items.
 
     known: what was reported or deduced. predicted: that, with the predictions. values: those
-    fitted to the rules. `applies` is rows × rules, and `unfit` says which rows cannot pass.
+    fitted to the rules. guessed: which rest on a prediction, derived totals among them.
+    `applies` is rows × rules, and `unfit` says which rows cannot pass.
     """
 
     known: Floats
@@ -43,11 +44,7 @@ class Imputed:
     by_item: list[Predicted]
     applies: Bools
     unfit: Bools
-
-    @property
-    def guessed(self) -> Bools:
-        """The values that rest on a prediction, derived totals among them."""
-        return np.asarray(np.isnan(self.known) & ~np.isnan(self.values))
+    guessed: Bools
 
 
 def standing_values(forms: Forms, discarded: Bools) -> tuple[Floats, Ints]:
@@ -78,7 +75,10 @@ def impute(forms: Forms, standing: Floats, mapper: Mapper) -> Imputed:
     free = forms.padded(wanted & ~np.isnan(predicted))
     fitted, unfit = fit(rules, forms.records(predicted)[0], free=free, applies=applies)
     values = np.where(free[:, :width], fitted[:, :width], predicted)
-    return Imputed(known, predicted, values, by_item, applies, unfit)
+    # A total that was reported is no guess, unless a part is lacking that would make it up.
+    unpinned = wanted | (np.isnan(values) @ forms.composition > 0)
+    guessed = ((wanted & ~np.isnan(values)) @ forms.composition > 0) & unpinned
+    return Imputed(known, predicted, values, by_item, applies, unfit, guessed)
 
 
 def request(forms: Forms, known: Floats, item: int, *, wanted: Bools) -> Request:

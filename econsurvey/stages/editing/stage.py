@@ -222,7 +222,7 @@ def _gaps(forms: Forms, found: Imputed, amounts: pd.DataFrame, row: Ints) -> pd.
     parts = forms.composition / forms.composition.sum(axis=0)
     for kind, cells in {BLANK: np.isnan(found.values), IMPUTED: found.guessed}.items():
         sizes = (cells @ parts) * forms.size[:, None]
-        sizes *= np.isnan(found.known) if kind == IMPUTED else 1
+        sizes *= found.guessed if kind == IMPUTED else 1
         for item, column in zip(forms.items, sizes.T, strict=True):
             share = np.bincount(row, column) / whole
             gaps = amounts[AMOUNT_KEYS][share > 0]

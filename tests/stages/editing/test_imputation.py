@@ -69,6 +69,14 @@ def test_parts_imputed_under_a_reported_total_leave_it_exact(shops):
     assert part["se"] > 0
 
 
+def test_an_item_that_nobody_gave_stays_blank_and_the_rest_is_still_called_imputed(shops):
+    results = shops.run(shops.without("c002").assign(b=NAN, total=NAN))
+    total, part = cell(results), cell(results, "a")
+    assert total["imputation_rate"] == part["imputation_rate"] > 0
+    assert total["se"] == pytest.approx(part["se"])
+    assert "many_blanks" in total["flag"]
+
+
 def test_a_silent_establishment_and_a_donor():
     shops = Shops(responses={"link": "establishment"}, imputation={"donor_items": ["b"]})
     results = shops.run(shops.answers.drop(402))
