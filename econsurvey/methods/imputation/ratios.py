@@ -13,7 +13,7 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 
-# The scatter at one size is taken from this many reporters of about that size, or a twentieth.
+# The scatter at one size is taken from this many reporters of about that size, or one in 200.
 _NEIGHBOURS = 60
 _CLASS_PRIOR = 10.0
 _MOST_LEVERAGE = 0.9
@@ -109,7 +109,7 @@ def _scatter(squares: Floats, donors: Ints, chosen: Ints, predicted: Floats, x: 
     """Return the variance of true values around each prediction.
 
     Its square of relative error is that of the reporters nearest in size, times a factor for its
-    class. Halfway to the overall ratio, a size stays above zero where its class reported only that.
+    class. A size is a tenth of the overall ratio's at least, as a class may have only zeros.
     """
     judged = ~np.isnan(predicted[donors])
     donors, squares = donors[judged], squares[judged]
@@ -119,10 +119,12 @@ def _scatter(squares: Floats, donors: Ints, chosen: Ints, predicted: Floats, x: 
     size = np.nan_to_num(np.maximum(predicted, overall * x / 10))
     order = np.argsort(size[donors], kind="stable")
     sizes, width = size[donors][order], min(max(_NEIGHBOURS, len(donors) // 200), len(donors))
-    first = np.clip(np.searchsorted(sizes, size) - width // 2, 0, len(donors) - width)
     found, due = (np.cumsum(np.append(0, each)) for each in (squares[order], sizes**2))
+    # Among many reporters, a window need not start at every one.
+    first = np.arange(len(donors) - width, -1, -(width // 4 if width > _NEIGHBOURS else 1))[::-1]
     found, due = found[first + width] - found[first], due[first + width] - due[first]
-    variance = size**2 * np.maximum(found, 0) / np.where(due > 0, due, np.inf)
+    window = np.searchsorted(sizes[first + width // 2][:-1], size)
+    variance = size**2 * (np.maximum(found, 0) / np.where(due > 0, due, np.inf))[window]
 
     count = int(chosen.max()) + 2
     own, expected = chosen[donors], variance[donors]
