@@ -86,7 +86,8 @@ def _shipped_files(label: str, folder: str) -> Iterator[tuple[str, bytes]]:
             if entry.is_dir():
                 yield from _shipped_files(f"{label}/{entry.name}", entry.path)
             elif entry.name.endswith(_SHIPPED):
-                yield f"{label}/{entry.name}", Path(entry.path).read_bytes()
+                with open(entry.path, "rb", buffering=0) as file:  # noqa: PTH123 (twice as quick)
+                    yield f"{label}/{entry.name}", file.read()
 
 
 def _versions(libraries: tuple[str, ...]) -> dict[str, str]:

@@ -7,7 +7,7 @@ store.json                  the format version
 
 import contextlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
@@ -48,6 +48,10 @@ def with_checksum(path: str, text: str) -> bytes:
 
 def _checksum(path: str, content: object) -> str:
     return files.sha256(json.dumps([path, content]).encode())
+
+
+def latest_good(revisions: Sequence[Manifest]) -> Manifest | None:
+    return next((m for m in reversed(revisions) if m.status != "stopped"), None)
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ class Store:
 
     def latest_good(self, year: int) -> Manifest | None:
         """Return the newest revision that no gate stopped. Its sample is the frozen one."""
-        return next((m for m in reversed(self.revisions(year)) if m.status != "stopped"), None)
+        return latest_good(self.revisions(year))
 
     def output(self, record: StageRecord) -> "StageOutput":
         from econsurvey.store.tables import StageOutput  # `status` should not wait for pandas

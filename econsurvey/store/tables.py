@@ -1,6 +1,8 @@
 """Parquet tables in the store, hashed as they are written and checked as they are read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +13,22 @@ import pyarrow.parquet as pq
 from econsurvey.store import files
 from econsurvey.store.manifest import StageRecord, StoredFile
 from econsurvey.store.revisions import Store
+
+REMEMBERED_BYTES = 256 << 20
+_Read = tuple["StoredTable", tuple[str, ...] | None]
+_remembered: ContextVar[dict[_Read, pa.Table] | None] = ContextVar("remembered", default=None)
+
+
+@contextmanager
+def remembering_reads() -> Iterator[None]:
+    """Let this thread check and decode a table once, however many stages read it."""
+    token = _remembered.set({})
+    try:
+        yield
+    finally:
+        if known := _remembered.get():
+            known.clear()  # copies of the context may outlive the block
+        _remembered.reset(token)
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,25 @@ class StoredTable:
         return sum(file.rows for file in self.files)
 
     def read(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        table: pd.DataFrame = self._recalled(columns).to_pandas()
+        return table
+
+    def _recalled(self, columns: Sequence[str] | None) -> pa.Table:
+        # Arrow's tables cannot be changed, so no reader sees what another did to its own.
+        if (known := _remembered.get()) is None:
+            return self._decoded(columns)
+        key = (self, None if columns is None else tuple(columns))
+        if key in known:
+            return known[key]
+        whole = known.get((self, None))
+        if columns and whole is not None and set(columns) <= set(whole.column_names):
+            return whole.select(list(dict.fromkeys(columns)))
+        table = self._decoded(columns)
+        if sum(t.get_total_buffer_size() for t in (table, *known.values())) <= REMEMBERED_BYTES:
+            known[key] = table
+        return table
+
+    def _decoded(self, columns: Sequence[str] | None) -> pa.Table:
         parts = [
             pq.ParquetFile(
                 pa.BufferReader(files.read_checked(self.root, file.path, file.sha256))
@@ -68,8 +105,7 @@ class StoredTable:
         for place, field in enumerate(joined.schema):
             if pa.types.is_large_string(field.type) and joined[place].num_chunks > 1:
                 joined = joined.set_column(place, field, joined[place].combine_chunks())
-        table: pd.DataFrame = joined.to_pandas()
-        return table
+        return joined
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ _SERVER_SETTINGS = {
     # Left on, this would tell a later full server that the blocks had been registered.
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
 }
+# Each of Prefect's clients would load every public authority, which this server has no use for.
+_PLAIN_HTTP = {"PREFECT_API_SSL_CERT_FILE": str(Path(__file__).with_name("no_authority.crt"))}
 _UI_DEFAULTS = {
     "PREFECT_UI_API_URL": "/api",  # relative, so that it holds behind a tunnel or a proxy
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
@@ -101,7 +103,7 @@ class EmbeddedServer:
                 "database is damaged or from a newer Prefect, set PREFECT_HOME to a new folder."
             )
         password = {"PREFECT_API_AUTH_STRING": self._password} if self._password else {}
-        return {"PREFECT_API_URL": self._url} | password
+        return {"PREFECT_API_URL": self._url} | password | _PLAIN_HTTP
 
     @property
     def lifeline(self) -> int:

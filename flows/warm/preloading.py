@@ -18,10 +18,12 @@ _MODULES = (
 )
 # Prefect imports these in the course of a run, at least in the versions that were timed.
 _LATE = (
+    "anyio._backends._asyncio",
     "anyio.streams.tls",
     "fastapi.encoders",
     "httpcore",
     "prefect.utilities.visualization",
+    "tornado.platform.asyncio",
 )
 
 

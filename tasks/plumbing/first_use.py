@@ -20,9 +20,11 @@ def prepare_libraries() -> None:
     import numba
 
     from schemas import gates, handoffs
+    from schemas.base import require_balance
 
     gates.preload()
+    gates.data_docs("Jinja compiles the page on first use", [], [])
     for model in handoffs.TABLES.values():
         model.to_schema()
-    importlib.import_module("pandera.backends.pandas.builtin_checks")
+    require_balance("Pandera loads its backends on first use", expected=1, found=1)
     numba.njit(lambda: 0)()

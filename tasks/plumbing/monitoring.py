@@ -5,10 +5,12 @@ text, and their descriptions are quoted, so that no name from a user's files is 
 """
 
 import contextlib
+import contextvars
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -34,7 +36,7 @@ _NOTICEABLE_SECONDS = 0.5
 
 
 class Monitor:
-    """One run's name, progress bar and artifacts."""
+    """One run's name, progress bar and artifacts, sent in order while the run goes on."""
 
     def __init__(self, survey: Survey, year: int, revision: int, *, command: str) -> None:
         slug = re.sub("[^a-z0-9]+", "-", survey.folder.name.lower()).strip("-") or "survey"
@@ -45,19 +47,39 @@ class Monitor:
         assert context
         self._client = context.client
         self._committed_name = f"{survey.folder.name} {year} revision {revision}: {command}"
+        self._sender = ThreadPoolExecutor(1, thread_name_prefix="monitor")
+        self._sent: list[Future[None]] = []
         self._rename(f"{survey.folder.name} {year} {command}")
-        with _best_effort():
-            self._progress = artifacts.create_progress_artifact(
-                0, key=f"{self._key}-progress", description="Starting"
-            )
+        self._send(self._start_bar)
+
+    def flush(self) -> None:
+        """Wait until all is sent. Nothing can be sent afterwards."""
+        self._sender.shutdown()
+        for sent in self._sent:
+            sent.result()
+
+    def _send(self, report: Callable[..., object], *arguments: object, **named: object) -> None:
+        def send() -> None:
+            with _best_effort():
+                report(*arguments, **named)
+
+        # Prefect learns from the context whose artifact it is.
+        self._sent.append(self._sender.submit(contextvars.copy_context().run, send))
+
+    def _start_bar(self) -> None:
+        key = f"{self._key}-progress"
+        self._progress = artifacts.create_progress_artifact(0, key=key, description="Starting")
+
+    def _move_bar(self, percent: float, description: str) -> None:
+        if self._progress:
+            artifacts.update_progress_artifact(self._progress, percent, description)
 
     def committed(self) -> None:
         """Name the run by its revision. Until now, a failure would pass that number on."""
         self._rename(self._committed_name)
 
     def _rename(self, name: str) -> None:
-        with _best_effort():
-            self._client.update_flow_run(UUID(flow_run.id), name=name)
+        self._send(self._client.update_flow_run, UUID(flow_run.id), name=name)
 
     def stage_done(self, record: StageRecord, *, reused: bool) -> None:
         origin = f"reused from revision {record.made_in}" if reused else f"{record.seconds:.1f} s"
@@ -69,17 +91,14 @@ class Monitor:
             self.advance(100 * done / (len(self._stages) + 1), f"Finished {record.stage}")
 
     def advance(self, percent: float, description: str) -> None:
-        if self._progress:
-            with _best_effort():
-                artifacts.update_progress_artifact(self._progress, percent, description)
+        self._send(self._move_bar, percent, description)
 
     def table(self, name: str, rows: Sequence[dict[str, Any]]) -> None:
         # The description is wrapped, so it repeats what the table would cut.
         lines = ("  ".join(map(str, row.values())) for row in rows)
         description = [name.capitalize(), *(_verbatim(x) for x in lines if len(x) > ROW_WIDTH)]
-        with _best_effort():
-            key = f"{self._key}-{name}"
-            artifacts.create_table_artifact(list(rows), key, "\n\n".join(description))
+        key = f"{self._key}-{name}"
+        self._send(artifacts.create_table_artifact, list(rows), key, "\n\n".join(description))
 
 
 def _verbatim(text: str) -> str:

@@ -14,8 +14,8 @@ from econsurvey.settings.own_suites import own_expectations, require_acceptable
 from econsurvey.store import provenance
 from econsurvey.store.draft import Draft, new_revision
 from econsurvey.store.manifest import Manifest, StageRecord, Status, StoredFile
-from econsurvey.store.revisions import Store
-from econsurvey.store.tables import StageOutput
+from econsurvey.store.revisions import Store, latest_good
+from econsurvey.store.tables import StageOutput, remembering_reads
 from schemas.gates import Validation
 from tasks.plumbing.faults import reporting_failure
 from tasks.plumbing.monitoring import Monitor
@@ -43,7 +43,7 @@ class Run:
         self.own_expectations = own_expectations(survey, self.year)
         require_acceptable(accept, self.own_expectations, reason)
         self.earlier = self.store.revisions(self.year)
-        self.frozen = self.store.latest_good(self.year)
+        self.frozen = latest_good(self.earlier)
         self.prior = self.store.current(self.year - 1) if self.settings.changes.compare else None
         self.monitor = Monitor(survey, self.year, draft.revision, command=command)
         self.first_stage: str | None = None
@@ -118,8 +118,12 @@ def open_run(
     with (
         reporting_failure(loaded, year),
         new_revision(Store(loaded.store_url), year, command=command) as draft,
+        remembering_reads(),
     ):
         provenance.require_loaded_code()
         run = Run(loaded, draft, command=command, reason=reason, accept=accept, flags=given)
-        yield run
-        run.monitor.advance(100, f"Revision {draft.revision} is done")
+        try:
+            yield run
+            run.monitor.advance(100, f"Revision {draft.revision} is done")
+        finally:
+            run.monitor.flush()
