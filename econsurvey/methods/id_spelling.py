@@ -29,7 +29,7 @@ def differ_by_zeros(ids: pd.Series, known: pd.Series) -> Bools:
     differ = np.zeros(len(ids), dtype=bool)
     if (strange := ~is_among(ids, known)).any():
         ours, theirs = _respelt(ids[strange]), _respelt(known)
-        free = theirs[~is_among(known, ids)]
+        free = theirs[~is_among(known, ids[~strange])]
         differ[strange] = _alike(ours, theirs) | _alike(ours.str.lstrip("0"), free.str.lstrip("0"))
     return differ
 

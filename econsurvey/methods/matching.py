@@ -1,6 +1,6 @@
 """Matching ids between tables of millions of rows, without making Python strings of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from econsurvey.arrays import Bools, Ints, Keys, compiled
 from econsurvey.methods.draws import id_keys
 
-_SIEVE_FROM = 200_000
+_SIEVE_FROM = 1_000_000
 _SIEVE_BITS = 27
 
 
@@ -31,6 +31,41 @@ def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
 
 def is_among(ids: pd.Series, known: pd.Series) -> Bools:
     return positions_in(ids, known) >= 0
+
+
+def row_kinds(table: pd.DataFrame) -> tuple[Ints, Ints]:
+    """Number the kinds of row in a table of text as they appear, and give each kind's first row."""
+    kinds, most = np.zeros(len(table), np.int64), 1
+    for _, column in table.items():
+        text = arrow_ids(column)
+        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+        encoded = text.dictionary_encode(null_encoding="encode")
+        if most * len(encoded.dictionary) >= 2**62:
+            kinds, most = pd.factorize(kinds)[0], len(kinds)
+        kinds *= len(encoded.dictionary)
+        kinds += encoded.indices.to_numpy()
+        most *= len(encoded.dictionary)
+    numbered = pa.array(kinds).dictionary_encode()
+    kinds = numbered.indices.to_numpy().astype(np.int64)
+    firsts = np.empty(len(numbered.dictionary), np.int64)
+    firsts[kinds[::-1]] = np.arange(len(kinds))[::-1]
+    return kinds, firsts
+
+
+def as_str(values: pd.Series) -> pd.Series:
+    """Do as `astype("str")`, but without a Python object for each row of codes or of blanks."""
+    if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.categories.dtype == "str":
+        codes, labels = values.cat.codes.to_numpy(), pa.array(values.cat.categories)
+        text = labels.take(pa.array(codes, mask=codes < 0))
+    elif values.dtype == np.float64 and values.isna().all():
+        text = pa.nulls(len(values), pa.large_string())
+    else:
+        return values.astype("str")
+    return pd.Series(text, values.index, dtype="str", name=values.name)
+
+
+def with_str(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    return table.assign(**{name: as_str(table[name]) for name in columns})
 
 
 def repeated_keys(blocks: Sequence[Keys]) -> Keys:
@@ -82,7 +117,7 @@ def _index_in(wanted: pa.Array, listed: pa.Array) -> Ints:
 
 
 def arrow_ids(ids: pd.Series) -> pa.Array | pa.ChunkedArray:
-    return pa.array(ids.astype("str"), type=pa.large_string())
+    return pa.array(as_str(ids), type=pa.large_string())
 
 
 def may_hold(text: pa.Array | pa.ChunkedArray, byte: int) -> bool:

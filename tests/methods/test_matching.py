@@ -33,3 +33,32 @@ def test_repeats_are_those_that_counting_finds(sieve_from, blocks):
     with patch.object(matching, "_SIEVE_FROM", sieve_from):
         found = matching.repeated_keys([np.array(block, np.uint64) for block in blocks])
     assert found.tolist() == sorted(key for key, count in counts.items() if count > 1)
+
+
+@given(st.lists(st.tuples(*[st.sampled_from([None, "", "a", "é"])] * 3), max_size=20))
+def test_kinds_of_row_are_numbered_as_they_appear(rows):
+    table = pd.DataFrame(rows, columns=list("abc"), dtype="str").astype({"b": "category"})
+    kinds, firsts = matching.row_kinds(table)
+    distinct = list(dict.fromkeys(rows))
+    assert kinds.tolist() == [distinct.index(row) for row in rows]
+    assert firsts.tolist() == [rows.index(row) for row in distinct]
+
+
+def test_more_kinds_than_one_integer_holds_stay_apart():
+    # Without renumbering, the first column would be shifted out of 64 bits.
+    table = pd.DataFrame([["a", *"x" * 70], ["b", *"x" * 70], ["a", *"y" * 70]], dtype="str")
+    assert matching.row_kinds(table)[0].tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        pd.Series(["b", None, "a"], [5, 3, 1], dtype="str", name="x").astype("category"),
+        pd.Series([None], dtype="str").astype("category"),
+        pd.Series([7, 8], dtype="category"),
+        pd.Series([np.nan, np.nan]),
+        pd.Series([np.nan, 1.5]),
+    ],
+)
+def test_the_quick_conversion_to_text_is_that_of_pandas(values):
+    pd.testing.assert_series_equal(matching.as_str(values), values.astype("str"))

@@ -53,16 +53,15 @@ class CompanyTotals:
 
 def total_labels(texts: pd.Series) -> Bools:
     """Say which codes, states or establishment ids are words like `Total`, `All` or `US`."""
-    return _matching(texts, _LABEL)
+    return _matching(*pd.factorize(texts), _LABEL)
 
 
 def total_words(texts: pd.Series) -> Bools:
     """Say which of them hold a word for a total, as `Total firm` or `TOT` do."""
-    return _matching(texts, _WORD)
+    return _matching(*pd.factorize(texts), _WORD)
 
 
-def _matching(texts: pd.Series, pattern: str) -> Bools:
-    position, distinct = pd.factorize(texts)
+def _matching(position: Ints, distinct: pd.Index, pattern: str) -> Bools:
     found = pd.Series(distinct).astype("str").str.contains(pattern)
     return np.append(found.to_numpy(dtype=bool), False)[position]
 
@@ -86,7 +85,7 @@ def find_totals(
     owner = pd.factorize(rows["company_id"])[0]
     several = np.flatnonzero((owner >= 0) & (np.bincount(owner + 1)[owner + 1] > 1))
     search = _Search(
-        rows.take(several),
+        rows[["company_id", *BREAKDOWNS]].take(several),
         owner[several],
         values.take(several),
         units=units,
@@ -121,8 +120,9 @@ class _Search:
         self.units = np.array([units.get(item, 1) for item in values.columns])
         self.total, self.rest, self.unbalanced, self.doubtful = np.zeros((4, len(rows)), bool)
         texts = rows[BREAKDOWNS].astype("str")
-        self.codes = np.column_stack([pd.factorize(texts[name])[0] for name in BREAKDOWNS])
-        labels = np.column_stack([total_labels(texts[name]) & ~real for name in BREAKDOWNS])
+        coded = [pd.factorize(texts[name]) for name in BREAKDOWNS]
+        self.codes = np.column_stack([position for position, _ in coded])
+        labels = np.column_stack([_matching(*each, _LABEL) & ~real for each in coded])
         self.labelled: Bools = np.asarray(labels.any(axis=1))
         # `All` states of one industry may be a part; a lone `Total` beside other rows is not.
         self.called_total = labels[:, -1].copy()
@@ -130,10 +130,10 @@ class _Search:
             words = texts.loc[self.labelled, name].str.contains("(?i)total")
             self.called_total[self.labelled] |= words.to_numpy(dtype=bool)
         given = (self.codes >= 0) & ~labels
-        given[:, 0] &= _narrowest(texts["naics"], owner, hierarchy)
+        given[:, 0] &= _narrowest(*coded[0], owner, hierarchy)
         given[:, -1] &= real | (texts["establishment_id"] != rows["company_id"].astype("str"))
         self.fixed = given @ (1 << np.arange(len(BREAKDOWNS)))
-        worded = np.column_stack([total_words(texts[name]) for name in BREAKDOWNS])
+        worded = np.column_stack([_matching(*each, _WORD) for each in coded])
         self.words: Ints = worded.astype(np.int64) @ (1 << np.arange(len(BREAKDOWNS)))
 
     def run(self, *, framed: Bools) -> None:
@@ -207,7 +207,7 @@ class _Search:
         return candidates & ~self.total & ~self.rest
 
     def _has_amount(self) -> Bools:
-        return np.asarray(np.nan_to_num(self.values).any(axis=1))
+        return np.asarray((np.abs(self.values) > 0).any(axis=1))
 
     def _customary(self, owner: Ints, *, certain: Bools, alike: Bools) -> Bools:
         """Say which rows' company gives such totals, or whether nearly every company does."""
@@ -229,7 +229,8 @@ class _Search:
         Return which have any such parts. One that is `named` like a total may have a single part.
         """
         spans = np.zeros(len(candidates), dtype=bool)
-        above = np.flatnonzero(candidates)
+        if not len(above := np.flatnonzero(candidates)):
+            return spans
         below = np.flatnonzero(parts & np.isin(self.owner, self.owner[above]))
         if not len(below):
             return spans
@@ -279,9 +280,8 @@ def _finest_first(fixed: Ints) -> list[int]:
     return sorted(np.unique(fixed).tolist(), key=lambda bits: -bits.bit_count())
 
 
-def _narrowest(naics: pd.Series, owner: Ints, hierarchy: Hierarchy) -> Bools:
+def _narrowest(row: Ints, written: pd.Index, owner: Ints, hierarchy: Hierarchy) -> Bools:
     """Say which rows have a usable code that is not above another of their company's."""
-    row, written = pd.factorize(naics)
     numbers: dict[str, int] = {}
     # Each code, and then its ancestors from the nearest up. The last row serves no code.
     upward = np.full((len(written) + 1, hierarchy.height), -1)

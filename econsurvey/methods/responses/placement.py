@@ -4,6 +4,7 @@ import pandas as pd
 
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.partial_codes import default_industry
+from econsurvey.methods.matching import row_kinds
 
 
 def place_rows(
@@ -17,25 +18,26 @@ def place_rows(
     frame's rule for partial codes. A code that is the start of the company's own becomes that.
     Both tables hold text, and share their index.
     """
-    given = rows["naics"].dropna().unique()
-    industries.require_codes(given)
-    code = rows["naics"].map({raw: industries.usable(raw) for raw in given}).astype("str")
     keys = pd.DataFrame(
         {
-            "code": code,
+            "code": rows["naics"],
             "reported": rows["industry"],
             "home": sampled["industry"],
             "home_sector": sampled["sector"],
             "home_code": sampled["naics"],
         }
-    ).fillna("")
-    groups = keys.groupby(list(keys.columns), sort=False)
+    )
+    kind, firsts = row_kinds(keys)
+    keys = keys.take(firsts).astype("str")
+    given = keys["code"].dropna().unique()
+    industries.require_codes(given)
+    keys["code"] = keys["code"].map({raw: industries.usable(raw) for raw in given}).astype("str")
     cases = [
         _settle(*case, industries=industries, coded_payroll=coded_payroll)
-        for case in keys.drop_duplicates().to_numpy().tolist()
+        for case in keys.fillna("").to_numpy().tolist()
     ]
     placed = pd.DataFrame(cases, columns=["sector", "industry", "naics"], dtype="str")
-    placed = placed.take(groups.ngroup().to_numpy()).set_axis(rows.index)
+    placed = placed.take(kind).set_axis(rows.index)
 
     placed["state"] = rows["state"].fillna(sampled["state"])
     return placed

@@ -68,8 +68,10 @@ def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings)
         rows[derived] = rows[derived].mask(found.rest)
     counts, real = ~found.total, _real(rows, settings)
     for name in BREAKDOWNS:
-        labels = total_labels(rows[name]) | (total_words(rows[name]) & found.rest)
-        rows[name] = rows[name].mask(labels & counts & ~real)
+        labels = total_labels(rows[name])
+        labels[found.rest] |= total_words(rows.loc[found.rest, name])
+        if (labels := labels & counts & ~real).any():
+            rows[name] = rows[name].mask(labels)
     whole = found.total & (rows["status"].fillna(RESPONDENT) != RESPONDENT).to_numpy()
     for name in BREAKDOWNS:
         whole[whole] &= rows.loc[whole, name].isna() | total_labels(rows.loc[whole, name])
