@@ -8,7 +8,7 @@ import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
@@ -180,7 +180,8 @@ def check_totals(
 ) -> None:
     """Before any ratio, each level must add up to a weighted sum worked out separately."""
     Totals.checked(totals)
-    weight = amounts["company_id"].map(weights.set_index("company_id")["final_weight"])
+    company = positions_in(amounts["company_id"], weights["company_id"])
+    weight = np.append(weights["final_weight"], np.nan)[company]
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()

@@ -52,8 +52,9 @@ def safe_headline(
             weights_known=weights is not None,
         )
         sensitive |= set(national["item"][protection > 0])
-    for revision in earlier:
-        both = national.merge(_national(revision)[["item", "estimate"]], on="item")
+    if earlier:
+        before = pd.concat(_national(revision) for revision in earlier)
+        both = national.merge(before[["item", "estimate"]], on="item")
         unrevised = same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy())
         sensitive |= set(both["item"][~unrevised])
     if protections:
@@ -71,4 +72,5 @@ def safe_headline(
 
 
 def _national(estimates: pd.DataFrame) -> pd.DataFrame:
-    return estimates[(estimates["segment"] == ALL) & is_national(estimates)]
+    whole = estimates[estimates["segment"] == ALL]
+    return whole[is_national(whole)]

@@ -18,7 +18,7 @@ from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
 from econsurvey.methods.imputation.cells import ImputedCells
 from econsurvey.methods.imputation.stored import Imputations
-from econsurvey.methods.matching import arrow_ids, positions_in
+from econsurvey.methods.matching import arrow_ids, positions_in, row_kinds
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
@@ -248,15 +248,10 @@ def _inherited(weights: pd.DataFrame) -> Floats:
 
 def _distinct_keys(table: pd.DataFrame) -> tuple[Ints, pa.Array, Ints]:
     """Return each row's place, the places' keys, and a row of each. Places are few."""
-    columns = (arrow_ids(table[name]).fill_null("") for name in PLACE)
+    kind, firsts = row_kinds(table[PLACE])
+    columns = (arrow_ids(table[name].take(firsts)).fill_null("") for name in PLACE)
     keys = pc.binary_join_element_wise(*columns, pa.scalar("\0", pa.large_string()))
-    encoded = (
-        keys.combine_chunks() if isinstance(keys, pa.ChunkedArray) else keys
-    ).dictionary_encode()
-    place = encoded.indices.to_numpy().astype(np.int64)
-    example = np.empty(len(encoded.dictionary), np.int64)
-    example[place] = np.arange(len(place))
-    return place, encoded.dictionary, example
+    return kind, keys.combine_chunks() if isinstance(keys, pa.ChunkedArray) else keys, firsts
 
 
 def _keys(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, ...]]:

@@ -32,7 +32,7 @@ class Classification:
 def require_same_structure(frame: Classification, settings: Settings) -> None:
     """Raise SettingsError if a frame's codes or areas mean something else under `settings`."""
     then, now = frame.industries.hierarchy, settings.hierarchy
-    areas = sorted(set(frame.codes["state"].dropna()) - set(settings.places.codes))
+    areas = sorted(set(frame.codes["state"].dropna().unique()) - set(settings.places.codes))
     if then.name != now.name:
         fault = f"under {then.name}, and classification.system now says {now.name}"
     elif moved := moved_codes(then, now) + [c for c in now.titles if c not in then.titles]:

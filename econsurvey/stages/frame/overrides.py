@@ -81,7 +81,9 @@ def unapplied_notes(overrides: pd.DataFrame | None, applied: pd.DataFrame) -> li
     keys = ["company_id", "action", "value", *PLACE_QUALIFIERS]
     notes = []
     for action, remedy in remedies.items():
-        found = of_actions(overrides, action)[keys].merge(applied[keys], how="left", indicator=True)
+        if (asked := of_actions(overrides, action)).empty:
+            continue
+        found = asked[keys].merge(applied[keys], how="left", indicator=True)
         if late := (found["_merge"] == "left_only").sum():
             notes.append(
                 f"Overrides NOT applied, because the sample is frozen: {late:,} {action}. {remedy}"

@@ -10,10 +10,11 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.scope import exclusion_reasons
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.matching import is_among, positions_in, with_str
 from econsurvey.methods.override_actions import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.methods.responses.silent import estimate_silent, group_rates
+from econsurvey.methods.responses.summing import sum_by_place
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.gate_tables import reported_totals
@@ -238,7 +239,7 @@ def _of_sample(
     links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
     rows, ours = links.rows, links.reason.isna()
     checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
-    reported = rows[ours].astype(dict.fromkeys(_TEXT, "str")).reset_index(drop=True)
+    reported = with_str(rows[ours], _TEXT).reset_index(drop=True)
     checks.refuse_unknown_statuses(reported, settings)
     checks.refuse_mixed_statuses(reported, settings)
     return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
@@ -313,8 +314,7 @@ def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
 
 def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
     listed = rows[["file", "row", "company_id", "establishment_id"]].assign(reason=reason)
-    text = dict.fromkeys(["file", "company_id", "establishment_id", "reason"], "str")
-    return listed.astype(text | {"row": "int64"})
+    return with_str(listed, listed.columns.drop("row")).astype({"row": "int64"})
 
 
 def _scope_reasons(
@@ -350,16 +350,13 @@ def _placed(
     sampled = sample[["company_id", "segment", *PLACE]].take(company).reset_index(drop=True)
 
     employer = sampled["segment"] == EMPLOYER
-    placed = place_rows(
-        rows[employer], sampled[employer], classification.industries, classification.coded_payroll
-    )
+    own, homes = rows.loc[employer, ["naics", "industry", "state"]], sampled.loc[employer, PLACE]
+    placed = place_rows(own, homes, classification.industries, classification.coded_payroll)
     return pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
 
 
 def _amounts(records: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    # Sorting on the amounts too fixes the order of every sum, whatever the order of the file.
-    records = records.sort_values([*AMOUNT_KEYS, *settings.estimation.items])
-    amounts = records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
+    amounts = sum_by_place(records, AMOUNT_KEYS)
     for total, parts in settings.estimation.totals.items():
         amounts[total] = amounts[parts].sum(axis=1)
     return amounts.astype(dict.fromkeys(AMOUNT_KEYS, "str"))

@@ -7,6 +7,7 @@ from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.responses.silent import LEAST_DONORS, group_rates
+from econsurvey.methods.responses.summing import sum_by_place
 from econsurvey.settings import Settings
 from econsurvey.stages.responses.links import FRAME_PAYROLL
 
@@ -88,14 +89,16 @@ def gap_sizes(
         columns[f"{FILLED} {item}"] = size * (filled & ~blank[item].to_numpy())
     ids = places["company_id"]
     kept = is_among(ids, ids[filled | blank.any(axis=1).to_numpy()])
-    records = places[AMOUNT_KEYS].assign(**columns)[kept].sort_values([*AMOUNT_KEYS, *columns])
-    return records.groupby(AMOUNT_KEYS, dropna=False, sort=False, as_index=False).sum()
+    records = places.loc[kept, AMOUNT_KEYS].assign(**{n: c[kept] for n, c in columns.items()})
+    return sum_by_place(records, AMOUNT_KEYS)
 
 
 def gap_shares(
     sizes: pd.DataFrame, settings: Settings, rates: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Return the table `gaps` from the `gap_sizes`. A total weighs its parts by `part_rates`."""
+    if sizes.empty:
+        return no_gaps()
     estimation, tables = settings.estimation, [no_gaps()]
     for item, parts in estimation.parts.items():
         sectors = estimation.item_sectors.get(item)
