@@ -38,6 +38,10 @@ class _Tally:
             self._first = {text: places[text] for text in found} | self._first
         self.counts.update(found)
 
+    def absorb(self, later: "_Tally") -> None:
+        self._first = later._first | self._first
+        self.counts.update(later.counts)
+
     def problems(self, misread: Misread | None, column: str | None) -> list[Problem]:
         if misread is None:
             return []
@@ -60,6 +64,10 @@ class Fit:
     def add(self, codes: pd.Series, areas: pd.Series, *, file: str, rows: Ints) -> None:
         self._codes.add(codes, file=file, rows=rows)
         self._areas.add(areas, file=file, rows=rows)
+
+    def absorb(self, later: "Fit") -> None:
+        self._codes.absorb(later._codes)
+        self._areas.absorb(later._areas)
 
     def require(self, columns: Mapping[str, str]) -> None:
         """Raise InputError for these faults alone, since those of single rows would mislead."""

@@ -1,6 +1,7 @@
 """Businesses without employees, and the later administrative news of them."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import Partitioned, Spill, to_arrow, to_frame
 from econsurvey.inputs.reader.placeholders import NO_NUMBER
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.reader.slices import Spread, partition_in_slices, read_whole
 from econsurvey.inputs.reader.unique import KeyList, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import code_is, missing, recode
 from econsurvey.methods.frame.written_codes import plain_code
@@ -48,6 +50,15 @@ def partition_nonemployers(source: Source, *, into: str, partitions: int) -> Par
     with Spill(into, "nonemployers", partitions) as spill:
         report = _read(source, _NONEMPLOYERS, _checked_nonemployers, spill.write)
         return Partitioned(spill.parts, report)
+
+
+def slice_nonemployers(
+    source: Source, spread: Spread, *, into: str, partitions: int
+) -> Partitioned | None:
+    """Do as `partition_nonemployers` in many tasks, or return None if only that can read them."""
+    start = partial(_Checks, _NONEMPLOYERS, _checked_nonemployers)
+    reading = Reading(source, _NONEMPLOYERS)
+    return partition_in_slices(reading, start, spread, into=into, partitions=partitions)
 
 
 def read_admin_updates(source: Source) -> Loaded:
@@ -109,11 +120,26 @@ def _read(
     check: _Check,
     keep: Callable[[pa.Table, Keys], None],
 ) -> ReadReport:
-    reading, seen = Reading(source, columns), KeyList()
-    for block in reading.blocks():
+    return read_whole(Reading(source, columns), _Checks(columns, check), keep)
+
+
+class _Checks:
+    def __init__(self, columns: tuple[Column, ...], check: _Check) -> None:
+        self._columns, self._check = columns, check
+        self.keys = {"companies": KeyList()}
+
+    def take(self, block: Block) -> tuple[pa.Table, Keys]:
         block.require("company_id")
         keys = keys_of(block["company_id"])
-        seen.add(keys[~missing(block["company_id"])])
-        keep(to_arrow(check(block)), keys)
-    refuse_repeats(reading, columns, "company_id", seen)
-    return reading.finish()
+        self.keys["companies"].add(keys[~missing(block["company_id"])])
+        return to_arrow(self._check(block)), keys
+
+    def absorb(self, later: "_Checks") -> None:
+        """Only keys are gathered."""
+
+    def has_suspects(self) -> bool:
+        return bool(len(self.keys["companies"].take_repeated()))
+
+    def finish(self, reading: Reading) -> ReadReport:
+        refuse_repeats(reading, self._columns, "company_id", self.keys["companies"])
+        return reading.finish()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -16,6 +18,7 @@ from econsurvey.inputs.reader.header import Column, preflight
 from econsurvey.inputs.reader.partitions import Partitioned, Spill, to_arrow, to_frame
 from econsurvey.inputs.reader.placeholders import may_mean_none
 from econsurvey.inputs.reader.reading import Block, Loaded, Reading, ReadReport
+from econsurvey.inputs.reader.slices import Spread, partition_in_slices, read_whole
 from econsurvey.inputs.reader.totals import subtotal_labels
 from econsurvey.inputs.reader.unique import KeyList, among, keys_of, refuse_repeats, rows_with_keys
 from econsurvey.inputs.values import code_is, missing, recode
@@ -40,13 +43,13 @@ PRIVATE = ("private",)
 @dataclass(frozen=True)
 class _Rules:
     need_employment: bool
-    exclude_unknown_state: bool
-    exclude_invalid_payroll: bool
-    government: Sequence[str]
-    private: Sequence[str]
-    hierarchy: Hierarchy
-    places: Geography
-    areas_named: bool
+    exclude_unknown_state: bool = False
+    exclude_invalid_payroll: bool = False
+    government: Sequence[str] = GOVERNMENT
+    private: Sequence[str] = PRIVATE
+    hierarchy: Hierarchy = NAICS
+    places: Geography = UNITED_STATES
+    areas_named: bool = False
 
 
 def preflight_register(
@@ -120,6 +123,16 @@ def partition_register(
         return Partitioned(spill.parts, _read(source, rules, spill.write))
 
 
+def slice_register(
+    source: Source, spread: Spread, *, into: str, partitions: int, **options: Any
+) -> Partitioned | None:
+    """Do as `partition_register` in many tasks, or return None if only that can read it."""
+    rules = _Rules(**options)
+    reading = Reading(source, _columns(rules.need_employment, rules.places), rules.hierarchy)
+    start = partial(_Checks, rules)
+    return partition_in_slices(reading, start, spread, into=into, partitions=partitions)
+
+
 def _columns(need_employment: bool, places: Geography) -> list[Column]:
     return [
         Column("establishment_id", Kind.ID),
@@ -135,38 +148,58 @@ def _columns(need_employment: bool, places: Geography) -> list[Column]:
 
 
 def _read(source: Source, rules: _Rules, keep: Callable[[pa.Table, Keys], None]) -> ReadReport:
-    owners = _owners(rules)
-    columns = _columns(rules.need_employment, rules.places)
-    reading = Reading(source, columns, rules.hierarchy)
-    fit = Fit(rules.hierarchy, rules.places, areas_named=rules.areas_named)
-    establishments, single_units, companies = KeyList(), KeyList(), KeyList()
-    any_employment = False
-    for block in reading.blocks():
-        table = _checked(block, rules, owners)
+    checks = _Checks(rules)
+    return read_whole(Reading(source, checks.columns, rules.hierarchy), checks, keep)
+
+
+class _Checks:
+    def __init__(self, rules: _Rules) -> None:
+        self._rules, self._owners = rules, _owners(rules)
+        self.columns = _columns(rules.need_employment, rules.places)
+        self.keys = {name: KeyList() for name in ("establishments", "single_units", "companies")}
+        self._fit = Fit(rules.hierarchy, rules.places, areas_named=rules.areas_named)
+        self._any_employment = False
+
+    def take(self, block: Block) -> tuple[pa.Table, Keys]:
+        table = _checked(block, self._rules, self._owners)
         domestic = (
             block["state"].mask(table["foreign"]) if table["foreign"].any() else block["state"]
         )
-        fit.add(block["naics"], domestic, file=block.file, rows=block.rows)
+        self._fit.add(block["naics"], domestic, file=block.file, rows=block.rows)
         keys = keys_of(table["company_id"])
         single, identified = missing(block["company_id"]), ~missing(block["establishment_id"])
-        establishments.add(keys_of(block["establishment_id"])[identified])
-        single_units.add(keys[single & identified])
-        companies.add(keys[~single])
-        any_employment |= not block.blank("employment").all()
-        keep(to_arrow(table), keys)
+        self.keys["establishments"].add(keys_of(block["establishment_id"])[identified])
+        self.keys["single_units"].add(keys[single & identified])
+        self.keys["companies"].add(keys[~single])
+        self._any_employment |= not block.blank("employment").all()
+        return to_arrow(table), keys
 
-    fit.require(reading.columns)
-    refuse_repeats(reading, columns, "establishment_id", establishments)
-    _refuse_borrowed_ids(reading, columns, single_units, companies)
-    if rules.need_employment and not any_employment:
-        remedy = "Fill it in, or set `design.certainty` by payroll."
-        fault = "it is blank in every row, and the design needs employment"
-        column = reading.columns["employment"]
-        reading.findings.extend([Problem(source.label(), fault, remedy, column=column)])
-    notes = fit.notes()
-    if "company_id" not in reading.columns:
-        notes.append("There is no company_id, so each establishment is its own company.")
-    return reading.finish(notes)
+    def absorb(self, later: "_Checks") -> None:
+        self._fit.absorb(later._fit)
+        self._any_employment |= later._any_employment
+
+    def has_suspects(self) -> bool:
+        return bool(len(self.keys["establishments"].take_repeated()) or len(self._borrowed()))
+
+    def finish(self, reading: Reading) -> ReadReport:
+        self._fit.require(reading.columns)
+        refuse_repeats(reading, self.columns, "establishment_id", self.keys["establishments"])
+        _refuse_borrowed_ids(reading, self.columns, self._borrowed())
+        if self._rules.need_employment and not self._any_employment:
+            remedy = "Fill it in, or set `design.certainty` by payroll."
+            fault = "it is blank in every row, and the design needs employment"
+            column = reading.columns["employment"]
+            reading.findings.extend([Problem(reading.source.label(), fault, remedy, column=column)])
+        notes = self._fit.notes()
+        if "company_id" not in reading.columns:
+            notes.append("There is no company_id, so each establishment is its own company.")
+        return reading.finish(notes)
+
+    def _borrowed(self) -> Keys:
+        """Return the keys of single units that are also those of named companies."""
+        if not len(singles := self.keys["single_units"].take_sorted()):
+            return singles
+        return singles[among(singles, self.keys["companies"].take_sorted())]
 
 
 def _checked(block: Block, rules: _Rules, owners: dict[str, str]) -> dict[str, pd.Series]:
@@ -292,12 +325,8 @@ def _owners(rules: _Rules) -> dict[str, str]:
     return dict.fromkeys([*PRIVATE, *private], "private") | dict.fromkeys(government, "government")
 
 
-def _refuse_borrowed_ids(
-    reading: Reading, columns: Sequence[Column], single_units: KeyList, companies: KeyList
-) -> None:
+def _refuse_borrowed_ids(reading: Reading, columns: Sequence[Column], suspects: Keys) -> None:
     """A single unit takes its establishment's id, which must not merge it with another company."""
-    singles = single_units.take_sorted()
-    suspects = singles[among(singles, companies.take_sorted())] if len(singles) else singles
     if len(suspects):
         rows = rows_with_keys(reading, columns, ["establishment_id", "company_id"], suspects)
         named = rows["company_id"].dropna()

@@ -1,6 +1,7 @@
 """CSV and its kin, as people save them. A record's row is the line on which it starts."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,9 @@ from econsurvey.findings import Findings
 from econsurvey.inputs.formats.dialect import UNCLOSED, find_dialect, split_rows
 from econsurvey.inputs.formats.limits import LONG_FIELD, LONG_RECORD, LONGEST_FIELD, LONGEST_RECORD
 from econsurvey.inputs.formats.margins import MARGIN_ROWS, count_footnotes, is_figure
+from econsurvey.inputs.formats.packing import open_unpacked
 from econsurvey.inputs.formats.records import BLANK, OPEN_QUOTE, Records, find_records
-from econsurvey.inputs.formats.table import Kind, RawBlock
+from econsurvey.inputs.formats.table import Kind, RawBlock, Span, Undecided
 from econsurvey.inputs.formats.text import Text, open_text
 from econsurvey.sources.source import Source
 
@@ -23,6 +25,8 @@ BLOCK_BYTES = 16 << 20
 TAIL_BYTES = 64 << 10
 _HEAD_BYTES = 1 << 20
 _PARSER_BYTES = 2 << 20
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+_Piece = tuple[bytes, Records, int, bool]
 _TYPES = {Kind.ID: pa.large_string(), Kind.CODE: pa.dictionary(pa.int32(), pa.string())}
 _SWALLOWED = (
     "a quoted value that starts here holds lines that look like records",
@@ -34,12 +38,15 @@ _SWALLOWED = (
 class DelimitedFile:
     """A text file with a header, plain or compressed."""
 
+    is_portable = True
+
     def __init__(self, path: Path, source: Source) -> None:
         self.file, self._path, self._source = source.label(path), path, source
         self.notes: list[str] = []
         with open_text(path, source) as stream:
             head = self._head(stream)
             share = 1 if stream.ended else stream.stored_bytes_read() / path.stat().st_size
+            self._start = stream.start
         head = _without_end_mark(head) if stream.ended else head
         self._check_text(stream, head, 1)
         whole_lines = head if stream.ended else head[: _last_line_start(head)]
@@ -55,6 +62,24 @@ class DelimitedFile:
         return self._rows
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
+        return self._blocks(kinds, findings, self._pieces())
+
+    def cuts(self, count: int) -> list[int]:
+        if self._start is None:
+            return []
+        first, size = self._start + self._dialect.size, self._path.stat().st_size
+        cuts = {first + (size - first) * number // count for number in range(count)}
+        # The last slice must hold the footnotes.
+        return [*sorted(cut for cut in cuts if cut == first or cut + TAIL_BYTES < size), size]
+
+    def slice_blocks(
+        self, kinds: Mapping[str, Kind], findings: Findings, span: Span
+    ) -> Iterator[RawBlock]:
+        return self._blocks(kinds, findings, self._slice_pieces(span))
+
+    def _blocks(
+        self, kinds: Mapping[str, Kind], findings: Findings, pieces: Iterable[_Piece]
+    ) -> Iterator[RawBlock]:
         ragged = (
             f"the number of fields is not the header's {len(self.names)}",
             "Give every row each column, and put values that hold the separator in quotes.",
@@ -64,7 +89,7 @@ class DelimitedFile:
                 f"{ragged[0]}: each row has one more field than the header, as row names give",
                 "Give the extra column a heading, or put values that hold the separator in quotes.",
             )
-        for text, records, first, last in self._pieces():
+        for text, records, first, last in pieces:
             rows, fields = records.lines[:-1] + first, records.fields.copy()
             if last:
                 fields[len(fields) - self._footnotes(text, records) :] = BLANK
@@ -100,7 +125,7 @@ class DelimitedFile:
             head += stream.read(_HEAD_BYTES)
         return head
 
-    def _pieces(self) -> Iterator[tuple[bytes, Records, int, bool]]:
+    def _pieces(self) -> Iterator[_Piece]:
         """Yield text that starts at a record, its records, its first line and if it is the last."""
         line, rest, skip = self._dialect.lines + 1, b"", self._dialect.size
         with open_text(self._path, self._source) as stream:
@@ -125,6 +150,34 @@ class DelimitedFile:
             )
         elif stream.encoding not in ("", "utf-8"):
             self.notes.append(f"It is read as {stream.encoding.upper()}.")
+
+    def _slice_pieces(self, span: Span) -> Iterator[_Piece]:
+        """Do as `_pieces` for the records that begin in a range of bytes."""
+        line, spare, size = self._dialect.lines + 1, TAIL_BYTES, self._path.stat().st_size
+        with open_unpacked(self._path, self.file) as (file, _):
+            if not span.exact:
+                file.seek(span.start - 1)
+                found = _LINE_END.search(file.read(_HEAD_BYTES))
+                span.start += found.end() - 1 if found else 0
+            at = span.start
+            while at < span.stop:
+                count = min(BLOCK_BYTES, span.stop - at) + spare
+                last = span.last and at + count + TAIL_BYTES >= size
+                file.seek(at)
+                text = _without_end_mark(file.read()) if last else file.read(count)
+                records = find_records(text, self._dialect.delimiter, last=last)
+                records = records.before(span.stop - at)
+                used = int(records.offsets[-1])
+                if not used and not last:
+                    if len(text) < count or spare > LONGEST_RECORD:
+                        raise Undecided
+                    spare *= 2
+                    continue
+                if not _is_utf8(text, used):
+                    raise Undecided
+                yield text, records, line, last
+                at, line = size if last else at + used, line + int(records.lines[-1])
+        span.end = at
 
     def _cells(self, text: bytes, records: Records, at: int) -> list[str] | None:
         record = text[records.offsets[at] : records.offsets[at + 1]].decode()
@@ -237,6 +290,14 @@ class DelimitedFile:
                 f"Save it in UTF-8, or set `encoding` under `[formats.{self._source.name}]`.",
                 row=first_line + len((text[:zero] + b".").splitlines()) - 1,
             )
+
+
+def _is_utf8(text: bytes, size: int) -> bool:
+    """Say whether the first `size` bytes are text that no other encoding is needed for."""
+    try:
+        return text.find(b"\0", 0, size) < 0 and (text.isascii() or bool(text[:size].decode()))
+    except UnicodeDecodeError:
+        return False
 
 
 def _last_line_start(text: bytes) -> int:

@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 from econsurvey.errors import InputError, refuse
 from econsurvey.findings import Findings
 from econsurvey.inputs.formats.limits import check_columns
-from econsurvey.inputs.formats.table import Kind, RawBlock
+from econsurvey.inputs.formats.packing import Unpacked
+from econsurvey.inputs.formats.table import Kind, RawBlock, Span
 from econsurvey.sources.source import Source, cannot_open, folder_parts
 
 PARQUET_MAGIC = b"PAR1"
@@ -28,12 +29,17 @@ class ParquetFiles:
         self._source = source
         self._parts = folder_parts(path) if path.is_dir() else [path]
         self._rows = 0
+        self._groups: list[tuple[Path, int, int]] = []
+        """Each row group's file, its number there, and the rows of all groups before it."""
+        self.is_portable = not isinstance(source, Unpacked)
         if not self._parts:
             refuse(self.file, "it is an empty folder", f"Point `{source.setting}` at a file.")
         for part in self._parts:
             with self._opened(part) as parquet:
                 names = parquet.schema_arrow.names
-                self._rows += parquet.metadata.num_rows
+                for number in range(parquet.num_row_groups):
+                    self._groups.append((part, number, self._rows))
+                    self._rows += parquet.metadata.row_group(number).num_rows
             names += [name for name in source.partition_keys(part) if name not in names]
             check_columns(source.label(part), len(names))
             if self.names and sorted(names) != sorted(self.names):
@@ -47,13 +53,32 @@ class ParquetFiles:
         return self._rows
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
+        return self._blocks(kinds, dict.fromkeys(self._parts))
+
+    def cuts(self, count: int) -> list[int]:
+        before = [rows for *_, rows in self._groups]
+        cuts = np.searchsorted(before, np.arange(count) * self._rows // count).tolist()
+        return sorted({*cuts, len(self._groups)})
+
+    def slice_blocks(
+        self, kinds: Mapping[str, Kind], findings: Findings, span: Span
+    ) -> Iterator[RawBlock]:
+        groups: dict[Path, list[int]] = {}
+        for part, number, _ in self._groups[span.start : span.stop]:
+            groups.setdefault(part, []).append(number)
+        yield from self._blocks(kinds, groups)
+        span.end = span.stop
+
+    def _blocks(
+        self, kinds: Mapping[str, Kind], groups: Mapping[Path, list[int] | None]
+    ) -> Iterator[RawBlock]:
         codes = [name for name, kind in kinds.items() if kind is Kind.CODE]
-        for part in self._parts:
+        for part, chosen in groups.items():
             with self._opened(part) as parquet:
                 stored = [name for name in kinds if name in parquet.schema_arrow.names]
             with self._opened(part, [name for name in codes if name in stored]) as parquet:
                 first = 1
-                for batch in parquet.iter_batches(BLOCK_ROWS, columns=stored):
+                for batch in parquet.iter_batches(BLOCK_ROWS, chosen, columns=stored):
                     table, size = pa.table(batch), batch.num_rows
                     table.validate(full=True)
                     for name, value in self._source.partition_keys(part).items():

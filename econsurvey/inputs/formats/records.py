@@ -31,6 +31,11 @@ class Records:
     lines: Ints
     fields: Ints
 
+    def before(self, offset: int) -> "Records":
+        """Return those that begin before an offset."""
+        count = int(np.searchsorted(self.offsets[:-1], offset))
+        return Records(self.offsets[: count + 1], self.lines[: count + 1], self.fields[:count])
+
 
 def find_records(text: bytes, delimiter: str, *, last: bool) -> Records:
     """Split text into records; unless it is the `last` of its file, its tail is left over."""

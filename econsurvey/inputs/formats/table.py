@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import pyarrow as pa
 
@@ -46,3 +46,38 @@ class Table(Protocol):
 
     def blocks(self, kinds: Mapping[str, Kind], findings: Findings) -> Iterator[RawBlock]:
         """Yield the named columns. Faulty records go to `findings`; a fatal fault is raised."""
+
+
+class Undecided(Exception):
+    """A slice of a file cannot be read without the rest."""
+
+
+@dataclass
+class Span:
+    """The records that begin from `start` up to `stop`, in a format's own units.
+
+    Unless it is `exact`, reading moves `start` on to where a record seems to begin. It sets `end`
+    to where the next record does begin, provided that this was right.
+    """
+
+    start: int
+    stop: int
+    first: bool
+    last: bool
+    exact: bool
+    end: int | None = None
+
+
+@runtime_checkable
+class Divisible(Table, Protocol):
+    """A table that another process can read, if it `is_portable`, and perhaps in slices."""
+
+    is_portable: bool
+
+    def cuts(self, count: int) -> list[int]:
+        """Return the bounds of at most `count` slices, or none if it cannot be cut."""
+
+    def slice_blocks(
+        self, kinds: Mapping[str, Kind], findings: Findings, span: Span
+    ) -> Iterator[RawBlock]:
+        """Do as `blocks` for one slice. Rows are numbered rightly only in the first."""

@@ -45,6 +45,13 @@ class Text:
             self._use("utf-16-le")
         elif zeros == [True, False] * 2:
             self._use("utf-16-be")
+        self._mark = len(mark)
+
+    @property
+    def start(self) -> int | None:
+        """Where the text begins in the file, if so far that is plain UTF-8."""
+        plain = self._stream is self._stored and self.encoding in ("", "utf-8")
+        return self._mark if plain else None
 
     def read(self, size: int) -> bytes:
         """Return the text of the next `size` bytes, in UTF-8."""

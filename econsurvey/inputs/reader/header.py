@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.formats.detect import table_openers
-from econsurvey.inputs.formats.table import Kind, Table
+from econsurvey.inputs.formats.table import Kind, Span, Table
 from econsurvey.inputs.values import squeezed
 from econsurvey.sources.source import Source
 from econsurvey.vocabulary import word
@@ -33,6 +33,8 @@ class Layout:
     table: Table
     columns: dict[str, str]
     filters: dict[str, tuple[str, ...]]
+    span: Span | None = None
+    """The slice to be read, if not the whole file."""
 
 
 def open_layouts(source: Source, columns: Sequence[Column]) -> tuple[list[Layout], list[Problem]]:

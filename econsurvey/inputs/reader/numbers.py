@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats
 from econsurvey.findings import Findings
-from econsurvey.inputs.formats.table import Kind, RawBlock, Table
+from econsurvey.inputs.formats.table import Kind, RawBlock, Table, Undecided
 from econsurvey.inputs.reader.placeholders import NO_NUMBER
 from econsurvey.inputs.reader.spelling import Spelt, Trait, spell
 from econsurvey.methods.matching import may_hold
@@ -48,8 +48,10 @@ class NumberReader:
     does is the file read an extra time, to look for one.
     """
 
-    def __init__(self, table: Table, kinds: Mapping[str, Kind], source: Source) -> None:
-        self._table = table
+    def __init__(
+        self, table: Table, kinds: Mapping[str, Kind], source: Source, *, sliced: bool = False
+    ) -> None:
+        self._table, self._sliced = table, sliced
         self._kinds = {name: kind for name, kind in kinds.items() if kind is Kind.NUMBER}
         self._setting = f"under `[formats.{source.name}]`"
         self._chosen = str(source.options.get("decimal", ""))
@@ -87,6 +89,14 @@ class NumberReader:
         faults[_NOT_A_NUMBER] = ~np.isfinite(values) & ~spelt.has(Trait.MISSING) & ~explained
         return Numbers(np.where(explained | faults[_NOT_A_NUMBER], np.nan, values), faults)
 
+    def absorb(self, later: "NumberReader") -> None:
+        """Take in what a later slice of the file showed and assumed."""
+        for name, mark in later._marks.items():
+            if self._marks.setdefault(name, mark) != mark:
+                raise Undecided
+        for what, names in later._assumed.items():
+            self._assumed[what] |= names
+
     def notes(self) -> list[str]:
         return [
             f"In {', '.join(map(repr, names))}, {what}." for what, names in self._assumed.items()
@@ -99,6 +109,8 @@ class NumberReader:
 
     def _settle(self, name: str, delimiter: str | None) -> str | None:
         """Choose a mark by the rest of the column, the other columns, and then the delimiter."""
+        if self._sliced:
+            raise Undecided
         if not self._surveyed:
             self._survey(name)
         if name in self._marks:

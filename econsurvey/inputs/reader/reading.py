@@ -1,9 +1,11 @@
 """The one reader behind every input: it filters, types and counts rows, block by block."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from econsurvey.errors import InputError, Problem, refuse
 from econsurvey.findings import SHOWN_EXAMPLES, Findings, problem_at
 from econsurvey.inputs.formats.detect import table_openers
 from econsurvey.inputs.formats.margins import is_scale, is_unit
-from econsurvey.inputs.formats.table import Kind, RawBlock
+from econsurvey.inputs.formats.table import Divisible, Kind, RawBlock, Undecided
 from econsurvey.inputs.reader.header import Column, Layout, open_layouts
 from econsurvey.inputs.reader.numbers import NumberReader, Numbers
 from econsurvey.inputs.reader.placeholders import is_sheet_error, sheet_errors, without_word
@@ -190,20 +192,53 @@ class Reading:
         self.kinds = {column.name: column.kind for column in columns}
         self.findings = Findings()
         self.notes: Counter[str] = Counter()
-        self._layouts, problems = open_layouts(source, columns)
+        self.layouts, problems = open_layouts(source, columns)
         self.findings.extend(problems)
-        if not self._layouts:
+        if not self.layouts:
             self.findings.raise_any()
         self.columns = {
-            ours: theirs
-            for layout in self._layouts[::-1]
-            for ours, theirs in layout.columns.items()
+            ours: theirs for layout in self.layouts[::-1] for ours, theirs in layout.columns.items()
         }
         self._rows = self._filtered_out = 0
         self._unusable: Findings | None = Findings()
+        self._is_part = False
+        self._slice_numbers: NumberReader | None = None
+
+    @property
+    def files(self) -> list[str]:
+        return [layout.table.file for layout in self.layouts]
+
+    def part(self, layouts: Sequence[Layout]) -> "Reading":
+        """Return a pass, not yet begun, over some whole files or over one slice."""
+        part = copy.copy(self)
+        part.layouts = [
+            replace(x, table=copy.copy(x.table), span=copy.copy(x.span)) for x in layouts
+        ]
+        for layout in part.layouts:
+            layout.table.notes = list(layout.table.notes)
+        part.findings, part.notes, part._unusable = Findings(), Counter(), Findings()
+        part._is_part = True
+        return part
+
+    def absorb(self, parts: Sequence["Reading"]) -> None:
+        """Count as read what the `parts` have read, in order and without a fault."""
+        tables = {layout.table.file: layout.table for layout in self.layouts}
+        numbers: dict[str, NumberReader] = {}
+        for part in parts:
+            self._rows += part._rows
+            self._filtered_out += part._filtered_out
+            self.notes.update(part.notes)
+            for layout in part.layouts:
+                tables[layout.table.file].notes += layout.table.notes
+            if later := part._slice_numbers:
+                numbers.setdefault(part.files[0], later).absorb(later)
+        for file, reader in numbers.items():
+            tables[file].notes += reader.notes()
+        if not self._rows or ("naics" in self.columns and all(part._unusable for part in parts)):
+            raise Undecided
 
     def blocks(self) -> Iterator[Block]:
-        for layout in self._layouts:
+        for layout in self.layouts:
             # The parser runs ahead on another thread, so it gets findings of its own.
             malformed, seen = Findings(), 0
             try:
@@ -220,12 +255,13 @@ class Reading:
                         block = Block(kept, numbers, layout, self)
                         self._seek_usable_code(block)
                         yield block
-                if not seen and not malformed.problems:
+                inner = layout.span and not (layout.span.first or layout.span.last)
+                if not seen and not malformed.problems and not inner:
                     refuse(layout.table.file, "it has a header but no rows", "Export it again.")
             except InputError as error:
                 self.findings.extend(error.problems)
             self.findings.extend(malformed.problems)
-        if not self._rows:
+        if not self._rows and not self._is_part:
             if self._filtered_out:
                 fault = f"none of its {self._filtered_out:,} rows passes the filter"
                 remedy = f"Correct the values under `[rows.{self.source.name}]`."
@@ -245,17 +281,17 @@ class Reading:
             self._unusable.raise_any()
         ignored = {
             name: None
-            for layout in self._layouts
+            for layout in self.layouts
             for name in layout.table.names
             if name not in layout.columns.values() and name not in layout.filters
         }
         tallies = [f"{counted(n, 'row')} with {what}." for what, n in self.notes.items() if n]
-        tables = [layout.table for layout in self._layouts]
+        tables = [layout.table for layout in self.layouts]
         assumed = [
             f"{table.file}: {note}" for table in tables for note in dict.fromkeys(table.notes)
         ]
         return ReadReport(
-            files=[layout.table.file for layout in self._layouts],
+            files=self.files,
             rows=self._rows,
             filtered_out=self._filtered_out,
             columns=self.columns,
@@ -296,7 +332,8 @@ class Reading:
             if len(read) > 1 and (blank := blank_rows(read)).any():
                 self.notes[_UNREAD_ONLY] += int(np.count_nonzero(blank))
                 raw, _ = _subset(raw, {}, ~blank)
-            yield raw if number else self._without_units(raw, layout)
+            at_top = not number and (layout.span is None or layout.span.first)
+            yield self._without_units(raw, layout) if at_top else raw
 
     def _without_units(self, raw: RawBlock, layout: Layout) -> RawBlock:
         """Skip a first row that gives the columns' units, unless it changes what they mean."""
@@ -323,14 +360,25 @@ class Reading:
         """Yield a file's rows with their numbers read, and without a totals row."""
         table, kinds = layout.table, self._file_kinds(layout)
         numeric = [t for ours, t in layout.columns.items() if self.kinds[ours] is Kind.NUMBER]
-        reader, totals = NumberReader(table, kinds, self.source), Totals(kinds)
-        for raw, last in _read_ahead(self._filled(table.blocks(kinds, malformed), layout)):
+        span, totals = layout.span, Totals(kinds)
+        reader = NumberReader(table, kinds, self.source, sliced=span is not None)
+        if span:
+            blocks = cast(Divisible, table).slice_blocks(kinds, malformed, span)
+        else:
+            blocks = table.blocks(kinds, malformed)
+        for raw, last in _read_ahead(self._filled(blocks, layout)):
             numbers = {name: reader.read(raw, name) for name in numeric}
-            if note := totals.add(raw, numbers, last=last):
+            if span:
+                if last and span.last and not totals.ends_in_record(raw, numbers):
+                    raise Undecided
+            elif note := totals.add(raw, numbers, last=last):
                 table.notes.append(note)
                 raw, numbers = _subset(raw, numbers, np.arange(len(raw.rows)) < len(raw.rows) - 1)
             yield raw, numbers
-        table.notes += reader.notes()
+        if span:
+            self._slice_numbers = reader
+        else:
+            table.notes += reader.notes()
 
     def _file_kinds(self, layout: Layout) -> dict[str, Kind]:
         kinds = dict.fromkeys(layout.filters, Kind.CODE)

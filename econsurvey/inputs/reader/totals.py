@@ -46,7 +46,15 @@ class Totals:
             self._blanks[name] += raw.columns[name].slice(0, size).null_count
         return self._judge(raw, numbers) if last and self._rows else None
 
+    def ends_in_record(self, raw: RawBlock, numbers: Mapping[str, Numbers]) -> bool:
+        """Say whether a block's last row has an id, and so is no total whatever the sums are."""
+        ids = (n for n, kind in self._kinds.items() if kind is Kind.ID and n not in numbers)
+        texts = (as_text(raw.columns[name][-1:])[0].as_py() for name in ids)
+        return any(text and not is_total_label(text) for text in texts)
+
     def _judge(self, raw: RawBlock, numbers: Mapping[str, Numbers]) -> str | None:
+        if self.ends_in_record(raw, numbers):
+            return None
         row = int(raw.rows[-1])
         texts = {
             name: as_text(raw.columns[name][-1:])[0].as_py()
@@ -54,8 +62,6 @@ class Totals:
         }
         labels = {name for name, text in texts.items() if text and is_total_label(text)}
         others = {name for name, text in texts.items() if text and name not in labels}
-        if any(self._kinds[name] is Kind.ID for name in others):
-            return None
         figures = {n: c.values[-1] for n, c in numbers.items() if not np.isnan(c.values[-1])}
         adds_up = any(figures.values()) and all(
             np.isclose(value, self._sums[name], rtol=1e-9, atol=0.005)

@@ -38,10 +38,14 @@ class KeyList:
         del self._blocks[1:]
         return keys
 
-    def take_sorted(self) -> Keys:
-        """Return the keys in order, and let go of them."""
+    def take(self) -> Keys:
+        """Return the keys, and let go of them."""
         keys = np.concatenate(self._blocks)
         del self._blocks[1:]
+        return keys
+
+    def take_sorted(self) -> Keys:
+        keys = self.take()
         keys.sort()
         return keys
 
