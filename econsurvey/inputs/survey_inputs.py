@@ -22,6 +22,7 @@ from econsurvey.inputs import (
 from econsurvey.inputs.own_tables import with_own_tables
 from econsurvey.inputs.reader.partitions import Partitioned
 from econsurvey.inputs.reader.reading import Loaded, ReadReport
+from econsurvey.inputs.reader.slices import Spread
 from econsurvey.inputs.sample import preflight_sample, read_sample
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import ACTIONS, of_actions
@@ -90,6 +91,15 @@ class SurveyInputs:
                 source, into=into, partitions=partitions, **self._options(name)
             )
         return Partitioned(spilled.parts, self._with_units(spilled.report, name))
+
+    def partition_in_slices(
+        self, name: str, spread: Spread, *, into: str, partitions: int
+    ) -> Partitioned | None:
+        """Do as `partition` in many tasks, or return None if only that can read the input."""
+        slicer = register.slice_register if name == "register" else nonemployers.slice_nonemployers
+        source = self.survey.required_source(name, self.year)
+        found = slicer(source, spread, into=into, partitions=partitions, **self._options(name))
+        return found and Partitioned(found.parts, self._with_units(found.report, name))
 
     def preflight(self, names: tuple[str, ...]) -> None:
         """Refuse, before any long work, inputs that are absent, empty or short of a column."""
