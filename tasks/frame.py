@@ -1,5 +1,6 @@
 """The `frame` task: the inputs are split into partitions as they are read."""
 
+from contextlib import suppress
 from functools import partial
 from uuid import uuid4
 
@@ -9,6 +10,7 @@ from econsurvey.errors import InputError
 from econsurvey.inputs.nonemployers import refuse_employers
 from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, read_partition
 from econsurvey.inputs.reader.reading import estimated_rows
+from econsurvey.inputs.reader.slices import is_worth_slicing
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.override_actions import INDUSTRY
 from econsurvey.pipeline import stage_function
@@ -81,14 +83,21 @@ def _spill_inputs(work: Work) -> dict[str, Partitioned]:
     inputs = work.run.inputs
     sources = {n: source for n in ("register", "nonemployers") if (source := inputs.source(n))}
     # Nonemployers have few columns, so a partition holds more of them.
-    rows = max(estimated_rows(s) // (1 if n == "register" else 3) for n, s in sources.items())
+    sizes = {name: estimated_rows(source) for name, source in sources.items()}
+    count = partition_count(max(size // (1 if n == "register" else 3) for n, size in sizes.items()))
     # A killed run's tasks may still be writing on the cluster, under the same revision number.
     into = f"{work.run.draft.scratch}/{uuid4().hex}"
-    spill = partial(_spill, inputs=inputs, into=into, partitions=partition_count(rows))
-    outcomes = work.map(spill, list(sources), step="reading")
-    if errors := [outcome for outcome in outcomes if isinstance(outcome, InputError)]:
+    spread = partial(work.map, step="reading")
+    outcomes: dict[str, Partitioned | InputError | None] = dict.fromkeys(sources)
+    for name in (name for name in sources if is_worth_slicing(sizes[name])):
+        with suppress(InputError):  # the one pass reports it, with all else that is wrong
+            outcomes[name] = inputs.partition_in_slices(name, spread, into=into, partitions=count)
+    whole = [name for name, outcome in outcomes.items() if outcome is None]
+    spill = partial(_spill, inputs=inputs, into=into, partitions=count)
+    outcomes |= zip(whole, spread(spill, whole), strict=True)
+    if errors := [outcome for outcome in outcomes.values() if isinstance(outcome, InputError)]:
         raise InputError(problem for error in errors for problem in error.problems)
-    return {n: o for n, o in zip(sources, outcomes, strict=True) if isinstance(o, Partitioned)}
+    return {name: found for name, found in outcomes.items() if isinstance(found, Partitioned)}
 
 
 def _spill(

@@ -41,6 +41,9 @@ def test_several_partitions_on_worker_processes_change_nothing(
     fresh, finished, run_flow, monkeypatch
 ):
     monkeypatch.setattr(frame, "ROWS_PER_PARTITION", 800)
+    monkeypatch.setattr("econsurvey.inputs.reader.slices.SLICE_ROWS", 700)
+    monkeypatch.setattr("econsurvey.inputs.formats.delimited.TAIL_BYTES", 1000)
+    monkeypatch.setattr(frame, "_spill", print)  # the reading in one pass, which must not be needed
     fresh.configure(compute={"workers": 2, "processes": True})
     run_flow("cycle", fresh)
     assert len(fresh.store.current(fresh.year).stages["frame"].tables["frame"]) > 2
