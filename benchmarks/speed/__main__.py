@@ -10,16 +10,18 @@ import psutil
 
 from benchmarks.speed.chromy import compare_chromy
 from benchmarks.speed.inputs import YEAR, Workshop
-from benchmarks.speed.measuring import econsurvey, median
+from benchmarks.speed.measuring import best, econsurvey
 from benchmarks.speed.report import Comparison, ratios
+from benchmarks.speed.scale_out import scale_out
 from benchmarks.speed.totals import compare_totals
 from benchmarks.speed.warm import compare_warm
 from benchmarks.speed.years import Years
 
-_BESIDE_DUCKDB = ("frame", "select", "aces", "rerun", "aies", "tenfold")
+_BESIDE_DUCKDB = ("frame", "select", "simulate", "aces", "rerun", "aies", "tenfold")
 _ON_THEIR_OWN = {"warm": compare_warm, "totals": compare_totals, "chromy": compare_chromy}
 _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
-_NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN)
+_PEERS["cluster"] = "moto"
+_NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN, "cluster")
 
 
 @click.command()
@@ -32,7 +34,12 @@ _NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN)
 )
 @click.option("--only", type=click.Choice(_NAMES), multiple=True, help="May be repeated.")
 @click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True)
-@click.option("--scale", type=click.FloatRange(min=0.002), default=1.0, help="1 is the nation.")
+@click.option(
+    "--scale",
+    type=click.FloatRange(min=0.002),
+    default=1.0,
+    help="1 is the nation. `tenfold` and `cluster` take ten times as much.",
+)
 def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     """Time econsurvey and its peers on the same work, and check that their answers agree."""
     chosen = [name for name in _NAMES if name in only or not only]
@@ -42,24 +49,30 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     os.environ["PREFECT_HOME"] = str(workshop.folder / "prefect")
     os.environ.pop("PREFECT_API_URL", None)
 
-    years = None
-    if set(chosen) & set(_BESIDE_DUCKDB):
+    if set(chosen) & {*_BESIDE_DUCKDB, "cluster"}:
         _warm_up(workshop)
-        years = Years(workshop, repeats)
+    years = Years(workshop, repeats) if set(chosen) & set(_BESIDE_DUCKDB) else None
+    scaled = None
     comparisons: list[Comparison] = []
     for name in chosen:
         click.echo(f"Measuring {name}", err=True)
+        if name == "cluster":
+            scaled = scale_out(workshop, repeats)
+            continue
         alone = _ON_THEIR_OWN.get(name)
         for found in alone(workshop, repeats) if alone else getattr(years, name)():
             click.echo(f"  {'; '.join(found.cells()[:4])}", err=True)
             comparisons.append(found)
 
     click.echo(f"{os.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB\n")
-    click.echo(ratios(comparisons))
+    if comparisons:
+        click.echo(f"{ratios(comparisons)}\n")
+    if scaled:
+        click.echo(f"{scaled.table()}\n")
     if years:
-        click.echo(f"\n{years.by_stage()}\n")
+        click.echo(f"{years.by_stage()}\n")
         _time_small_commands(workshop, repeats)
-    if scale == 1 and not all(found.met for found in comparisons):
+    if scale == 1 and not all(found.met for found in (*comparisons, scaled) if found):
         raise click.ClickException("A target was missed.")
 
 
@@ -94,7 +107,7 @@ def _time_small_commands(workshop: Workshop, repeats: int) -> None:
             if command == "run":
                 shutil.rmtree(demo / "store")
             runs.append(econsurvey(command, *arguments))
-        click.echo(f"`{command}` on 5,000 companies: {median(runs).seconds:.2f} s")
+        click.echo(f"`{command}` on 5,000 companies: {best(runs).seconds:.2f} s")
 
 
 main()

@@ -24,6 +24,7 @@ _OTHERS = 'nonemployers = "../nonemployers.csv"\nadmin_updates = "../admin_updat
 _SETTINGS = {
     "employers": _EMPLOYERS + _NATIONAL,
     "employers_tenfold": _EMPLOYERS + _TENFOLD,
+    "cluster": _EMPLOYERS + _TENFOLD,
     "aces": _EMPLOYERS + _NATIONAL + _OTHERS,
     "aies": _AIES + _NATIONAL,
     "aies_tenfold": _AIES + _TENFOLD,
@@ -44,6 +45,10 @@ class Workshop:
     def write_register(self, name: str = "register.csv", *, times: int = 1) -> Measured:
         companies = round(COMPANIES * self.scale) * times
         return self._simulate("register", "--companies", companies, to=name)
+
+    def require_tenfold(self) -> None:
+        if not (self.folder / "register_tenfold.csv").exists():
+            self.write_register("register_tenfold.csv", times=10)
 
     def write_nonemployers(self) -> None:
         if (updates := self.folder / "admin_updates.csv").exists():
@@ -68,11 +73,11 @@ class Workshop:
         table = pd.DataFrame(sorted(beneath), columns=["code", "sector", "industry"])
         table.to_parquet(self.folder / "beneath.parquet")
 
-    def new_survey(self, name: str) -> Path:
+    def new_survey(self, name: str, settings: str = "") -> Path:
         """Return a survey's folder, with an empty store."""
         survey = self.folder / name
         survey.mkdir(exist_ok=True)
-        text = f'seed = {SEED}\n{_SETTINGS[name]}responses = "responses.csv"\n'
+        text = f'seed = {SEED}\n{settings}{_SETTINGS[name]}responses = "responses.csv"\n'
         (survey / "survey.toml").write_text(text)
         files.remove(str(survey / "store"))
         return survey

@@ -1,24 +1,20 @@
 """Run a program, and measure its time and the peak memory of all its processes."""
 
 import os
-import statistics
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
 
 import click
 import psutil
 
 CHECKOUT = Path(__file__).parents[2]
 _SAMPLE_SECONDS = 0.2
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -62,21 +58,29 @@ def timed_inside(measured: Measured) -> Measured:
     return Measured(float(measured.output.split()[-1]), measured.gigabytes)
 
 
-def median(runs: list[Measured]) -> Measured:
-    """Return the median time and the highest memory."""
+def best(runs: Sequence[Measured]) -> Measured:
+    """Return the quickest run, with the highest memory of any."""
     peaks = [run.gigabytes for run in runs if run.gigabytes]
-    seconds = statistics.median(run.seconds for run in runs)
-    return Measured(seconds, max(peaks, default=None), runs[-1].output)
+    return replace(min(runs, key=lambda run: run.seconds), gigabytes=max(peaks, default=None))
 
 
-def call(function: Callable[[], Result], repeats: int) -> tuple[Result, Measured]:
-    """Time a function in this process, after one call that loads whatever it needs."""
-    result, runs = function(), []
-    for _ in range(repeats):
+def in_turns(
+    ours: Callable[[], Measured], theirs: Callable[[], Measured], repeats: int
+) -> tuple[Measured, Measured]:
+    """Return each side's best. A machine's speed drifts, so they take turns."""
+    first, second = zip(*[(ours(), theirs()) for _ in range(repeats)], strict=True)
+    return best(first), best(second)
+
+
+def timing(function: Callable[[], object]) -> Callable[[], Measured]:
+    """Make a side of a function in this process, which should have been called once before."""
+
+    def once() -> Measured:
         started = time.perf_counter()
         function()
-        runs.append(Measured(time.perf_counter() - started))
-    return result, median(runs)
+        return Measured(time.perf_counter() - started)
+
+    return once
 
 
 def _sample(process: psutil.Process, sums: list[int], ended: threading.Event) -> None:

@@ -1,6 +1,6 @@
 """Totals and standard errors from replicate weights, beside R, svy and a bare sparse product."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from benchmarks.speed.inputs import SEED, Workshop
-from benchmarks.speed.measuring import Measured, call, run, timed_inside
+from benchmarks.speed.measuring import Measured, in_turns, run, timed_inside, timing
 from benchmarks.speed.report import Comparison, require
 from econsurvey.arrays import Floats
 from econsurvey.methods.estimation.totals import Breakdown, tabulate
@@ -17,19 +17,23 @@ from econsurvey.methods.variance.replicates import ReplicateScheme
 
 COMPANIES, REPLICATES, DOMAINS = 47_000, 400, 2_000
 ITEMS = ["y0", "y1", "y2", "y3"]
+_Peer = tuple[Callable[[], Measured], Callable[[], Floats]]
+"""One timed run, and then its answer."""
 
 
 def compare_totals(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
     """Every answer is estimates and standard errors, each as domains × items."""
     sample, replicates = _sample(workshop.scale)
-    answer, ours = call(partial(_ours, sample, replicates), 5 * repeats)
-    peers = {
-        "R `survey`": (_in_r(sample, replicates, workshop.folder), 1 / 50),
-        "`svy`": (_in_svy(sample, replicates, repeats), 1 / 8),
-        "Bare product": (call(partial(_bare, sample, replicates), 5 * repeats), 1.5),
+    total, bare = partial(_ours, sample, replicates), partial(_bare, sample, replicates)
+    answer = total()
+    peers: dict[str, tuple[_Peer, float, int]] = {
+        "R `survey`": (_in_r(sample, replicates, workshop.folder), 1 / 50, repeats),
+        "`svy`": (_in_svy(sample, replicates), 1 / 8, repeats),
+        "Bare product": ((timing(bare), bare), 1.5, 5 * repeats),
     }
-    for peer, ((found, theirs), within) in peers.items():
-        require(np.allclose(found, answer, rtol=1e-9, atol=0), f"totals and SEs of {peer}")
+    for peer, ((once, found), within, turns) in peers.items():
+        ours, theirs = in_turns(timing(total), once, turns)
+        require(np.allclose(found(), answer, rtol=1e-9, atol=0), f"totals and SEs of {peer}")
         yield Comparison("Totals and SEs", ours, peer, theirs, within)
 
 
@@ -66,15 +70,18 @@ def _bare(sample: pd.DataFrame, replicates: Floats) -> Floats:
     return np.stack([totals, errors]).reshape(2, -1, len(ITEMS))
 
 
-def _in_r(sample: pd.DataFrame, replicates: Floats, folder: Path) -> tuple[Floats, Measured]:
+def _in_r(sample: pd.DataFrame, replicates: Floats, folder: Path) -> _Peer:
     sample.to_csv(folder / "totals_sample.csv", index=False)
     replicates.tofile(folder / "totals_replicates.bin")
-    measured = timed_inside(run("Rscript", Path(__file__).with_name("totals.R"), folder))
-    found = pd.read_csv(folder / "totals_r.csv").to_numpy()
-    return np.stack(np.hsplit(found, 2)), Measured(measured.seconds)
+
+    def once() -> Measured:
+        script = Path(__file__).with_name("totals.R")
+        return Measured(timed_inside(run("Rscript", script, folder)).seconds)
+
+    return once, lambda: np.stack(np.hsplit(pd.read_csv(folder / "totals_r.csv").to_numpy(), 2))
 
 
-def _in_svy(sample: pd.DataFrame, replicates: Floats, repeats: int) -> tuple[Floats, Measured]:
+def _in_svy(sample: pd.DataFrame, replicates: Floats) -> _Peer:
     import polars
     import svy
 
@@ -87,6 +94,6 @@ def _in_svy(sample: pd.DataFrame, replicates: Floats, repeats: int) -> tuple[Flo
             ITEMS, by="domain", method="replication", variance_center="estimate"
         )
 
-    found, measured = call(estimate, repeats)
-    cells = [sorted(item.estimates, key=lambda cell: int(cell.by_level[0])) for item in found]
-    return np.array([[(cell.est, cell.se) for cell in item] for item in cells]).T, measured
+    cells = [sorted(item.estimates, key=lambda cell: int(cell.by_level[0])) for item in estimate()]
+    found = np.array([[(cell.est, cell.se) for cell in item] for item in cells]).T
+    return timing(estimate), lambda: found

@@ -5,12 +5,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.speed.inputs import YEAR, Workshop
-from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, median
+from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, in_turns
 from benchmarks.speed.report import Comparison, require
 from econsurvey.store.revisions import Store
 
@@ -46,15 +47,12 @@ def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
 
 
 def compare_warm(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
-    """The demo, whatever the scale. A machine's speed drifts, so the two sides take turns."""
+    """The demo, whatever the scale."""
     shutil.rmtree(demo := workshop.folder / "demo", ignore_errors=True)
     econsurvey("demo", "--out", demo)
     with serving(demo):
         for change, file in (("a value", demo / f"responses_{YEAR}.csv"), ("nothing", None)):
-            turns = [
-                [rerun(demo, warm=warm, corrected=file) for warm in (True, False)]
-                for _ in range(repeats)
-            ]
-            ours, cold = (median(list(runs)) for runs in zip(*turns, strict=True))
+            once = partial(rerun, demo, corrected=file)
+            ours, cold = in_turns(partial(once, warm=True), partial(once, warm=False), repeats)
             work = f"Demo: warm rerun from `responses`, {change} changed"
             yield Comparison(work, ours, "Cold", cold, 0.25, as_share=True)

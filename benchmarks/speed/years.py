@@ -2,12 +2,13 @@
 
 import shutil
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.speed.inputs import YEAR, Workshop
-from benchmarks.speed.measuring import Measured, econsurvey, median, python, timed_inside
+from benchmarks.speed.measuring import Measured, econsurvey, in_turns, python, timed_inside
 from benchmarks.speed.report import Comparison, markdown, require
 from benchmarks.speed.warm import rerun, serving
 from econsurvey.pipeline import STAGES
@@ -17,52 +18,55 @@ from econsurvey.store.tables import StageOutput
 
 _SIZES = ("company_id", "payroll", "employment", "establishments")
 _FRAME_COLUMNS = (*_SIZES, "industry")
-_DUCKDB = "DuckDB"
+_GIGABYTES, _TENFOLD_GIGABYTES = 3.6, 5.4
 _SELECT = "ACES `select`"
 
 
 class Years:
-    """Each method is one benchmark. The runs that several share are made once."""
+    """Each method is one benchmark, in which the two sides of every row take turns."""
 
     def __init__(self, workshop: Workshop, repeats: int) -> None:
         self.workshop, self.repeats = workshop, repeats
         self.stages: dict[str, dict[str, float]] = {}
-        self._simulated = workshop.write_register()
+        """Of each command's best run."""
+        if not workshop.register.exists():
+            workshop.write_register()
         workshop.write_lookups()
         self._duckdb_frame = workshop.folder / "duckdb.parquet"
-        self._our_frame = workshop.folder / "ours.parquet"
-        programs = (
-            (
-                "benchmarks.speed.frame_duckdb",
-                workshop.register,
-                workshop.folder,
-                self._duckdb_frame,
-            ),
-            ("benchmarks.speed.frame_ours", workshop.register, self._our_frame),
-        )
-        self._query_program = programs[0]
-        # The two are close and a machine's speed drifts, so they take turns.
-        turns = [[timed_inside(python(*program)) for program in programs] for _ in range(repeats)]
-        self.query, self._computation = (median(list(runs)) for runs in zip(*turns, strict=True))
-        self._selected: Measured | None = None
 
     def frame(self) -> Iterator[Comparison]:
-        self._check_frame(pd.read_parquet(self._our_frame))
-        yield Comparison("Frame: the computation", self._computation, _DUCKDB, self.query, 1)
-        self._select()
-        stage = Measured(self.stages[_SELECT]["frame"])
-        yield Comparison("Frame: the whole stage", stage, _DUCKDB, self.query, 2.5)
+        stored = self.workshop.folder / "ours.parquet"
+
+        def compute() -> Measured:
+            return timed_inside(
+                python("benchmarks.speed.frame_ours", self.workshop.register, stored)
+            )
+
+        def stage() -> Measured:
+            self._command(_SELECT, "select", "employers")()
+            return Measured(_stage(self.workshop.folder / "employers", "frame").record.seconds)
+
+        computed = self._beside_duckdb("Frame: the computation", compute, 1)
+        self._check_frame(pd.read_parquet(stored))
+        yield computed
+        yield self._beside_duckdb("Frame: the whole stage", stage, 2.5)
 
     def select(self) -> Iterator[Comparison]:
-        yield Comparison(f"{_SELECT}, employers", self._select(), _DUCKDB, self.query, 8, 6)
-        yield Comparison("`simulate register`", self._simulated, _DUCKDB, self.query, 8, 6)
+        once = self._command(_SELECT, "select", "employers")
+        selected = self._beside_duckdb(f"{_SELECT}, employers", once, 2, _GIGABYTES)
+        self._check_stored_frame("employers")
+        yield selected
+
+    def simulate(self) -> Iterator[Comparison]:
+        yield self._beside_duckdb("`simulate register`", self.workshop.write_register, 8, 6)
 
     def aces(self) -> Iterator[Comparison]:
         self.workshop.write_nonemployers()
         self.workshop.write_responses("aces")
-        year = self._command("ACES year", "run", "aces")
+        once = self._command("ACES year", "run", "aces")
+        year = self._beside_duckdb("ACES year, both segments", once, 3, _GIGABYTES)
         self._check_stored_frame("aces")
-        yield Comparison("ACES year, both segments", year, _DUCKDB, self.query, 15, 6)
+        yield year
 
     def rerun(self) -> Iterator[Comparison]:
         survey = self.workshop.folder / "aces"
@@ -72,47 +76,42 @@ class Years:
             econsurvey("run", self.workshop.new_survey("aces"), "--year", YEAR, "--no-publish")
         responses, kept = survey / "responses.csv", survey / "responses.kept"
         shutil.copy(responses, kept)
-        queries = []
 
         def once() -> Measured:
-            queries.append(timed_inside(python(*self._query_program)))
-            return rerun(survey, warm=True, corrected=responses)
+            return self._noted("Warm rerun", survey, rerun(survey, warm=True, corrected=responses))
 
+        work = "ACES: warm rerun from `responses`, a value changed"
         try:
             with serving(survey):
-                ours = self._by_stage("Warm rerun", once, survey, self.repeats)
+                found = self._beside_duckdb(work, once, 0.5)
         finally:
             kept.replace(responses)
-        work = "ACES: warm rerun from `responses`, a value changed"
-        yield Comparison(work, ours, _DUCKDB, median(queries), 0.5, as_share=True)
+        yield replace(found, as_share=True)
 
     def aies(self) -> Iterator[Comparison]:
         self.workshop.write_responses("aies")
-        year = self._command("AIES year", "run", "aies")
+        year = self._beside_duckdb("", self._command("AIES year", "run", "aies"), 4.5, _GIGABYTES)
         self._check_stored_frame("aies", _SIZES)
         targets = _stage(self.workshop.folder / "aies", "strata")["targets"].read()
         require(not targets["missed"].any(), "the AIES design misses a target")
         sampled = _stage(self.workshop.folder / "aies", "sample")["sample"].rows
-        yield Comparison(f"AIES year, {sampled:,} sampled", year, _DUCKDB, self.query, 25, 8)
+        yield replace(year, work=f"AIES year, {sampled:,} sampled")
 
     def tenfold(self) -> Iterator[Comparison]:
-        if not (self.workshop.folder / "register_tenfold.csv").exists():
-            self.workshop.write_register("register_tenfold.csv", times=10)
-        aies = self._repeat(
-            lambda: econsurvey("select", self.workshop.new_survey("aies"), "--year", YEAR)
-        )
-        for label, name, national in (
-            ("ACES", "employers", self._select()),
-            ("AIES", "aies", aies),
-        ):
-            ours = self._command(f"{label} `select` ×10", "select", f"{name}_tenfold", repeats=1)
+        self.workshop.require_tenfold()
+        for label, name in (("ACES `select`", "employers"), ("AIES `select`", "aies")):
+            ours, national = in_turns(
+                self._command(f"{label} ×10", "select", f"{name}_tenfold"),
+                self._command(label, "select", name),
+                self.repeats,
+            )
             frame = _stage(self.workshop.folder / f"{name}_tenfold", "frame")
             companies = _stage(self.workshop.folder / name, "frame")["frame"].rows
             growth = frame["frame"].rows / companies
             require(abs(growth - 10) < 0.1, "the tenfold frame is not ten times the national one")
             rows = frame.record.facts["inputs"]["register"]["rows"]
-            work = f"{label} `select`, {rows:,} establishments"
-            yield Comparison(work, ours, "National size", national, 12, 8)
+            work = f"{label}, {rows:,} establishments"
+            yield Comparison(work, ours, "National size", national, 10, _TENFOLD_GIGABYTES)
 
     def by_stage(self) -> str:
         names = [name for name in STAGES if any(name in run for run in self.stages.values())]
@@ -122,33 +121,33 @@ class Years:
         ]
         return markdown(["Seconds", *self.stages], rows)
 
-    def _select(self) -> Measured:
-        if self._selected is None:
-            self._selected = self._command(_SELECT, "select", "employers")
-            self._check_stored_frame("employers")
-        return self._selected
+    def _beside_duckdb(
+        self, work: str, once: Callable[[], Measured], within: float, gigabytes: float | None = None
+    ) -> Comparison:
+        def query() -> Measured:
+            places = self.workshop.register, self.workshop.folder, self._duckdb_frame
+            return timed_inside(python("benchmarks.speed.frame_duckdb", *places))
 
-    def _command(self, label: str, command: str, name: str, *, repeats: int = 0) -> Measured:
+        ours, theirs = in_turns(once, query, self.repeats)
+        return Comparison(work, ours, "DuckDB", theirs, within, gigabytes)
+
+    def _command(self, label: str, command: str, name: str) -> Callable[[], Measured]:
         def once() -> Measured:
-            return econsurvey(command, self.workshop.new_survey(name), "--year", YEAR)
+            survey = self.workshop.new_survey(name)
+            return self._noted(label, survey, econsurvey(command, survey, "--year", YEAR))
 
-        return self._by_stage(label, once, self.workshop.folder / name, repeats or self.repeats)
+        return once
 
-    def _by_stage(
-        self, label: str, once: Callable[[], Measured], survey: Path, repeats: int
-    ) -> Measured:
-        runs, stages = [], []
-        for _ in range(repeats):
-            runs.append(once())
+    def _noted(self, label: str, survey: Path, run: Measured) -> Measured:
+        if label not in self.stages or run.seconds < self.stages[label]["whole command"]:
             manifest = _manifest(survey)
             made = {n: r.seconds for n, r in manifest.stages.items() if n not in manifest.reused}
-            rest = runs[-1].seconds - sum(made.values())
-            stages.append(made | {"start, gates and stop": rest, "whole command": runs[-1].seconds})
-        self.stages[label] = {str(n): s for n, s in pd.DataFrame(stages).median().items()}
-        return median(runs)
-
-    def _repeat(self, once: Callable[[], Measured]) -> Measured:
-        return median([once() for _ in range(self.repeats)])
+            rest = run.seconds - sum(made.values())
+            self.stages[label] = made | {
+                "start, gates and stop": rest,
+                "whole command": run.seconds,
+            }
+        return run
 
     def _check_stored_frame(self, name: str, columns: Sequence[str] = _FRAME_COLUMNS) -> None:
         stored = _stage(self.workshop.folder / name, "frame")["frame"]
