@@ -13,16 +13,21 @@ from econsurvey.methods.draws import id_keys
 
 _SIEVE_FROM = 1_000_000
 _SIEVE_BITS = 27
+_DENSE = 4
 
 
 def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     """Return where each of `ids` first stands in `known`, or -1. A missing id matches none."""
     wanted, listed = arrow_ids(ids), arrow_ids(known)
+    if not len(known):
+        return np.full(len(ids), -1, dtype=np.int64)
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.
     keys = id_keys(wanted), id_keys(listed)
     rows, places = _sifted(*keys), _sifted(*reversed(keys))
+    if 2 * (len(rows) + len(places)) > len(ids) + len(known):
+        return _index_in(wanted, listed)
     found = _index_in(wanted.take(rows), listed.take(places))
     positions = np.full(len(ids), -1, dtype=np.int64)
     positions[rows[found >= 0]] = places[found[found >= 0]]
@@ -31,6 +36,16 @@ def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
 
 def is_among(ids: pd.Series, known: pd.Series) -> Bools:
     return positions_in(ids, known) >= 0
+
+
+def key_kinds(keys: Ints) -> tuple[Ints, Ints]:
+    """Number the distinct keys, none negative, in rising order, and give each one's first row."""
+    if (size := int(keys.max(initial=0)) + 1) > _DENSE * len(keys):
+        _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
+        return kinds, firsts
+    first = np.full(size, -1, dtype=np.int64)
+    first[keys[::-1]] = np.arange(len(keys))[::-1]
+    return (np.cumsum(first >= 0) - 1)[keys], first[first >= 0]
 
 
 def row_kinds(table: pd.DataFrame) -> tuple[Ints, Ints]:

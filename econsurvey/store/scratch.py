@@ -1,10 +1,12 @@
 """Working tables that one task of a stage leaves for another."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from uuid import uuid4
 
+import pandas as pd
 import pyarrow as pa
 
 from econsurvey.store import files
@@ -23,3 +25,25 @@ def shelve(folder: str, tables: Sequence[pa.Table]) -> list[Callable[[], pa.Tabl
 
 def _read(url: str, start: int, end: int) -> pa.Table:
     return pa.ipc.open_stream(files.read_range(url, start, end)).read_all()
+
+
+@dataclass(frozen=True)
+class Shelved:
+    """A table of one part, which is neither compressed nor hashed as it outlives no stage."""
+
+    piece: Callable[[], pa.Table]
+    rows: int
+
+    @property
+    def parts(self) -> list["Shelved"]:
+        return [self]
+
+    def read(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        whole = self.piece()
+        table: pd.DataFrame = whole.select(columns or whole.column_names).to_pandas()
+        return table
+
+
+def shelve_table(folder: str, name: str, table: pd.DataFrame, part: int) -> Shelved:
+    arrow = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+    return Shelved(shelve(folder, [arrow])[0], len(table))

@@ -14,7 +14,7 @@ from econsurvey.store import files
 from econsurvey.store.manifest import StageRecord, StoredFile
 from econsurvey.store.revisions import Store
 
-REMEMBERED_BYTES = 256 << 20
+REMEMBERED_BYTES = 160 << 20
 _Read = tuple["StoredTable", tuple[str, ...] | None]
 _remembered: ContextVar[dict[_Read, pa.Table] | None] = ContextVar("remembered", default=None)
 

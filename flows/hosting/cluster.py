@@ -27,6 +27,9 @@ _LOCAL_CONFIG: dict[str, Any] = {
     # A long computation that holds the interpreter is not a dead worker.
     "distributed.scheduler.worker-ttl": None,
     "distributed.worker.profile.enabled": False,
+    # Dask would wake a hundred times a second to time itself, and each time take the interpreter.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
 }
 # Ctrl-C reaches every process of the command; only the flow should act on it.
 _IGNORE_INTERRUPTS = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"

@@ -24,7 +24,7 @@ from econsurvey.stages.work import Check, Writer, layered, upstream_of
 from econsurvey.store import files as stored_files
 from econsurvey.store.manifest import InputFile, StageRecord, StoredFile
 from econsurvey.store.provenance import code_fingerprint
-from econsurvey.store.scratch import shelve
+from econsurvey.store.scratch import shelve, shelve_table
 from econsurvey.store.tables import Folder, StageOutput, StoredTable
 from econsurvey.tables import Table
 from schemas.handoffs import check_balance, check_table
@@ -62,9 +62,7 @@ class Work:
         self.year, self.settings = run.year, run.settings
         self.check: Check = check_balance
         self.write: Writer = partial(write_part, self.folder)
-        self.scratch: Writer = partial(
-            write_part, Folder(run.store.root, f"{run.draft.path}/scratch")
-        )
+        self.scratch: Writer = partial(shelve_table, run.draft.scratch)
         self.shelf: Shelf = partial(shelve, run.draft.scratch)
 
     def has(self, name: str) -> bool:

@@ -62,3 +62,11 @@ def test_more_kinds_than_one_integer_holds_stay_apart():
 )
 def test_the_quick_conversion_to_text_is_that_of_pandas(values):
     pd.testing.assert_series_equal(matching.as_str(values), values.astype("str"))
+
+
+@given(st.lists(st.integers(0, 9) | st.integers(0, 99), max_size=30))
+def test_keys_are_numbered_in_rising_order(keys):
+    kinds, firsts = matching.key_kinds(np.array(keys, np.int64))
+    distinct = sorted(set(keys))
+    assert kinds.tolist() == [distinct.index(key) for key in keys]
+    assert firsts.tolist() == [keys.index(key) for key in distinct]

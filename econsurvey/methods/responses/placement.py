@@ -45,12 +45,14 @@ def place_rows(
 
 def reported_sectors(rows: pd.DataFrame, industries: IndustryMap) -> pd.Series:
     """Return the sector that each row's own `industry` or `naics` fixes; missing if none."""
+    kind, firsts = row_kinds(rows[["industry", "naics"]])
+    index, rows = rows.index, rows[["industry", "naics"]].take(firsts).reset_index(drop=True)
     spans = {name: industries.sectors_of(name) for name in rows["industry"].dropna().unique()}
     codes = {raw: industries.usable(raw) for raw in rows["naics"].dropna().unique()}
     by_industry = rows["industry"].map({name: s[0] for name, s in spans.items() if len(s) == 1})
     sector_of = industries.hierarchy.sector_of
     by_code = rows["naics"].map({raw: sector_of(code) for raw, code in codes.items() if code})
-    return by_industry.astype("str").fillna(by_code.astype("str"))
+    return by_industry.astype("str").fillna(by_code.astype("str")).take(kind).set_axis(index)
 
 
 def _settle(

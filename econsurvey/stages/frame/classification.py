@@ -10,6 +10,7 @@ from econsurvey.methods.frame.hierarchy import NAICS, moved_codes
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.own_hierarchy import OwnHierarchy
 from econsurvey.methods.frame.systems import hierarchy_of
+from econsurvey.methods.matching import with_str
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
 
@@ -79,8 +80,11 @@ def _distinct(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     combined = np.zeros(len(table), dtype=np.int64)
     for column in columns:
         codes = table[column].astype("category").cat
-        combined = combined * (len(codes.categories) + 1) + codes.codes.to_numpy() + 1
-    return table.loc[~pd.Series(combined).duplicated().to_numpy(), columns].astype("str")
+        combined *= len(codes.categories) + 1
+        combined += codes.codes.to_numpy()
+        combined += 1
+    firsts = np.flatnonzero(~pd.Series(combined, copy=False).duplicated().to_numpy())
+    return with_str(table[columns].take(firsts), columns)
 
 
 def classification_tables(classification: Classification) -> dict[str, pd.DataFrame]:
