@@ -12,7 +12,7 @@ from econsurvey.arrays import Bools, Floats, Ints, exact_slices
 from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
-from econsurvey.methods.matching import arrow_ids, positions_in
+from econsurvey.methods.matching import arrow_ids, key_kinds, positions_in
 from econsurvey.methods.responses.placement import place_rows
 
 PLACE = ["sector", "industry", "naics", "state"]
@@ -65,7 +65,7 @@ def place_payroll(
     home = companies[PLACE[:3]].take(company[short])
     kind = home.groupby(PLACE[:3], observed=True, dropna=False, sort=False).ngroup().to_numpy()
     case[short] += (kind + 1) * (len(codes) + 1)
-    case, example = _examples(case)
+    case, example = key_kinds(case)
     given = establishments[["naics", "state"]].take(rows[example]).assign(industry=None)
     settled = place_rows(
         given.astype("str").reset_index(drop=True),
@@ -74,7 +74,7 @@ def place_payroll(
         coded_payroll,
     )
 
-    cell, example = _examples(case * (len(states) + 1) + state + 1)
+    cell, example = key_kinds(case * (len(states) + 1) + state + 1)
     cells = settled.take(case[example]).reset_index(drop=True)
     cells["state"] = establishments["state"].take(rows[example]).astype("str").array
     place, places = distinct_rows(cells)
@@ -111,14 +111,6 @@ def add_slices(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
         payroll = slices["payroll"].where(slices["slice"] == number, 0.0)
         totals += np.bincount(place, weights=payroll, minlength=len(places))
     return places.assign(payroll=totals)
-
-
-def _examples(keys: Ints) -> tuple[Ints, Ints]:
-    """Number the distinct keys, and return each row's number and one row for each."""
-    numbers, distinct = pd.factorize(keys)
-    example = np.empty(len(distinct), dtype=np.int64)
-    example[numbers] = np.arange(len(keys))
-    return numbers, example
 
 
 def _owners(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:

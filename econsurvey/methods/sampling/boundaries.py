@@ -187,13 +187,14 @@ class _Search:
         low = 1 / (companies * problem.values[-1] * (1 + problem.kappa))
         high = 2 * math.sqrt(companies) / np.diff(problem.values).min()
         sums = self.sums[self.grid]
-        costs = np.empty((len(sums), strata + 1))
+        spreads, least = _spans(sums, problem.cap)
+        costs = np.empty((strata + 1, len(sums)))
         previous = np.empty(costs.shape, dtype=np.int64)
         paths = np.zeros((_BISECTIONS, strata + 1), dtype=np.int64)
         for path in paths:
             middle = math.sqrt(low) * math.sqrt(high)
             costs.fill(math.inf)
-            variance = _cheapest_path(sums, middle, problem.cap, costs, previous, path)
+            variance = _cheapest_path(sums, spreads, least, middle, costs, previous, path)
             if variance == math.inf:
                 return None
             low, high = (low, middle) if variance <= problem.variance else (middle, high)
@@ -234,38 +235,58 @@ def _spread(sums: Floats, start: int, stop: int) -> float:
 
 
 @compiled
+def _spans(sums: Floats, cap: float) -> tuple[Floats, Floats]:
+    """Return A and the least size of every stratum, by its last cut and its first."""
+    spreads, least = np.zeros((len(sums), len(sums))), np.zeros((len(sums), len(sums)))
+    for stop in range(len(sums)):
+        for start in range(stop):
+            count = sums[stop, 0] - sums[start, 0]
+            if count >= LEAST_SAMPLE:
+                spreads[stop, start] = _spread(sums, start, stop)
+                least[stop, start] = least_size(count, cap)
+    return spreads, least
+
+
+@compiled
 def _cheapest_path(
-    sums: Floats, multiplier: float, cap: float, costs: Floats, previous: Ints, path: Ints
+    sums: Floats,
+    spreads: Floats,
+    least: Floats,
+    multiplier: float,
+    costs: Floats,
+    previous: Ints,
+    path: Ints,
 ) -> float:
     """Write into `path` the cuts that minimise n + multiplier² V; return V (infinite if none).
 
-    `costs[j, k]`, infinite on entry, becomes the least cost of k strata that end at cut j.
+    `costs[k, j]`, infinite on entry, becomes the least cost of k strata that end at cut j.
     """
     last, strata = len(sums) - 1, len(path) - 1
-    costs[0, 0] = 0.0
+    costs[0, 0], own = 0.0, np.empty(last)
     for stop in range(1, last + 1):
-        for start in range(stop):
-            count = sums[stop, 0] - sums[start, 0]
-            if count < LEAST_SAMPLE:
-                break
-            spread = _spread(sums, start, stop)
-            size = size_at(multiplier, count, spread, least_size(count, cap))
-            cost = size + multiplier * multiplier * stratum_variance(count, spread, size)
-            for k in range(strata):
-                if costs[start, k] + cost < costs[stop, k + 1]:
-                    costs[stop, k + 1] = costs[start, k] + cost
-                    previous[stop, k + 1] = start
-    if costs[last, strata] == math.inf:
+        starts = 0
+        while starts < stop and least[stop, starts]:
+            count, spread = sums[stop, 0] - sums[starts, 0], spreads[stop, starts]
+            size = size_at(multiplier, count, spread, least[stop, starts])
+            own[starts] = size + multiplier * multiplier * stratum_variance(count, spread, size)
+            starts += 1
+        # One stratum can only start at the first cut, and all of them only end at the last.
+        for k in range(strata if stop == last else strata - 1):
+            cheapest, best = math.inf, 0
+            for start in range(starts if k else min(starts, 1)):
+                if costs[k, start] + own[start] < cheapest:
+                    cheapest, best = costs[k, start] + own[start], start
+            costs[k + 1, stop], previous[k + 1, stop] = cheapest, best
+    if costs[strata, last] == math.inf:
         return math.inf
 
     variance = 0.0
     path[strata] = last
     for k in range(strata, 0, -1):
         stop = path[k]
-        start = path[k - 1] = previous[stop, k]
-        count = sums[stop, 0] - sums[start, 0]
-        spread = _spread(sums, start, stop)
-        size = size_at(multiplier, count, spread, least_size(count, cap))
+        start = path[k - 1] = previous[k, stop]
+        count, spread = sums[stop, 0] - sums[start, 0], spreads[stop, start]
+        size = size_at(multiplier, count, spread, least[stop, start])
         variance += stratum_variance(count, spread, size)
     return variance
 

@@ -344,7 +344,8 @@ def _placed(
 ) -> pd.DataFrame:
     items = settings.estimation.items
     # A respondent with nothing in scope to report is a zero in its own industry.
-    silent = np.setdiff1d(np.flatnonzero(classes["response"] == RESPONDENT), company)
+    unheard = np.bincount(company, minlength=len(classes)) == 0
+    silent = np.flatnonzero((classes["response"] == RESPONDENT) & unheard)
     company = np.concatenate([company, silent])
     rows = rows.reset_index(drop=True).reindex(range(len(company)))
     sampled = sample[["company_id", "segment", *PLACE]].take(company).reset_index(drop=True)

@@ -8,7 +8,7 @@ import pandas as pd
 from econsurvey.arrays import Ints
 from econsurvey.methods.draws import id_keys
 from econsurvey.methods.estimation.domain_payroll import PLACE
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, with_str
 from econsurvey.methods.sampling.rotation import yearly_draws
 from econsurvey.methods.sampling.srs import smallest_of
 from econsurvey.methods.sampling.strata import place_in_strata
@@ -72,7 +72,7 @@ def select_sample(
 def establishments_of(sample: pd.DataFrame, establishments: pd.DataFrame) -> pd.DataFrame:
     """Return the establishments of the sampled companies, still in the frame's order."""
     chosen = establishments[is_among(establishments["company_id"], sample["company_id"])]
-    return chosen.astype({"naics": "str", "state": "str"}).reset_index(drop=True)
+    return with_str(chosen, ["naics", "state"]).reset_index(drop=True)
 
 
 def _draw(

@@ -153,10 +153,12 @@ def _read(batch: Batch) -> tuple[pa.Table, Placed]:
     tables, described = [held.payroll() for held in batch], [held.places() for held in batch]
     number, places = distinct_rows(pa.concat_tables(described).select(PLACE).to_pandas())
     numbers = np.split(number, np.cumsum([len(table) for table in described]))[:-1]
-    place = [
-        known[np.searchsorted(listed["place"].to_numpy(), table["place"].to_numpy())]
-        for table, listed, known in zip(tables, described, numbers, strict=True)
-    ]
+    place = []
+    for table, listed, known in zip(tables, described, numbers, strict=True):
+        theirs = listed["place"].to_numpy()
+        ours = np.empty(theirs.max() + 1, dtype=np.int64)
+        ours[theirs] = known
+        place.append(ours[table["place"].to_numpy()])
     held = pa.concat_tables(tables).combine_chunks()
     _, first, company = np.unique(held["row"].to_numpy(), return_index=True, return_inverse=True)
     placed = Placed(company, np.concatenate(place), held["payroll"].to_numpy(), places)
