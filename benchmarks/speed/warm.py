@@ -30,13 +30,25 @@ def serving(survey: Path) -> Iterator[None]:
             serve.terminate()
 
 
+def correct_a_value(survey: Path, responses: Path) -> None:
+    """Raise a middling report of a sampled respondent, and its total, so that no edit undoes it."""
+    store = Store(str(survey / "store"))
+    amounts = store.output(store.revisions(YEAR)[-1].stages["responses"])["amounts"]
+    table = pd.read_csv(responses, dtype="str")
+    columns = [name for name in ("new_equipment", "total") if name in table]
+    values = table.loc[table["company_id"].isin(amounts.read()["company_id"]), columns].astype(
+        float
+    )
+    ordered = values[(values > 0).all(axis=1)].sort_values(columns)
+    row = ordered.index[len(ordered) // 2]
+    table.loc[row, columns] = [f"{value + 1000:.0f}" for value in ordered.loc[row]]
+    table.to_csv(responses, index=False)
+
+
 def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
     """Unless a value of the `corrected` file changes, every stage is reused."""
     if corrected:
-        table = pd.read_csv(corrected, dtype="str")
-        reported = pd.to_numeric(table["new_equipment"])
-        table.loc[reported.idxmax(), "new_equipment"] = f"{reported.max() + 1000:.0f}"
-        table.to_csv(corrected, index=False)
+        correct_a_value(survey, corrected)
     measured = econsurvey("rerun", survey, *_RERUN, *["--no-serve"] * (not warm))
     require(("Running warm" in measured.output) == warm, "a rerun was not as warm as was meant")
     reused = set(Store(str(survey / "store")).revisions(YEAR)[-1].reused)
