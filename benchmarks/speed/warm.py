@@ -5,12 +5,13 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from benchmarks.speed.inputs import YEAR, Workshop
-from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, median
+from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, in_turns
 from benchmarks.speed.report import Comparison, require
 from econsurvey.store.revisions import Store
 
@@ -29,13 +30,25 @@ def serving(survey: Path) -> Iterator[None]:
             serve.terminate()
 
 
+def correct_a_value(survey: Path, responses: Path) -> None:
+    """Raise a middling report of a sampled respondent, and its total, so that no edit undoes it."""
+    store = Store(str(survey / "store"))
+    amounts = store.output(store.revisions(YEAR)[-1].stages["responses"])["amounts"]
+    table = pd.read_csv(responses, dtype="str")
+    columns = [name for name in ("new_equipment", "total") if name in table]
+    values = table.loc[table["company_id"].isin(amounts.read()["company_id"]), columns].astype(
+        float
+    )
+    ordered = values[(values > 0).all(axis=1)].sort_values(columns)
+    row = ordered.index[len(ordered) // 2]
+    table.loc[row, columns] = [f"{value + 1000:.0f}" for value in ordered.loc[row]]
+    table.to_csv(responses, index=False)
+
+
 def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
     """Unless a value of the `corrected` file changes, every stage is reused."""
     if corrected:
-        table = pd.read_csv(corrected, dtype="str")
-        reported = pd.to_numeric(table["new_equipment"])
-        table.loc[reported.idxmax(), "new_equipment"] = f"{reported.max() + 1000:.0f}"
-        table.to_csv(corrected, index=False)
+        correct_a_value(survey, corrected)
     measured = econsurvey("rerun", survey, *_RERUN, *["--no-serve"] * (not warm))
     require(("Running warm" in measured.output) == warm, "a rerun was not as warm as was meant")
     reused = set(Store(str(survey / "store")).revisions(YEAR)[-1].reused)
@@ -46,15 +59,12 @@ def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
 
 
 def compare_warm(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
-    """The demo, whatever the scale. A machine's speed drifts, so the two sides take turns."""
+    """The demo, whatever the scale."""
     shutil.rmtree(demo := workshop.folder / "demo", ignore_errors=True)
     econsurvey("demo", "--out", demo)
     with serving(demo):
         for change, file in (("a value", demo / f"responses_{YEAR}.csv"), ("nothing", None)):
-            turns = [
-                [rerun(demo, warm=warm, corrected=file) for warm in (True, False)]
-                for _ in range(repeats)
-            ]
-            ours, cold = (median(list(runs)) for runs in zip(*turns, strict=True))
+            once = partial(rerun, demo, corrected=file)
+            ours, cold = in_turns(partial(once, warm=True), partial(once, warm=False), repeats)
             work = f"Demo: warm rerun from `responses`, {change} changed"
             yield Comparison(work, ours, "Cold", cold, 0.25, as_share=True)
