@@ -26,6 +26,7 @@ def corrected(run_flow, tmp_path_factory):
     """Two estimated years, and a corrected register that leaves no stage to reuse."""
     folder = run_two_years(tmp_path_factory.mktemp("corrected"), run_flow, companies=1000)
     folder.edit("register", lambda rows: rows.assign(payroll=rows["payroll"].astype(float) * 1.01))
+    folder.configure(edits={"enabled": True}, imputation={"enabled": True})
     return folder
 
 

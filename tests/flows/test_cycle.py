@@ -5,7 +5,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from econsurvey.errors import GateError, InputError, SettingsError, StoreError
-from econsurvey.pipeline import SELECTION_STAGES, STAGES
+from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.stages.variance import stage as variance
 from tasks import frame
 from tests.surveys import assert_same_tables
@@ -58,7 +58,7 @@ def test_unchanged_stages_are_reused_and_a_damaged_one_is_remade(ran, finished, 
     run_flow("cycle", ran, reason="repair")
     manifest = ran.store.current(ran.year)
     assert (manifest.revision, manifest.reason) == (2, "repair")
-    assert manifest.reused == [stage for stage in STAGES[:8] if stage != "estimates"]
+    assert manifest.reused == [*SELECTION_STAGES, "responses", "weights", "outliers", "variance"]
     assert {path.name for path in (ran.path / "store/2024/0002").iterdir()} == {
         "data_docs",
         "estimates",
