@@ -14,7 +14,7 @@ from econsurvey.methods.editing.rules import Rules
 from econsurvey.stages.editing.expected import Expected, expected_values, in_wrong_unit
 from econsurvey.stages.editing.forms import Forms
 from econsurvey.stages.mapping import Mapper
-from econsurvey.stages.responses.reports import NO_FORM, REPORT_KEYS, SENT
+from econsurvey.stages.responses.reports import REPORT_KEYS, SENT, SILENT
 
 THOUSANDS, PRORATING = "thousands", "prorating"
 _RECORDS_PER_TASK = 2000
@@ -24,11 +24,13 @@ _RECORDS_PER_TASK = 2000
 class Edited:
     """values: after the corrections. A `rejected` one is still there, for imputation to replace.
 
+    So is one that an analyst `discarded`.
     failures: the table `edit_failures`, without the movement check. changes: `value_changes`.
     """
 
     values: Floats
     rejected: Bools
+    discarded: Bools
     expected: Expected
     failures: pd.DataFrame
     changes: pd.DataFrame
@@ -45,12 +47,10 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
     expected, changes, failures = expected_values(forms, reported()), [], []
     if chosen.thousands:
         wrong = in_wrong_unit(forms, reported(), expected, confirmed=confirmed)
-        cells = wrong & ~forms.of_source(NO_FORM)[:, None] & (np.abs(values) > 0)
+        cells = wrong & sent[:, None] & (np.abs(values) > 0)
         reason = f"at least {chosen.thousands_ratio:g} times what was expected"
-        changes.append(
-            forms.changes(cells & sent[:, None], values, values / 1000, THOUSANDS, reason)
-        )
-        failures.append(_failures(forms, cells & sent[:, None], THOUSANDS, "divided"))
+        changes.append(forms.changes(cells, values, values / 1000, THOUSANDS, reason))
+        failures.append(_failures(forms, cells, THOUSANDS, "divided"))
         values = np.where(cells, values / 1000, values)
         if cells.any():
             expected = expected_values(forms, reported())
@@ -59,10 +59,12 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
     working, applies = forms.records(forms.with_totals(values))
     applies &= sent[:, None]
     given = ~np.isnan(values)
+    # A total that was not reported binds its parts only once it has been prorated itself.
+    binding = forms.padded(given, known=True)
     for rule, total, parts in sums_among(rules):
         if parts.max() >= len(forms.items):
             continue
-        rows = np.flatnonzero(applies[:, rule])
+        rows = np.flatnonzero(applies[:, rule] & binding[:, total])
         before = working[:, : len(forms.items)].copy()
         working[np.ix_(rows, parts)] = prorate(
             working[rows, total],
@@ -76,6 +78,9 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
         changes.append(forms.changes(cells, before, after, PRORATING, f"rule {name}"))
         failures.append(_failures(forms, cells, name, "prorated"))
         values = np.where(cells, after, values)
+        binding |= forms.padded(~np.isnan(after) & (after != before))
+        loose = ~binding[:, : len(forms.items)]
+        after[loose] = forms.with_totals(values)[loose]
 
     rows, found = _localise(forms, values, applies, expected, confirmed=confirmed, mapper=mapper)
     rejected = np.zeros_like(confirmed)
@@ -91,14 +96,28 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
             failures.append(_failures(forms, cells, rules.names[rule], action))
     none = np.zeros_like(rejected)
     return Edited(
-        values=np.where(discarded, forms.values, values),
+        values=_with_silent(forms, np.where(discarded, forms.values, values)),
         rejected=rejected,
+        discarded=discarded,
         expected=expected,
         failures=pd.concat([_failures(forms, none, "", ""), *failures], ignore_index=True),
         changes=pd.concat(
             [forms.changes(none, values, values, "", ""), *changes], ignore_index=True
         ),
     )
+
+
+def _with_silent(forms: Forms, values: Floats) -> Floats:
+    """The estimate for a silent establishment rests on its company's reports, and follows them."""
+    if not (silent := forms.of_source(SILENT)).any():
+        return values
+    reported = (forms.of_source(SENT) & forms.framed)[:, None] & forms.asked
+    before, after = (
+        np.column_stack([np.bincount(forms.company, c) for c in np.nan_to_num(side * reported).T])
+        for side in (forms.values, values)
+    )
+    factor = np.divide(after, before, out=np.ones_like(after), where=before != 0)
+    return np.where(silent[:, None], values * factor[forms.company], values)
 
 
 def _localise(

@@ -34,7 +34,12 @@ def editing_effects(
 
     gain = (changes["after"].fillna(0) - changes["before"].fillna(0)) * weight_of(changes)
     by_step = gain.groupby([changes["item"], changes["method"]]).agg(["size", "sum"])
-    totals, rows = amounts[estimation.published_items].mul(weight_of(amounts), axis=0).sum(), []
+    # An item of some sectors only is left out of the estimates elsewhere.
+    limited = estimation.item_sectors.items()
+    within = amounts[estimation.published_items].assign(
+        **{item: amounts[item].where(amounts["sector"].isin(own)) for item, own in limited}
+    )
+    totals, rows = within.mul(weight_of(amounts), axis=0).sum(), []
     for item, parts in estimation.parts.items():
         own = by_step[by_step.index.isin(parts, level=0)].groupby(level=1).sum()
         own = own.loc[[step for step in STEPS if step in own.index]]

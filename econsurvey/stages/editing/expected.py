@@ -10,6 +10,7 @@ from econsurvey.stages.editing.forms import Forms
 
 _HALFWAY = 1.5  # in decades, from a right report to a thousandfold one
 _STEADY = _HALFWAY / 5
+_AS_EXPECTED = 0.5
 _COMMON = 10  # companies, and at least one in 200
 
 
@@ -59,7 +60,8 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
     One item must be at the limit, and all together nearer to 1,000 times the expected than to it.
     Where such mistakes are common, the second is enough for a company whose items are steady.
     Where most of a company's rows are not too high, only those that are count. An analyst who has
-    confirmed any of a company's money has seen its unit.
+    confirmed any of a company's money has seen its unit. And where steady items are as payroll
+    would have them, it was last year's that were too low.
     """
     money = np.isin(forms.items, forms.settings.money_items)
     evidence = [
@@ -68,12 +70,15 @@ def in_wrong_unit(forms: Forms, values: Floats, expected: Expected, *, confirmed
         for source in (expected.by_prior, expected.by_payroll)
         if money[item]
     ]
+    by_payroll = evidence[1::2]
     company, count = forms.company, len(forms.sample)
     limit = np.log10(forms.settings.edits.thousands_ratio) - 1e-9
     mean, spread, highest = decades_off(evidence, company, count)
     high_company = (highest >= limit) & (mean > _HALFWAY)
     if (high_company & (spread <= _STEADY)).sum() >= max(_COMMON, (spread <= _STEADY).sum() / 200):
         high_company |= (mean > _HALFWAY) & (spread <= _STEADY)
+    mean, spread, _ = decades_off(by_payroll, company, count)
+    high_company &= ~((mean < _AS_EXPECTED) & (spread <= _STEADY))
     own = decades_off(evidence, np.arange(len(values)), len(values))[0]
     high, judged = (np.bincount(company, r * forms.size) for r in (own > _HALFWAY, ~np.isnan(own)))
     wrong = high_company[company] & ((2 * high > judged)[company] | (own >= limit))

@@ -12,7 +12,7 @@ from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.settings.edit_rules import PAYROLL_NAMES, PRIOR, edit_rules
 from econsurvey.stages.editing.last_year import matched_values
-from econsurvey.stages.responses.reports import CORRECTED, REPORT_KEYS, SIZE, SOURCE
+from econsurvey.stages.responses.reports import CORRECTED, REPORT_KEYS, SIZE, SOURCE, WHOLE_SIZE
 
 CHANGE_COLUMNS = [*REPORT_KEYS, "item", "before", "after", "method", "reason"]
 
@@ -49,6 +49,11 @@ class Forms:
     @cached_property
     def payroll(self) -> Floats:
         return self.table[SIZE].to_numpy(np.float64)
+
+    @cached_property
+    def framed(self) -> Bools:
+        """Which rows have payroll in the frame. That of a new establishment is only a guess."""
+        return np.asarray((self.payroll > 0) & (self.table[WHOLE_SIZE].to_numpy() > 0))
 
     @cached_property
     def size(self) -> Floats:
@@ -135,7 +140,7 @@ class Forms:
 
         A rule does not apply where a value that it names is unknown, or an item is not asked.
         """
-        payroll = np.where(self.payroll > 0, self.payroll, np.nan)
+        payroll = np.where(self.framed, self.payroll, np.nan)
         known = [
             payroll
             if name in PAYROLL_NAMES

@@ -70,7 +70,7 @@ def impute(forms: Forms, standing: Floats, mapper: Mapper) -> Imputed:
     by_item = mapper(predictor(forms), requests)
     for item, found in enumerate(by_item):
         predicted[found.rows, item] = found.value
-    predicted = forms.with_totals(predicted)
+    predicted = forms.with_totals(_with_shares(forms, known, predicted))
 
     free = forms.padded(wanted & ~np.isnan(predicted))
     fitted, unfit = fit(rules, forms.records(predicted)[0], free=free, applies=applies)
@@ -79,6 +79,24 @@ def impute(forms: Forms, standing: Floats, mapper: Mapper) -> Imputed:
     unpinned = wanted | (np.isnan(values) @ forms.composition > 0)
     guessed = ((wanted & ~np.isnan(values)) @ forms.composition > 0) & unpinned
     return Imputed(known, predicted, values, by_item, applies, unfit, guessed)
+
+
+def _with_shares(forms: Forms, known: Floats, predicted: Floats) -> Floats:
+    """A reported total must not be lost where none of its class gave the parts.
+
+    They take the shares that they have among all reports, or else equal ones.
+    """
+    predicted = predicted.copy()
+    for total in np.flatnonzero(~forms.collected):
+        parts = np.flatnonzero(forms.composition[:, total])
+        lacking = np.isnan(predicted[:, parts]) & ~np.isnan(known[:, [total]])
+        if lacking.any():
+            sizes = np.abs(known[:, parts])
+            whole = ~np.isnan(sizes).any(axis=1)
+            sums = forms.weight[whole] @ sizes[whole]
+            shares = sums / sums.sum() if sums.any() else np.full(len(parts), 1 / len(parts))
+            predicted[:, parts] = np.where(lacking, known[:, [total]] * shares, predicted[:, parts])
+    return predicted
 
 
 def request(forms: Forms, known: Floats, item: int, *, wanted: Bools) -> Request:
@@ -126,7 +144,9 @@ def list_changes(forms: Forms, found: Imputed, standing: Floats, why: Ints) -> p
 
     guessed = found.guessed & forms.collected
     tables = [changes(listed & ~guessed & ~np.isnan(found.values), found.values, DEDUCE)]
+    shared = guessed.copy()
     for item, own in enumerate(found.by_item):
+        shared[own.rows, item] = False
         method = own.classes["method"].to_numpy()[own.source]
         for name in dict.fromkeys(own.classes["method"]):
             cells = np.zeros_like(gone)
@@ -135,6 +155,8 @@ def list_changes(forms: Forms, found: Imputed, standing: Floats, why: Ints) -> p
             table = changes(cells, found.predicted, name)
             table["reason"] += "; from " + basis.take(own.source[method == name])
             tables.append(table)
+    table = changes(shared, found.predicted, RATIO)
+    tables.append(table.assign(reason=table["reason"] + "; a share of the reported total"))
     lost = listed & np.isnan(found.values) & ~np.isnan(before)
     tables.append(changes(lost, found.values, "blanked"))
     moved = guessed & (found.values != found.predicted)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.settings import Settings
@@ -40,6 +40,12 @@ def reported_values(reports: pd.DataFrame, items: Sequence[str]) -> pd.DataFrame
     return pd.concat([reports[REPORT_KEYS], values.mask(doubted | silent)], axis=1)
 
 
+def with_rejections(reports: pd.DataFrame, cells: Bools, items: Sequence[str]) -> pd.DataFrame:
+    """Mark the values that neither imputation nor next year is to rely on."""
+    marks = zip(items, cells.T, strict=True)
+    return reports.assign(**{REJECTED + item: own for item, own in marks if own.any()})
+
+
 def filed_values(
     rows: pd.DataFrame, settings: Settings, *, frame: Output, sample: Output
 ) -> pd.DataFrame:
@@ -69,7 +75,7 @@ def matched_values(
 ) -> Floats:
     """Return last year's values for each report, as reports × items.
 
-    A company whose rows all name establishments, in both years, goes by those. One that has the
+    A company whose rows each name an establishment, in both years, goes by those. One that has the
     same places in both years goes by places. Any other shares its total among its rows by payroll.
     """
     found = np.full((len(reports), len(items)), np.nan)
@@ -98,9 +104,9 @@ def matched_values(
 
 
 def _lacks_ids(table: pd.DataFrame) -> np.ndarray:
-    """Say which rows are of a company that has a row naming no establishment."""
-    ids = table["company_id"]
-    return is_among(ids, ids[table["establishment_id"].isna()])
+    """Say which rows are of a company that has a row with no establishment id of its own."""
+    ids, own = table["company_id"], table["establishment_id"]
+    return is_among(ids, ids[own.isna() | own.duplicated(keep=False)])
 
 
 def _shared(values: Floats, source: Ints, target: Ints, size: Floats) -> Floats:

@@ -18,6 +18,13 @@ def refuse_idle(overrides: pd.DataFrame | None, settings: Settings) -> None:
         refuse(of_actions(overrides, IMPUTE), "action", "imputation is off", remedy)
 
 
+def refuse_contested(requests: pd.DataFrame, forms: Forms, cells: Bools) -> None:
+    """`cells` are those that are both to be imputed and to be kept."""
+    both = forms.companies_with(cells & forms.collected)
+    fault = "another override confirms or corrects the same value"
+    refuse(requests[is_among(requests["company_id"], both)], None, fault, "Keep one of the rows.")
+
+
 def whole_companies(overrides: pd.DataFrame, classes: pd.DataFrame, sample: pd.DataFrame) -> Bools:
     """Say which `impute` overrides ask for a company that did not respond."""
     require_sampled(overrides, sample)

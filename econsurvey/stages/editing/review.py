@@ -87,7 +87,7 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _standing(forms: Forms, edited: Edited) -> Floats:
-    kept = forms.of_source(SENT)[:, None] & forms.asked
+    kept = forms.of_source(SENT)[:, None] & forms.asked & ~edited.discarded
     if forms.settings.imputation.enabled:
         kept &= ~edited.rejected
     return forms.with_totals(np.where(kept, edited.values, np.nan))

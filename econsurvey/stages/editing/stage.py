@@ -15,15 +15,16 @@ from econsurvey.stages.editing.edits import apply_edits
 from econsurvey.stages.editing.expected import expected_values, in_wrong_unit
 from econsurvey.stages.editing.forms import CHANGE_COLUMNS, Forms
 from econsurvey.stages.editing.imputing import FIT, Imputed, impute, list_changes, standing_values
-from econsurvey.stages.editing.last_year import REJECTED, filed_values, stored_values
-from econsurvey.stages.editing.overrides import named_cells, whole_companies
+from econsurvey.stages.editing.last_year import filed_values, stored_values, with_rejections
+from econsurvey.stages.editing.overrides import named_cells, refuse_contested, whole_companies
 from econsurvey.stages.editing.review import MOVEMENT, odd_movements, review_list
 from econsurvey.stages.editing.uncertainty import uncertainty_tables
-from econsurvey.stages.overrides import audit, refuse, save_trail, trail
+from econsurvey.stages.overrides import audit, save_trail, trail
 from econsurvey.stages.responses.classes import IN_PART
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, IMPUTED, no_gaps
 from econsurvey.stages.responses.reports import (
     NO_RESPONSE,
+    OVERRULED,
     REPORT_KEYS,
     SILENT,
     SIZE,
@@ -49,18 +50,13 @@ def edit_responses(
     of_respondents = requests[is_among(requests["company_id"], reports["company_id"])]
     discarded = named_cells(of_respondents, forms, with_totals=True)[0]
     confirmed |= forms.corrected
-    both = forms.companies_with(confirmed & discarded & forms.collected)
-    fault = "another override confirms or corrects the same value"
-    refuse(requests[is_among(requests["company_id"], both)], None, fault, "Keep one of the rows.")
+    refuse_contested(requests, forms, confirmed & discarded)
 
     mapper = partial(work.map, step="rules")
     edited = apply_edits(forms, confirmed=confirmed, discarded=discarded, mapper=mapper)
     failures = pd.concat([edited.failures, odd_movements(forms, edited, confirmed=confirmed)])
     failures = failures.sort_values("company_id", kind="stable", ignore_index=True)
     table = reports.assign(**dict(zip(forms.items, edited.values.T, strict=True)))
-    for item, rejected in zip(forms.items, edited.rejected.T, strict=True):
-        if rejected.any():
-            table[REJECTED + item] = rejected
     amounts = summed(reports, edited.values, amount_rows(reports), settings)
     work.check(
         "changed values",
@@ -71,10 +67,10 @@ def edit_responses(
         items=settings.estimation.items,
     )
     work.save(
-        edited_reports=table,
+        edited_reports=with_rejections(table, edited.rejected | discarded, forms.items),
         amounts=amounts,
         edit_failures=failures,
-        value_changes=_listed(_corrections(responses), edited.changes),
+        value_changes=_listed(_corrections(responses, forms), edited.changes),
         review=review_list(forms, edited, failures, confirmed=confirmed),
         **({} if prior is None else {"prior_values": prior}),
         **_still_unbalanced(forms, edited.values, responses),
@@ -121,6 +117,10 @@ def impute_responses(
     empty = blank_reports(companies[absent], settings, frame=frame, sample=sample)
     everyone = Forms(in_order(pd.concat([reports, empty])), companies, prior, settings)
     discarded, applied = named_cells(requests[~whole], everyone, with_totals=True)
+    refuse_contested(requests, everyone, everyone.corrected & discarded)
+    if discarded.any() and not edited:
+        marked = with_rejections(everyone.table, discarded, everyone.items)
+        work.save(reports=marked[~everyone.of_source(NO_RESPONSE)].reset_index(drop=True))
     standing, why = standing_values(everyone, discarded)
     kept = (~absent | chosen)[everyone.company]
     forms = everyone.only(kept)
@@ -155,7 +155,7 @@ def impute_responses(
         amounts=amounts,
         gaps=_gaps(forms, found, amounts, row),
         value_changes=_listed(
-            responses["value_changes"].read() if edited else _corrections(responses), changes
+            responses["value_changes"].read() if edited else _corrections(responses, forms), changes
         ),
         follow_up=follow_up_list(
             everyone, known, absent=absent | in_part, imputed=chosen | in_part
@@ -239,12 +239,15 @@ def _still_unbalanced(forms: Forms, values: Floats, responses: Output) -> dict[s
     return {"reported_totals": totals[is_among(totals["company_id"], faulty)]}
 
 
-def _corrections(responses: Output) -> pd.DataFrame:
-    """Return the analysts' corrections as rows of `value_changes`."""
+def _corrections(responses: Output, forms: Forms) -> pd.DataFrame:
+    """Return the analysts' corrections, and the totals overruled, as rows of `value_changes`."""
     applied = read_if_any(responses, "responses" + AUDIT_SUFFIX)
     rows = trail([]) if applied is None else applied[applied["action"] == VALUE]
     table = rows.assign(method=OVERRIDE).reindex(columns=CHANGE_COLUMNS).astype("str")
-    return table.astype({"before": "float64", "after": "float64"})
+    was = forms.table.reindex(columns=[OVERRULED + i for i in forms.items]).to_numpy(np.float64)
+    sums, reason = forms.with_totals(forms.values), "one of its parts was corrected"
+    totals = forms.changes(~np.isnan(was), was, sums, OVERRIDE, reason)
+    return pd.concat([table.astype({"before": "float64", "after": "float64"}), totals])
 
 
 def _listed(*changes: pd.DataFrame) -> pd.DataFrame:

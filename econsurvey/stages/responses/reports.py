@@ -18,6 +18,7 @@ SIZE = "row payroll"
 # The same, where a company's rows also stand for its establishments that have closed.
 WHOLE_SIZE = "whole payroll"
 CORRECTED = "corrected "
+OVERRULED = "overruled "
 
 SENT, SILENT, NO_FORM, NO_RESPONSE = "sent", "silent", "no_form", "no_response"
 
@@ -45,9 +46,15 @@ def list_reports(
     values = values.fillna(dict.fromkeys(settings.responses.blank_is_zero, 0))
     corrected = rows.filter(like=CORRECTED).eq(True)
     for total in estimation.totals:
-        # An analyst who corrects a part has overruled its total.
-        parts = corrected.filter([CORRECTED + part for part in estimation.parts[total]])
-        values[total] = values[total].mask(parts.any(axis=1))
+        # An analyst who corrects a part overrules its total, unless a blank part can make it up.
+        parts = estimation.parts[total]
+        sums = values[parts].sum(axis=1)
+        overruled = corrected.filter([CORRECTED + part for part in parts]).any(axis=1)
+        overruled &= values[parts].notna().all(axis=1) | (values[total] < sums)
+        overruled &= values[total].notna() & ~np.isclose(values[total], sums, rtol=1e-9, atol=0)
+        if overruled.any():
+            values[OVERRULED + total] = values[total].where(overruled)
+            values[total] = values[total].mask(overruled)
 
     owner = pd.factorize(places["company_id"])[0]
     framed = rows[FRAME_PAYROLL].fillna(0).to_numpy(np.float64)

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from econsurvey import notebook
 from econsurvey.errors import InputError, StoreError
-from tests.editing import ITEMS, Shops, cell, overrides_in
+from tests.editing import ITEMS, YEAR, Shops, cell, overrides_in
 
 NAN = np.nan
 
@@ -108,8 +109,10 @@ def test_an_analyst_confirms_corrects_or_asks_to_impute(shops, tmp_path):
         ["c002", "total", "deduce"],
         ["c002", "a", "ratio"],
         ["c003", "b", "override"],
+        ["c003", "total", "override"],
     ]
     assert listed.loc[1, "before"] == shops.true("e402").a
+    assert listed.loc[3, "before"] == shops.true("e003").total
     assert set(results.table("edit_failures")["action"]) == {"left"}
     assert "c001" not in set(results.table("review")["company_id"])
     assert sorted(results.overrides["action"]) == ["confirm", "impute", "value"]
@@ -127,6 +130,70 @@ def test_an_analyst_confirms_corrects_or_asks_to_impute(shops, tmp_path):
 def test_an_override_that_cannot_apply_is_refused(shops, tmp_path, rows, said):
     with pytest.raises(InputError, match=said):
         shops.run(overrides=overrides_in(tmp_path, *rows))
+
+
+def test_a_correction_beside_a_blank_part_keeps_the_total(shops, tmp_path):
+    own = shops.true("e003")
+    overrides = overrides_in(tmp_path, f"c003,value,{own.a},a,OH")
+    results = shops.run(shops.changed(e003={"a": 1.0, "b": NAN}), overrides=overrides)
+    last = results.table("value_changes").iloc[-1]
+    assert last[["item", "method", "after"]].tolist() == ["b", "deduce", own.b]
+
+
+@pytest.mark.parametrize("edits", [True, False])
+def test_a_value_that_an_analyst_threw_out_is_not_next_years_base(edits, tmp_path):
+    shops = Shops(edits={"enabled": edits})
+    rows = shops.changed(e001={"a": 20 * shops.true("e001").a, "total": NAN})
+    last = shops.run(rows, year=YEAR - 1, overrides=overrides_in(tmp_path, "c001,impute,,a,OH"))
+    assert not edits or last.table("review").loc[0, "company_id"] != "c001"
+    listed = shops.run(shops.without("c001"), prior=last).table("value_changes")
+    assert listed.query("item == 'a' and state == 'OH'")["method"].tolist() == ["ratio"]
+    with pytest.raises(InputError, match="another override confirms or corrects"):
+        shops.run(overrides=overrides_in(tmp_path, "c001,value,5,a,OH", "c001,impute,,,"))
+
+
+def test_a_right_report_is_not_divided_because_last_years_was_too_small():
+    shops = Shops()
+    last = shops.answers.copy()
+    last.loc[last["company_id"] == "c001", ITEMS] /= 1000
+    assert changes(shops.run(prior_responses=last)) == []
+
+
+def test_ids_that_are_not_an_establishments_own_do_not_match_the_years(shops):
+    rows = shops.answers.assign(establishment_id=shops.answers["state"].map({"OH": "1", "TX": "2"}))
+    results = shops.run(rows, prior_responses=rows)
+    assert results.table("edit_failures").empty
+    assert results.table("review").empty
+
+
+def test_a_total_that_was_not_reported_does_not_undo_prorating():
+    totals = {"grand": ["a", "b", "c"], "total": ["a", "b"]}
+    shops = Shops(estimation={"items": ["a", "b", "c"], "totals": totals})
+    rows = shops.answers.assign(c=shops.answers["a"], total=NAN)
+    rows["grand"] = rows[["a", "b", "c"]].sum(axis=1) * np.where(rows.index == 1, 1.02, 1)
+    assert changes(shops.run(rows)) == [["e001", item, "prorating"] for item in "abc"]
+
+
+def test_a_new_establishment_is_not_held_to_a_guessed_payroll():
+    shops = Shops(responses={"link": "establishment"}, edits={"rules": {"cap": "b <= 9 * payroll"}})
+    new = shops.answers[1:2].assign(establishment_id="new", a=6e6, b=3e6, total=9e6)
+    assert changes(shops.run(pd.concat([shops.answers, new]))) == []
+
+
+def test_a_silent_establishment_follows_the_correction_of_its_siblings():
+    shops = Shops(responses={"link": "establishment"}, imputation={"enabled": False})
+    third = shops.register[1:2].assign(establishment_id="silent", state="CA", payroll=1e4)
+    shops.design = notebook.design(pd.concat([shops.register, third]), shops.settings)
+    shops.sample = notebook.select(shops.design, shops.settings, year=YEAR)
+    results = shops.run(shops.changed(e401=dict(shops.true("e401")[ITEMS] * 1000)))
+    assert cell(results)["estimate"] == pytest.approx(cell(shops.run())["estimate"])
+
+
+def test_the_effects_on_an_item_of_some_sectors_add_up_to_its_estimate():
+    shops = Shops(estimation={"items": ["a", "b", "c"], "item_sectors": {"c": ["44-45"]}})
+    results = shops.run(shops.raw(1).assign(c=lambda rows: rows["a"]))
+    effects = results.table("editing_effects").query("item == 'c'")["amount"].sum()
+    assert effects == pytest.approx(results.estimates.query("item == 'c'")["estimate"].item())
 
 
 def test_impute_needs_imputation(tmp_path):

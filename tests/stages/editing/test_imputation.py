@@ -77,6 +77,13 @@ def test_an_item_that_nobody_gave_stays_blank_and_the_rest_is_still_called_imput
     assert "many_blanks" in total["flag"]
 
 
+def test_totals_count_even_where_nobody_gave_their_parts(shops):
+    results = shops.run(shops.answers.assign(a=NAN, b=NAN))
+    assert cell(results)["estimate"] == pytest.approx(cell(shops.run())["estimate"])
+    assert cell(results)["imputation_rate"] == 0
+    assert "no_respondents" in cell(results, "a")["flag"]
+
+
 def test_a_silent_establishment_and_a_donor():
     shops = Shops(responses={"link": "establishment"}, imputation={"donor_items": ["b"]})
     results = shops.run(shops.answers.drop(402))
