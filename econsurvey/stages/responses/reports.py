@@ -7,6 +7,8 @@ import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.matching import is_among
+from econsurvey.methods.responses.company_totals import BREAKDOWNS
 from econsurvey.settings import Settings
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS
 from econsurvey.stages.responses.links import FRAME_PAYROLL
@@ -39,6 +41,11 @@ def list_reports(
     `size` is each row's own payroll as far as the rows tell. `payroll` is that of each place's
     company, and `open_payroll` the same less what it gave as closed. `by_place` is the frame's.
     """
+    if (bare := _bare(rows[~silent], settings).reindex(rows.index, fill_value=False)).any():
+        kept = np.pad(~bare.to_numpy(), (0, len(places) - len(rows)), constant_values=True)
+        rows, silent, size = rows[~bare], silent[~bare], size[~bare]
+        places = places[kept].reset_index(drop=True)
+        payroll, open_payroll = payroll[kept], open_payroll[kept]
     estimation, count = settings.estimation, len(rows)
     rows = rows.reset_index(drop=True).reindex(range(len(places)))
     values = rows.reindex(columns=estimation.published_items).astype("float64")
@@ -96,6 +103,16 @@ def summed(reports: pd.DataFrame, values: Floats, row: Ints, settings: Settings)
     for total, parts in estimation.totals.items():
         amounts[total] = amounts[parts].sum(axis=1)
     return amounts
+
+
+def _bare(rows: pd.DataFrame, settings: Settings) -> "pd.Series[bool]":
+    """A row with no place and no value, beside a company's others, stands for nothing to impute."""
+    limited = settings.estimation.item_sectors
+    said = rows.filter([*BREAKDOWNS, *settings.estimation.published_items])
+    # Outside its sectors an item has been set to zero.
+    said = said.assign(**{item: said[item].where(said[item] != 0) for item in limited})
+    empty = said.isna().all(axis=1)
+    return empty & is_among(rows["company_id"], rows["company_id"][~empty])
 
 
 def _by_place(

@@ -84,6 +84,15 @@ def test_totals_count_even_where_nobody_gave_their_parts(shops):
     assert "no_respondents" in cell(results, "a")["flag"]
 
 
+@pytest.mark.parametrize("imputes", [True, False])
+def test_a_row_with_only_a_companys_id_adds_nothing_to_its_other_rows(imputes):
+    shops = Shops(imputation={"enabled": imputes})
+    rows = shops.changed(e001={"state": "CA"})
+    results = shops.run(pd.concat([rows, rows[["company_id"]][:3]]))
+    assert results.table("value_changes").empty
+    assert cell(results)["estimate"] == pytest.approx(cell(shops.run(rows))["estimate"])
+
+
 def test_a_silent_establishment_and_a_donor():
     shops = Shops(responses={"link": "establishment"}, imputation={"donor_items": ["b"]})
     results = shops.run(shops.answers.drop(402))
