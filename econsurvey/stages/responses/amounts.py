@@ -24,6 +24,7 @@ from econsurvey.stages.responses import overrides as overriding
 from econsurvey.stages.responses.classes import PARTLY_CLOSED, Classified, classify_rows
 from econsurvey.stages.responses.gaps import (
     AMOUNT_KEYS,
+    answer_columns,
     gap_shares,
     gap_sizes,
     no_gaps,
@@ -130,7 +131,8 @@ def process_responses(
     )
     statuses, applied = of_actions(overrides, STATUS), []
     judged = classified(
-        overriding.with_statuses(rows, statuses, items=items), accepted=statuses["company_id"]
+        overriding.with_statuses(rows, statuses, items=answer_columns(rows, settings)),
+        accepted=statuses["company_id"],
     )
     classes = judged.classes
     if len(statuses):

@@ -14,7 +14,7 @@ from econsurvey.methods.responses.silent import LEAST_ANSWERING_SHARE, answering
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.responses.checks import needed_items
-from econsurvey.stages.responses.gaps import open_blanks
+from econsurvey.stages.responses.gaps import answer_columns, open_blanks
 from econsurvey.stages.responses.links import (
     FRAME_PAYROLL,
     names_no_establishment,
@@ -59,11 +59,12 @@ def classify_rows(
     accepted: pd.Series,
 ) -> Classified:
     """Classify the sample. The `accepted` companies respond on however little of their payroll."""
-    rules, items = settings.responses, settings.estimation.items
+    rules = settings.responses
     expects_all = rules.link == "establishment" and rules.absent == "nonrespondent"
+    answers = answer_columns(rows, settings)
     given, owing = len(rows), rows["company_id"][:0]
     if rules.absent == "nonrespondent" and establishments is not None:
-        owing = _by_establishment(rows) if expects_all else _with_closures_only(rows, items)
+        owing = _by_establishment(rows) if expects_all else _with_closures_only(rows, answers)
         lacking = unheard(rows, establishments, companies=owing)
         rows = pd.concat([rows, lacking[lacking[FRAME_PAYROLL] > 0]], ignore_index=True)
     company = positions_in(rows["company_id"], sample["company_id"])
@@ -80,7 +81,7 @@ def classify_rows(
     )
     silent |= np.arange(len(rows)) >= given
     if expects_all and rules.blank_item == "zero":
-        empty = (rows[items].isna().all(axis=1) & blank.any(axis=1)).to_numpy()
+        empty = (rows[answers].isna().all(axis=1) & blank.any(axis=1)).to_numpy()
         silent |= empty & on_frame(rows) & ~gone & on_any_row(~empty)[company]
     answering = ~gone & ~silent
 
@@ -91,13 +92,11 @@ def classify_rows(
     # A company is what its answering rows say; with none, its silent ones; and only then gone.
     rank = np.select([answering, silent], [0, 1], 2)
     speaks = rank == np.select([on_any_row(answering), on_any_row(silent)], [0, 1], 2)[company]
-    imputes = settings.imputation.enabled
-    totals = [total for total in settings.estimation.totals if imputes and total in rows]
     classes = classify(
         rows[speaks],
         company[speaks],
         companies=len(sample),
-        sufficient=rules.sufficient or [item for item in (*items, *totals) if item not in unasked],
+        sufficient=rules.sufficient or [item for item in answers if item not in unasked],
         required=needed_items(settings) if rules.blank_item == "nonrespondent" else (),
         absent_is_zero=rules.absent == "zero",
     )
@@ -112,8 +111,8 @@ def classify_rows(
     )
     too_few = ~enough & (classes["response"] == RESPONDENT)
     classes.loc[too_few, ["response", "basis"]] = [NONRESPONDENT, TOO_FEW_ESTABLISHMENTS]
-    if imputes and settings.imputation.certainty and "probability" in sample:
-        gave = rows[[*items, *totals]].notna()
+    if settings.imputation.enabled and settings.imputation.certainty and "probability" in sample:
+        gave = rows[answers].notna()
         gave = gave.assign(**{item: gave[item] & ~outside for item, outside in unasked.items()})
         certain = (sample["probability"] == 1) & (sample["segment"] == EMPLOYER)
         kept = certain.to_numpy() & on_any_row(answering & gave.any(axis=1).to_numpy())

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.responses.silent import LEAST_DONORS, group_rates
@@ -36,6 +36,12 @@ def open_blanks(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return blank
 
 
+def answer_columns(rows: pd.DataFrame, settings: Settings) -> list[str]:
+    """Return the items, and the reported totals too where their parts can be imputed."""
+    estimation, imputes = settings.estimation, settings.imputation.enabled
+    return [*estimation.items, *(total for total in estimation.totals if imputes and total in rows)]
+
+
 def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
     """Return each row's size within its company: its payroll, or else its key item, or else 1.
 
@@ -45,7 +51,11 @@ def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
     key = rows[settings.estimation.parts[settings.estimation.key]].sum(axis=1)
     for measure in (rows[FRAME_PAYROLL], key.abs()):
         known = measure.where(measure > 0)
-        size = size.fillna(known.fillna(known.groupby(owner).transform("mean")))
+        sums, counts = (
+            company_sums(owner, known.fillna(0).to_numpy()),
+            np.bincount(owner, known > 0),
+        )
+        size = size.fillna(known.fillna(sums / pd.Series(counts[owner], rows.index)))
     return np.asarray(size.fillna(1), dtype=np.float64)
 
 
@@ -53,7 +63,13 @@ def row_payrolls(rows: pd.DataFrame, size: Floats, payroll: Floats) -> Floats:
     """Return each row's frame payroll, or else its share by `size` of its company's `payroll`."""
     owner = pd.factorize(rows["company_id"])[0]
     framed = np.bincount(owner, rows[FRAME_PAYROLL] > 0)[owner] > 0
-    return np.where(framed, size, payroll * size / np.bincount(owner, size)[owner])
+    return np.where(framed, size, payroll * size / company_sums(owner, size))
+
+
+def company_sums(owner: Ints, values: Floats) -> Floats:
+    """Return for each row its company's sum, the same whatever the order of the file."""
+    order = np.argsort(values, kind="stable")
+    return np.asarray(np.bincount(owner[order], values[order])[owner], dtype=np.float64)
 
 
 def part_rates(

@@ -10,7 +10,7 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.responses.company_totals import BREAKDOWNS
 from econsurvey.settings import Settings
-from econsurvey.stages.responses.gaps import AMOUNT_KEYS
+from econsurvey.stages.responses.gaps import AMOUNT_KEYS, company_sums
 from econsurvey.stages.responses.links import FRAME_PAYROLL
 
 REPORT_KEYS = [*AMOUNT_KEYS, "establishment_id"]
@@ -130,7 +130,5 @@ def _by_place(
 
 
 def _scaled(size: Floats, owner: Ints, total: Floats) -> Floats:
-    # A fixed order keeps the sums the same whatever the order of the file.
-    order = np.argsort(size, kind="stable")
-    sums = np.bincount(owner[order], size[order])[owner]
+    sums = company_sums(owner, size)
     return np.asarray(total * (size / np.where(sums > 0, sums, 1)))

@@ -1,6 +1,7 @@
 """A company's total rows, which must not be added to its parts."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from econsurvey.methods.responses.company_totals import (
     total_words,
 )
 from econsurvey.settings import Settings
+from econsurvey.stages.responses.gaps import answer_columns
 from econsurvey.stages.responses.links import on_frame
 from econsurvey.vocabulary import NONRESPONDENT, RESPONDENT
 
@@ -63,9 +65,13 @@ def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings)
     # A silent part needs no estimate where its company's total holds its amounts.
     held = is_among(rows["company_id"], rows.loc[found.rest, "company_id"])
     held &= (rows["status"] == NONRESPONDENT) & rows[items].isna().all(axis=1)
+    emptied = rows[items].isna() & found.values.notna()
+    emptied.loc[~is_among(rows["company_id"], rows.loc[found.rest, "company_id"])] = False
     rows = rows.assign(status=rows["status"].mask(held), **{i: found.values[i] for i in items})
     for derived in (name for name in settings.estimation.totals if name in rows):
-        rows[derived] = rows[derived].mask(found.rest)
+        # A part whose amounts now stand on the company's row no longer adds up to its own total.
+        moved = emptied[settings.estimation.parts[derived]].any(axis=1) & settings.treats_responses
+        rows[derived] = rows[derived].mask(found.rest | moved)
     counts, real = ~found.total, _real(rows, settings)
     for name in BREAKDOWNS:
         labels = total_labels(rows[name])
@@ -98,8 +104,22 @@ def total_notes(rows: pd.DataFrame, found: CompanyTotals) -> list[str]:
 def _find(rows: pd.DataFrame, settings: Settings) -> CompanyTotals:
     values, units = rows[settings.estimation.items], settings.unit_factors("responses")
     real, hierarchy = _real(rows, settings), settings.hierarchy
-    return find_totals(
-        rows, values, units=units, real=real, framed=on_frame(rows), hierarchy=hierarchy
+    find = partial(find_totals, rows, units=units, real=real, framed=on_frame(rows))
+    found = find(values, hierarchy=hierarchy)
+    totals, bare = answer_columns(rows, settings)[values.shape[1] :], values.isna().all(axis=1)
+    if not (only_totals := (bare & rows[totals].notna().any(axis=1)).to_numpy()).any():
+        return found
+    # Such a row counts once its parts are imputed, so it must not repeat the company's others.
+    parts = settings.estimation.parts
+    sums = {
+        total: rows[total].fillna(rows[parts[total]].sum(axis=1, skipna=False)) for total in totals
+    }
+    again = find(pd.DataFrame(sums), hierarchy=hierarchy)
+    return replace(
+        found,
+        total=found.total | ((again.total | again.rest) & only_totals & ~found.rest),
+        unbalanced=found.unbalanced | (again.unbalanced & only_totals),
+        doubtful=found.doubtful | (again.doubtful & only_totals),
     )
 
 
