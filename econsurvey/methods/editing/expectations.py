@@ -37,6 +37,8 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
     known = np.flatnonzero((reports > 0) & (base > 0))
     ratio, usual = np.full((2, len(base)), np.nan)
     ratio[known] = np.log10(reports[known] / base[known])
+    if not len(known):
+        return Expectation(usual, _UNKNOWN_SPREAD)
     for code in classes:
         count = code.max(initial=0) + 1
         lacking = np.bincount(code, np.isnan(usual) & (base > 0), count) > 0
@@ -65,6 +67,8 @@ def decades_off(
     highest = np.full(units, np.nan)
     for reports, expected in evidence:
         known = np.flatnonzero((np.abs(reports) > 0) & (expected.value > 0))
+        if not len(known):
+            continue
         given, due = (
             np.bincount(unit[known], np.abs(side[known]), units)
             for side in (reports, expected.value)

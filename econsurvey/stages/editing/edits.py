@@ -40,20 +40,16 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
     """`confirmed` values never change, and `discarded` ones count as blank."""
     chosen, sent = forms.settings.edits, forms.of_source(SENT)
     values = np.where(discarded, np.nan, forms.values)
+    reported = np.where(sent[:, None] & forms.asked, values, np.nan)
 
-    def reported() -> Floats:
-        return np.where(sent[:, None] & forms.asked, values, np.nan)
-
-    expected, changes, failures = expected_values(forms, reported()), [], []
+    expected, changes, failures = expected_values(forms, reported), [], []
     if chosen.thousands:
-        wrong = in_wrong_unit(forms, reported(), expected, confirmed=confirmed)
+        wrong = in_wrong_unit(forms, reported, expected, confirmed=confirmed)
         cells = wrong & sent[:, None] & (np.abs(values) > 0)
         reason = f"at least {chosen.thousands_ratio:g} times what was expected"
         changes.append(forms.changes(cells, values, values / 1000, THOUSANDS, reason))
         failures.append(_failures(forms, cells, THOUSANDS, "divided"))
         values = np.where(cells, values / 1000, values)
-        if cells.any():
-            expected = expected_values(forms, reported())
 
     rules, factors = forms.rules, forms.settings.unit_factors("responses")
     working, applies = forms.records(forms.with_totals(values))
@@ -137,7 +133,7 @@ def _localise(
     records = forms.records(values)[0][rows]
     fixed = forms.padded((confirmed & ~np.isnan(values) | ~forms.asked)[rows], known=True)
     distance = np.zeros(records.shape)
-    distance[:, : len(forms.items)] = expected.distance(values)[rows]
+    distance[:, : len(forms.items)] = expected.distance(values[rows], rows)
     tasks = [
         (records[part], fixed[part], applies[rows[part]], distance[part])
         for part in np.array_split(np.arange(len(rows)), len(rows) // _RECORDS_PER_TASK + 1)

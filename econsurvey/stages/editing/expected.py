@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.editing.expectations import Expectation, decades_off, expect
 from econsurvey.stages.editing.forms import Forms
 
@@ -24,11 +24,11 @@ class Expected:
     def values(self) -> Floats:
         return np.column_stack([self._best(*pair)[0] for pair in self._pairs()])
 
-    def distance(self, values: Floats) -> Floats:
-        """Return how far each value is from the expected, in units of its item's usual miss."""
+    def distance(self, values: Floats, rows: Ints) -> Floats:
+        """Return how far each value of the `rows` is from the expected, in units of its item's usual miss."""
         found = []
         for column, pair in zip(values.T, self._pairs(), strict=True):
-            value, spread = self._best(*pair)
+            value, spread = (each[rows] for each in self._best(*pair))
             found.append(np.abs(column - value) / (value * (10**spread - 1)))
         return np.asarray(np.nan_to_num(np.column_stack(found)))
 
@@ -44,7 +44,7 @@ class Expected:
 
 def expected_values(forms: Forms, values: Floats) -> Expected:
     values, classes = forms.with_totals(values), forms.classes[1:]
-    prior = forms.with_totals(forms.prior)
+    prior = forms.prior
     return Expected(
         [
             expect(now, then, classes, forms.company)

@@ -36,7 +36,7 @@ class Forms:
 
     @cached_property
     def prior(self) -> Floats:
-        return matched_values(self.table, self.last_year, self.items)
+        return self.with_totals(matched_values(self.table, self.last_year, self.items))
 
     @cached_property
     def company(self) -> Ints:
@@ -132,8 +132,12 @@ class Forms:
 
     def with_totals(self, values: Floats) -> Floats:
         """Fill in each blank total whose parts are all there."""
-        sums = np.nan_to_num(values) @ self.composition
-        return np.where(np.isnan(values) & (np.isnan(values) @ self.composition == 0), sums, values)
+        values = values.copy()
+        for total in np.flatnonzero(~self.collected):
+            parts = np.flatnonzero(self.composition[:, total])
+            sums = sum(values[:, part] * self.composition[part, total] for part in parts)
+            np.copyto(values[:, total], sums, where=np.isnan(values[:, total]))
+        return values
 
     def records(self, values: Floats) -> tuple[Floats, Bools]:
         """Return the rows as records of the rules' variables, and which rules apply to each.

@@ -102,7 +102,7 @@ def _with_shares(forms: Forms, known: Floats, predicted: Floats) -> Floats:
 def request(forms: Forms, known: Floats, item: int, *, wanted: Bools) -> Request:
     name, estimation = forms.items[item], forms.settings.estimation
     by_donor, key = name in forms.settings.imputation.donor_items, estimation.key
-    bases = {"last year": (TREND, forms.with_totals(forms.prior)[:, item])}
+    bases = {"last year": (TREND, forms.prior[:, item])}
     if name != key and not by_donor:
         bases[key] = RATIO, known[:, forms.items.index(key)]
     positive = [Basis(how, of, np.where(x > 0, x, np.nan)) for of, (how, x) in bases.items()]

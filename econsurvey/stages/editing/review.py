@@ -17,14 +17,15 @@ _OFTEN = 0.1
 def odd_movements(forms: Forms, edited: Edited, *, confirmed: Bools) -> pd.DataFrame:
     """Return rows of `edit_failures` for the companies whose change since last year stands out."""
     chosen, values = forms.settings.edits, _standing(forms, edited)
-    prior, first = forms.with_totals(forms.prior), np.unique(forms.company, return_index=True)[1]
+    prior, first = forms.prior, np.unique(forms.company, return_index=True)[1]
     company = forms.company[first]
     # A company is judged among those of its own industry, wherever its rows lie.
     homes = forms.sample.take(company).reindex(columns=["industry", "sector", "segment"])
     classes = [pd.factorize(homes[level], use_na_sentinel=False)[0] for level in homes]
     items = pd.Series("", range(len(first)), dtype="str")
     for item, name in enumerate(forms.items):
-        both = ~np.isnan(values[:, item] + prior[:, item])
+        if not (both := ~np.isnan(values[:, item] + prior[:, item])).any():
+            continue
         now, then, seen = (
             np.bincount(forms.company, np.where(both, side[:, item], 0))[company].astype(np.float64)
             for side in (values, prior, confirmed)
@@ -48,7 +49,7 @@ def review_list(
     domain, weight = forms.classes[1], forms.weight[:, None]
     # Of an item that is often zero, a zero is no surprise unless there was some last year.
     often = (values == 0).sum(axis=0) > _OFTEN * (~np.isnan(values)).sum(axis=0)
-    expected = np.where(often & (values == 0) & ~(forms.with_totals(forms.prior) > 0), 0, expected)
+    expected = np.where(often & (values == 0) & ~(forms.prior > 0), 0, expected)
     # A wild report must not be its own yardstick, so it counts as ten times the expected at most.
     sizes = (np.fmin(np.abs(values), 10 * expected), expected)
     totals = np.maximum(
