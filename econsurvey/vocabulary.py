@@ -28,6 +28,8 @@ SEGMENTS = (EMPLOYER, NONEMPLOYER)
 ALL = "all"
 NATION = "US"
 UNCLASSIFIED = "unclassified"
+# The level of `estimation.groups`: the first, unless the classification has one of that name.
+GROUP_LEVELS = ("group", "industry_group")
 
 RESPONDENT = "respondent"
 NONRESPONDENT = "nonrespondent"

@@ -13,6 +13,7 @@ UNMEASURED = (
     *("distorted", "many_blanks", "low_response", "unbalanced"),
 )
 MOSTLY_IMPUTED = "mostly_imputed"
+NO_DENOMINATOR = "no_denominator"
 
 
 def add_flag(flags: "pd.Series[str]", word: str, where: ArrayLike) -> "pd.Series[str]":

@@ -33,7 +33,7 @@ from econsurvey.settings.sections.selection import (
 )
 from econsurvey.sources.database_url import is_url, without_secrets
 from econsurvey.sources.location import NAMED_ELSEWHERE
-from econsurvey.vocabulary import ADOPTED, RESPONSE_INPUTS
+from econsurvey.vocabulary import ADOPTED, GROUP_LEVELS, RESPONSE_INPUTS
 
 if TYPE_CHECKING:
     from econsurvey.methods.frame.hierarchy import Hierarchy
@@ -91,8 +91,11 @@ class Settings(Section):
         require_known(self.responses.allow_negative, items, "item in responses.allow_negative")
         require_known(self.responses.blank_is_zero, items, "item in responses.blank_is_zero")
         require_known(self.imputation.donor_items, items, "item in imputation.donor_items")
-        require_known(self.publish.titles, published, "item in publish.titles")
-        require_known(self.publish.units, [*published, "default"], "item in publish.units")
+        chosen = self.estimation
+        figures = [*published, *chosen.ratios]
+        titled = [*figures, *chosen.breakdowns, *chosen.groups]
+        require_known(self.publish.titles, titled, "item in publish.titles")
+        require_known(self.publish.units, [*figures, "default"], "item in publish.units")
         ranged = self.gates.payroll_multiples or ()
         require_known(ranged, published, "item in gates.payroll_multiples")
         design = ADOPTED if self.adopts_sample else self.design.method
@@ -139,6 +142,11 @@ class Settings(Section):
         return self.places.published(self.design.direct_states)
 
     @property
+    def group_level(self) -> str:
+        """The `level` of `estimation.groups`. ISIC and NACE have a `group` of their own."""
+        return GROUP_LEVELS["group" in self.hierarchy.levels]
+
+    @property
     def currency(self) -> str:
         return self.units.get("currency", "dollars")
 
@@ -175,9 +183,10 @@ class Settings(Section):
 
     @property
     def signed_items(self) -> list[str]:
-        """The published items that may be negative."""
-        signed = set(self.responses.allow_negative)
-        return [name for name, parts in self.estimation.parts.items() if signed.intersection(parts)]
+        """The published items and ratios that may be negative."""
+        signed = list(self.responses.allow_negative)
+        signed = [name for name, parts in self.estimation.parts.items() if {*signed} & {*parts}]
+        return signed + [n for n, sides in self.estimation.ratios.items() if {*signed} & {*sides}]
 
     @property
     def money_items(self) -> list[str]:

@@ -7,7 +7,7 @@ from econsurvey.errors import SettingsError
 from econsurvey.settings.model import Settings
 from econsurvey.settings.names import suggest
 from econsurvey.settings.sections.office import NO_AREAS, SYSTEMS, ClassificationSettings
-from econsurvey.vocabulary import NATION, SECTORS
+from econsurvey.vocabulary import GROUP_LEVELS, NATION, SECTORS
 
 if TYPE_CHECKING:
     from econsurvey.methods.frame.hierarchy import Hierarchy
@@ -120,6 +120,12 @@ def _classification_faults(settings: Settings) -> list[str]:
     limited = (sector for own in estimation.item_sectors.values() for sector in own)
     return [
         *faults,
+        *(
+            f"estimation.breakdowns: {name!r} already names a level or a column of the tables; "
+            "choose another name"
+            for name in estimation.breakdowns
+            if name in (*known, *GROUP_LEVELS, "company_id")
+        ),
         *_unknown("estimation.levels", estimation.levels, known, "level"),
         *_unknown("estimation.geography_levels", estimation.geography_levels, known, "level"),
         *_unknown("estimation", limited, sectors, "sector"),

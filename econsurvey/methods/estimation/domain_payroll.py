@@ -51,7 +51,7 @@ def place_payroll(
     coded_payroll: pd.DataFrame,
 ) -> Placed:
     """Place the payroll of `companies` by `place_rows`. Others' establishments are passed over."""
-    company = _owners(establishments["company_id"], companies["company_id"])
+    company = owners_of(establishments["company_id"], companies["company_id"])
     payroll = establishments["payroll"].to_numpy(dtype=np.float64)
     rows = np.flatnonzero((company >= 0) & (payroll > 0))
     company = company[rows]
@@ -113,7 +113,8 @@ def add_slices(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return places.assign(payroll=totals)
 
 
-def _owners(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
+def owners_of(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
+    """Return the position of each establishment's company, or -1."""
     owners, listed = arrow_ids(owner_ids), arrow_ids(company_ids)
     # A frame lists companies in the order of its establishments, which saves hashing their ids.
     bounds = group_bounds(owners)

@@ -3,6 +3,7 @@
 # ruff: noqa: RUF012 (pydantic copies each default)
 
 import math
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,6 +14,7 @@ from econsurvey.vocabulary import ADOPTED
 
 Level = Text  # which levels exist depends on the classification
 ResponseClass = Literal["respondent", "nonrespondent", "not_in_business", "duplicate"]
+MOST_CLASSES = 1000
 
 
 class ResponseSettings(Section):
@@ -33,6 +35,27 @@ class ResponseSettings(Section):
         return self.absent != "zero"
 
 
+class BreakdownSettings(Section):
+    column: Text
+    """The column of the register, or of an adopted sample, under our name or the file's."""
+    bounds: list[Positive] = []
+    """Where each size class after the first begins; without them, each value is a class."""
+    combine: Literal["sum", "main"] = "sum"
+    """Whether `bounds` apply to a company's sum, or it takes the class with most of its payroll."""
+
+    @model_validator(mode="after")
+    def _bounds_fit(self) -> Self:
+        if any(low >= high for low, high in pairwise(self.bounds)):
+            raise ValueError("bounds should rise, as in [50, 250]")
+        if len(self.bounds) >= MOST_CLASSES:
+            raise ValueError(f"the limit is {MOST_CLASSES:,} classes; give fewer bounds")
+        return self
+
+    @property
+    def is_summed(self) -> bool:
+        return bool(self.bounds) and self.combine == "sum"
+
+
 class EstimationSettings(Section):
     items: Annotated[list[Text], Field(min_length=1)]
     money: list[Text] | None = None
@@ -42,6 +65,12 @@ class EstimationSettings(Section):
     estimator: Literal["ht", "ratio"] = "ht"
     levels: list[Level] = ["sector", "industry"]
     geography_levels: list[Level] = []
+    breakdowns: dict[Text, BreakdownSettings] = {}
+    """Further levels by name, each dividing the employers by a column of the register."""
+    groups: dict[Text, Annotated[list[Text], Field(min_length=1)]] = {}
+    """Sums of industries by name, each listing industries or codes at any level."""
+    ratios: dict[Text, Annotated[list[Text], Field(min_length=2, max_length=2)]] = {}
+    """Further items by name, each a numerator and a denominator among the items and totals."""
     outliers: Literal["mse", "none"] = "mse"
     outlier_years: list[int] = []
     min_respondents: Count = 2
@@ -72,6 +101,22 @@ class EstimationSettings(Section):
                 "of a total"
             )
         return self
+
+    @model_validator(mode="after")
+    def _ratios_fit(self) -> Self:
+        for name, sides in self.ratios.items():
+            if name in self.published_items or name == "default":
+                raise ValueError(f"the ratio {name!r} needs a name that no item or total has")
+            require_known(sides, self.published_items, f"item in the ratio {name}")
+            if sides[0] == sides[1]:
+                raise ValueError(f"the ratio {name!r} divides an item by itself")
+        return self
+
+    @property
+    def slices(self) -> list[tuple[str, object]]:
+        """The breakdowns, groups and ratios, in the order of their cells."""
+        breakdowns = {name: each.model_dump() for name, each in self.breakdowns.items()}
+        return [*breakdowns.items(), *self.groups.items(), *self.ratios.items()]
 
     @property
     def key(self) -> str:

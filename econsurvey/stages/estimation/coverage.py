@@ -9,7 +9,7 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, is_national
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import positions_in
-from econsurvey.stages.estimation.domains import Estimator, Payrolls
+from econsurvey.stages.estimation.domains import Estimator, Payrolls, class_noncertainty
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
 from econsurvey.stages.responses.gaps import FILLED, IMPUTED
 from econsurvey.vocabulary import ALL, NONEMPLOYER, RESPONDENT
@@ -70,6 +70,7 @@ def with_coverage(
     """
     payroll = estimator.by_company(payrolls.sample, payrolls.sample["payroll"], weights)
     noncertainty = estimator.by_domain(payrolls.noncertainty, payrolls.noncertainty["payroll"])
+    noncertainty += class_noncertainty(estimator)
     unpaid, unplaced = _stand_ins(estimator, weights, amounts, payrolls, homes, gaps)
     domains = _payroll_measures(estimator, weights, payroll, noncertainty, unpaid, unplaced)
     domains["census"] = (noncertainty == 0) & _whole(estimator, weights, amounts, payrolls, homes)
@@ -179,6 +180,9 @@ def _whole(
     anywhere = domains[(present @ roaming.to_numpy(np.float64) > 0)].drop(columns="geography")
     national = pd.MultiIndex.from_frame(domains.drop(columns="geography"))
     reached = national.isin(pd.MultiIndex.from_frame(anywhere))
+    # Nor does a sample drawn elsewhere say in which classes they are.
+    if not payrolls.of_frame and (sampled & (weights["segment"] != NONEMPLOYER)).any():
+        reached[estimator.class_payrolls()["domain"]] = True
     return np.asarray((present @ inexact.to_numpy(np.float64) == 0) & ~reached)
 
 

@@ -14,13 +14,16 @@ from scipy import sparse
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
+from econsurvey.methods.estimation.quotients import Quotients, quotients_of
 from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
-from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, Tabulation, tabulate
+from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, Tabulation, tabulate
 from econsurvey.methods.imputation.cells import ImputedCells
 from econsurvey.methods.imputation.stored import Imputations
 from econsurvey.methods.matching import arrow_ids, positions_in, row_kinds
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
+from econsurvey.stages.estimation.classes import Classes
+from econsurvey.stages.estimation.groups import group_breakdowns
 from econsurvey.tables import Output
 from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, NONRESPONDENT
 
@@ -51,7 +54,10 @@ class Payrolls:
 
 @dataclass(frozen=True)
 class Estimator:
-    """The cells, and the ratio estimator if the survey uses one."""
+    """The cells, and the ratio estimator if the survey uses one.
+
+    The `tabulation` holds the totals. The rows of `estimates` are those, then the `quotients`.
+    """
 
     tabulation: Tabulation
     ratio: RatioEstimator | None
@@ -60,6 +66,33 @@ class Estimator:
     _located: list[tuple[pa.Array, Ints]] = field(default_factory=list, repr=False)
     """The keys of the places met so far, and their domains. One entry, replaced as it grows."""
     imputed: ImputedCells | None = None
+    classes: Classes | None = None
+
+    @cached_property
+    def quotients(self) -> Quotients:
+        ratios = self.settings.estimation.ratios if self.settings else {}
+        return quotients_of(self.tabulation.cells, ratios)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The CELL_KEYS of each row of `estimates`."""
+        totals = self.tabulation.cells[CELL_KEYS].astype("str")
+        return pd.concat([totals, self.quotients.cells], ignore_index=True)
+
+    def totals(self, weights: Floats) -> Floats:
+        return self.ratio.estimate(weights) if self.ratio else self.tabulation.totals(weights)
+
+    def class_payrolls(self) -> pd.DataFrame:
+        """Return the table of that name, with each row's `domain`.
+
+        The frame's other tables are by place alone, and so add nothing to a class.
+        """
+        if self.classes is None or self.settings is None:
+            sums = dict.fromkeys(("noncertainty", "unsampled", "squares"), 0.0)
+            return pd.DataFrame({"domain": [0], "sampled_industry": "", **sums})[:0]
+        table = self.classes.payrolls
+        keys = table.assign(segment=EMPLOYER, geography=self.settings.places.nation)
+        return table.assign(domain=self._rows_of(keys))
 
     def with_imputations(self, found: Imputations | None, weights: pd.DataFrame) -> "Estimator":
         if found is None:
@@ -120,16 +153,22 @@ class Estimator:
         member = np.nonzero(domain >= 0)[0]
         within = (np.ones(len(member)), (domain[domain >= 0], member))
         amounts = (np.asarray(values, dtype=np.float64), (place, column))
-        return sparse.csr_array(
-            sparse.csr_array(within, (len(self.domains), len(places)))
-            @ sparse.csr_array(amounts, (len(places), width))
+        sums = sparse.csr_array(within, (len(self.domains), len(places))) @ sparse.csr_array(
+            amounts, (len(places), width)
         )
+        if self.classes and self.settings and "company_id" in table:
+            for part in self.classes.breakdowns(table["company_id"], self.settings.places.nation):
+                own = np.flatnonzero(part.of_record >= 0)
+                rows = self._rows_of(part.domains)[part.of_record[own]]
+                sums += sparse.csr_array((amounts[0][own], (rows, column[own])), sums.shape)
+        return sparse.csr_array(sums)
 
     def _locate(self, places: pd.DataFrame) -> Ints:
         """Return each place's domain in each breakdown, or -1."""
         if self.settings is None:
             raise TypeError("Only an estimator from `build_estimator` can place other tables.")
         parts = breakdowns(places, self.settings, nonemployers=True)
+        parts += group_breakdowns(places, self.settings)
         return np.column_stack(
             [np.append(self._rows_of(part.domains), -1)[part.of_record] for part in parts]
         )
@@ -174,6 +213,7 @@ def build_estimator(
     settings: Settings,
     *,
     payrolls: Payrolls | None = None,
+    classes: Classes | None = None,
 ) -> Estimator:
     """Lay out `amounts` by cell. Each of the frame's `codes` has its cells, reported in or not."""
     tables = [amounts, codes, *((payrolls.sample, payrolls.noncertainty) if payrolls else ())]
@@ -183,21 +223,26 @@ def build_estimator(
     reported, _, *paid = np.split(place, np.cumsum([len(table) for table in tables])[:-1])
     nonemployers = bool((weights["segment"] == NONEMPLOYER).any())
     parts = breakdowns(places, settings, nonemployers=nonemployers)
+    parts += group_breakdowns(places, settings)
+
+    def by_class(records: pd.DataFrame) -> list[Breakdown]:
+        return classes.breakdowns(records["company_id"], settings.places.nation) if classes else []
 
     def lay_out(records: pd.DataFrame, place: Ints, items: list[str]) -> Tabulation:
+        by_place = [replace(part, of_record=part.of_record[place]) for part in parts]
         return tabulate(
             records,
             positions_in(records["company_id"], weights["company_id"]),
             companies=len(weights),
             items=items,
-            breakdowns=[replace(part, of_record=part.of_record[place]) for part in parts],
+            breakdowns=[*by_place, *by_class(records)],
         )
 
     items = settings.estimation.published_items
     every = lay_out(within_their_sectors(amounts, settings), reported, items)
-    kept = np.flatnonzero(_applicable(places, parts, settings))
+    domains = pd.concat([p.domains for p in (*parts, *by_class(amounts[:0]))], ignore_index=True)
+    kept = np.flatnonzero(_applicable(places, parts, settings, len(domains)))
     tabulation = Tabulation(every.cells.take(kept).reset_index(drop=True), every.values[kept])
-    domains = pd.concat([part.domains for part in parts], ignore_index=True)
     starts = np.cumsum([0, *(len(part.domains) for part in parts)])
     rows = [
         np.where(p.of_record < 0, -1, p.of_record + n) for p, n in zip(parts, starts, strict=False)
@@ -205,10 +250,12 @@ def build_estimator(
     if not nonemployers:
         rows.insert(_NONEMPLOYERS, np.full(len(places), -1))
     located = [(keys, np.column_stack(rows))]
+    plain = Estimator(tabulation, None, domains, settings, located, classes=classes)
     if payrolls is None:
-        return Estimator(tabulation, None, domains, settings, located)
+        return plain
     payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
     on_frame = _by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts)
+    on_frame = np.pad(on_frame, (0, len(domains) - len(on_frame))) + class_noncertainty(plain)
     ratio = ratio_estimator(
         tabulation.values,
         payroll,
@@ -216,7 +263,13 @@ def build_estimator(
         domain=kept // len(items),
         sampled=_scaled_by_ratio(weights),
     )
-    return Estimator(tabulation, ratio, domains, settings, located)
+    return replace(plain, ratio=ratio)
+
+
+def class_noncertainty(estimator: Estimator) -> Floats:
+    """Return by domain the frame's noncertainty payroll in the classes, and 0 elsewhere."""
+    table = estimator.class_payrolls()
+    return np.bincount(table["domain"], table["noncertainty"], len(estimator.domains)) * 1.0
 
 
 def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -258,15 +311,20 @@ def _keys(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, ...]]:
     return zip(*(table[name].tolist() for name in columns), strict=True)
 
 
-def _applicable(places: pd.DataFrame, parts: list[Breakdown], settings: Settings) -> Bools:
-    """Say which cells exist: a sector's item has them within its sectors, and has no total."""
+def _applicable(
+    places: pd.DataFrame, parts: list[Breakdown], settings: Settings, domains: int
+) -> Bools:
+    """Say which cells exist: a sector's item has them within its sectors, and has no total.
+
+    Nor has it any in the classes, which are the `domains` after those of the `parts`.
+    """
     items = settings.estimation.published_items
     levels = np.concatenate([part.domains["level"].to_numpy() for part in parts])
-    exists = np.ones((len(levels), len(items)), dtype=bool)
+    exists = np.ones((domains, len(items)), dtype=bool)
     for item, sectors in settings.estimation.item_sectors.items():
         inside = places["sector"].isin(sectors).to_numpy().astype(np.float64)
         reached = _by_domain(inside, np.arange(len(places)), parts) > 0
-        exists[:, items.index(item)] = reached & (levels != "total")
+        exists[:, items.index(item)] = np.pad(reached & (levels != "total"), (0, domains - len(levels)))
     return exists.ravel()
 
 

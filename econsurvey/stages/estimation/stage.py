@@ -1,5 +1,7 @@
 """The `estimates` stage."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from econsurvey.arrays import Floats
@@ -8,6 +10,10 @@ from econsurvey.methods.imputation.stored import read_imputations
 from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.editing.effects import editing_effects
+from econsurvey.stages.estimation.classes import Classes
+from econsurvey.stages.estimation.groups import member_notes, require_known_members
+from econsurvey.stages.estimation.ratios import with_ratios
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
     Estimator,
@@ -20,17 +26,37 @@ from econsurvey.stages.responses.amounts import key_values
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, read_if_any
 
+Classifier = Callable[[], tuple[Classes, list[str]]]
+"""Gives what `assign_classes` does. Its caller knows where the register is."""
+
 
 def compute_estimates(
-    work: Work, *, frame: Output, sample: Output, responses: Output, outliers: Output
+    work: Work,
+    *,
+    frame: Output,
+    sample: Output,
+    responses: Output,
+    outliers: Output,
+    classify: Classifier | None = None,
 ) -> str:
     """Total every item in every domain, and work out the response and coverage rates."""
     settings, payrolls = work.settings, read_payrolls(sample, responses)
     weights, amounts = outliers["weights"].read(), responses["amounts"].read()
-    estimator = read_estimator(weights, amounts, frame, sample, responses, settings)
+    classes = None
+    if settings.estimation.groups:
+        require_known_members(settings, read_classification(frame).industries)
+        work.notes += member_notes(frame["codes"].read(), settings)
+    if settings.estimation.breakdowns:
+        if classify is None:
+            raise TypeError("Say how to classify the companies for the breakdowns.")
+        classes, work.facts["class_notes"] = classify()
+        work.notes += work.facts["class_notes"]
+        work.save(**classes.tables())
+    estimator = read_estimator(weights, amounts, frame, sample, responses, settings, classes)
     estimated = estimate_totals(estimator, weights)
     counted, items = within_their_sectors(amounts, settings), settings.estimation.published_items
-    work.check("sums", estimated.totals, counted, weights, items=items)
+    whole = estimated.totals["level"] != settings.group_level  # groups need not add up to anything
+    work.check("sums", estimated.totals[whole], counted, weights, items=items)
     gaps = read_if_any(responses, "gaps")
     totals = with_coverage(
         estimated.totals,
@@ -42,6 +68,7 @@ def compute_estimates(
         gaps=gaps,
         homes=sample["sample"].read(),
     )
+    totals = with_ratios(totals, estimator)
     imputed: Floats | float = 0.0
     if (values := read_if_any(responses, "imputed_values")) is not None:
         own = values[values["item"] == settings.estimation.key]
@@ -66,11 +93,12 @@ def read_estimator(
     sample: Output,
     responses: Output,
     settings: Settings,
+    classes: Classes | None = None,
 ) -> Estimator:
     payrolls = None
     if settings.estimation.estimator == "ratio":
         payrolls = read_payrolls(sample, responses)
     estimator = build_estimator(
-        weights, amounts, frame["codes"].read(), settings, payrolls=payrolls
+        weights, amounts, frame["codes"].read(), settings, payrolls=payrolls, classes=classes
     )
     return estimator.with_imputations(read_imputations(responses, weights), weights)

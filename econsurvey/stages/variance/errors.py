@@ -131,9 +131,16 @@ def deviations(
             raise TypeError("Say which replicates these are, so that they can be imputed again.")
         fixed, scaled = estimator.imputed.gains(final, replicates, block[0], step=block[1].step)
         plain += fixed + scaled
-    if estimator.ratio is None:
-        return plain[None]
-    return np.stack([plain, estimator.ratio.deviations(final, replicates, added=scaled) + fixed])
+    found = [plain]
+    if estimator.ratio:
+        found.append(estimator.ratio.deviations(final, replicates, added=scaled) + fixed)
+    if len(quotients := estimator.quotients):
+        totals = estimator.tabulation.totals(final), estimator.totals(final)
+        found = [
+            np.vstack([changes, quotients.deviations(whole, changes)])
+            for whole, changes in zip(totals, found, strict=False)
+        ]
+    return np.stack(found) if estimator.ratio else found[0][None]
 
 
 def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> Floats:
@@ -148,13 +155,16 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
 def linearised(estimator: Estimator, weights: Floats) -> Iterator[sparse.csr_array]:
     """Yield each company's weighted part in each cell's error, to first order, in blocks.
 
-    A reporter has a part in every cell that is imputed from its class, too many to hold at once.
+    There is a row for each row of `estimates`. A reporter has a part in every cell that is imputed
+    from its class, too many to hold at once.
     """
     values = estimator.ratio.linearised(weights) if estimator.ratio else estimator.tabulation.values
+    values = _with_quotients(values, estimator, weights)
     if (imputed := estimator.imputed) is None:
         yield sparse.csr_array(values @ sparse.diags_array(weights))
         return
     effects = imputed.effects(weights, estimator.cell_factors(weights))
+    effects = _with_quotients(effects, estimator, weights)
     for start in range(0, values.shape[0], _CELLS_AT_ONCE):
         cells = slice(start, start + _CELLS_AT_ONCE)
         whole = values[cells] + imputed.model.influence(effects[cells], weights)
@@ -164,8 +174,18 @@ def linearised(estimator: Estimator, weights: Floats) -> Iterator[sparse.csr_arr
 def imputation_variance(estimator: Estimator, weights: Floats) -> Floats:
     """Return by cell the variance of the imputed values' own errors, which no weight shows."""
     if (imputed := estimator.imputed) is None:
-        return np.zeros(len(estimator.domain))
-    return imputed.model.model_variance(imputed.effects(weights, estimator.cell_factors(weights)))
+        return np.zeros(len(estimator.domain) + len(estimator.quotients))
+    effects = imputed.effects(weights, estimator.cell_factors(weights))
+    return imputed.model.model_variance(_with_quotients(effects, estimator, weights))
+
+
+def _with_quotients(
+    by_total: sparse.csr_array, estimator: Estimator, weights: Floats
+) -> sparse.csr_array:
+    if not len(quotients := estimator.quotients):
+        return by_total
+    by_ratio = quotients.linearised(estimator.totals(weights), by_total)
+    return sparse.vstack([by_total, by_ratio], format="csr")
 
 
 def with_standard_errors(
@@ -177,9 +197,9 @@ def with_standard_errors(
     """
     errors = np.sqrt(np.where(variance < 0, np.nan, variance))
     estimate, se = totals["estimate"], errors[-1]
-    flag = totals["flag"]
+    flag, se = totals["flag"], np.where(estimate.isna(), np.nan, se)
     if "census" in totals:
-        unknown = unmeasured(totals, se)
+        unknown = unmeasured(totals, se) & estimate.notna().to_numpy()
         flag = add_flag(
             reliability_flags(totals, se), "no_variance", unknown & (totals["respondents"] > 0)
         )
@@ -197,7 +217,7 @@ def with_standard_errors(
         flag=flag,
         variance=variance[-1],
         ht_estimate=totals["ht_estimate"],
-        ht_se=errors[0],
+        ht_se=np.where(totals["ht_estimate"].isna(), np.nan, errors[0]),
         outlier_effect=totals["outlier_effect"],
         **{name: totals[name] for name in ["imputation_rate"] if name in totals},
     )
@@ -216,7 +236,8 @@ def with_limits(
         signed, z = table["item"].isin(settings.signed_items).to_numpy(), settings.variance.z
         below, above = margins(estimate, se, predicted, z=z, signed=signed, trimmed=trimmed)
         flag = add_flag(flag, "se_too_low", np.hypot(predicted.error, predicted.spread) > 2 * se)
-        flag = add_flag(flag, "no_interval", np.isnan(above) & (table["respondents"] > 0))
+        lacking = np.isnan(above) & ~np.isnan(estimate) & (table["respondents"] > 0)
+        flag = add_flag(flag, "no_interval", lacking)
         table = table.assign(predicted_error=predicted.error, predicted_spread=predicted.spread)
     return table.assign(lower=estimate - below, upper=estimate + above, flag=flag)
 

@@ -1,5 +1,7 @@
 """Each cell's predicted error, from the sample and what the frame says of the other companies."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -12,6 +14,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.variance.errors import imputation_variance
+from econsurvey.stages.variance.ratio_limits import with_ratio_predictions
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 
@@ -60,7 +63,10 @@ def predict_errors(
             error[cells] += found.error[domain]
             variance[cells] += found.spread[domain] ** 2
             negative[cells] = np.maximum(negative[cells], found.negative)
-    return Prediction(error, np.sqrt(variance + imputation_variance(estimator, w)), negative)
+    found = Prediction(error, np.sqrt(variance), negative)
+    if len(estimator.quotients):
+        found = with_ratio_predictions(found, estimator, w, segments[0][1].sampled)
+    return replace(found, spread=np.sqrt(found.spread**2 + imputation_variance(estimator, w)))
 
 
 def _employers(
@@ -70,9 +76,10 @@ def _employers(
     payroll: pd.DataFrame,
     unsampled: pd.DataFrame,
 ) -> FramePayroll:
-    both = pd.concat([industry.astype("str"), unsampled["sampled_industry"]]).fillna("")
-    codes, names = pd.factorize(both, sort=True)
-    own, others = np.split(codes.astype(np.int64), [len(industry)])
+    classes = estimator.class_payrolls()
+    homes = [industry.astype("str"), unsampled["sampled_industry"], classes["sampled_industry"]]
+    codes, names = pd.factorize(pd.concat(homes).fillna(""), sort=True)
+    own, others, of_class = np.split(codes.astype(np.int64), np.cumsum([*map(len, homes[:2])]))
     pooled = unsampled["company_id"].isna().to_numpy()
     rows = unsampled[~pooled]
     company, ids = pd.factorize(rows["company_id"])
@@ -85,7 +92,11 @@ def _employers(
     rows = unsampled[pooled]
     sums, squares = (
         estimator.by_column(rows, rows[name], others[pooled], len(names))
-        for name in ("payroll", "squares")
+        + sparse.csr_array(
+            (classes[in_class].to_numpy(), (classes["domain"].to_numpy(), of_class)),
+            (len(estimator.domains), len(names)),
+        )
+        for name, in_class in (("payroll", "unsampled"), ("squares", "squares"))
     )
     return FramePayroll(
         sampled=estimator.by_company(payroll, payroll["payroll"], weights),

@@ -12,6 +12,7 @@ from econsurvey.methods.flags import has_flag
 from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.replicates import ReplicateScheme, columns_of
 from econsurvey.settings import Settings
+from econsurvey.stages.estimation.classes import read_classes
 from econsurvey.stages.estimation.domains import Estimator, read_payrolls
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.estimation.stage import read_estimator
@@ -59,9 +60,9 @@ def compute_variance(
     """Give every cell its standard error."""
     settings, companies = work.settings, sample["sample"].read()
     weights, totals = outliers["weights"].read(), estimates["totals"].read()
-    amounts = responses["amounts"].read()
-    estimator = read_estimator(weights, amounts, frame, sample, responses, settings)
-    work.check("same cells", totals, estimator.tabulation.cells)
+    amounts, classes = responses["amounts"].read(), read_classes(estimates)
+    estimator = read_estimator(weights, amounts, frame, sample, responses, settings, classes)
+    work.check("same cells", totals, estimator.cells)
     pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
 
     if pairs and settings.variance.method == "syg":
