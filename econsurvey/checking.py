@@ -7,9 +7,11 @@ from functools import partial
 import pandas as pd
 
 from econsurvey.errors import EconsurveyError, InputError
-from econsurvey.inputs import mailing
+from econsurvey.inputs import class_columns, mailing
 from econsurvey.inputs.nonemployers import refuse_employers
+from econsurvey.inputs.reader.further import KEYS
 from econsurvey.inputs.reader.reading import ReadReport
+from econsurvey.inputs.reader.unique import keys_of
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.frame.companies import consolidate
 from econsurvey.methods.frame.scope import exclusion_reasons
@@ -28,6 +30,8 @@ from econsurvey.settings.own_suites import own_expectations
 from econsurvey.settings.own_words import reworded_error
 from econsurvey.stages.editing.forms import Forms
 from econsurvey.stages.editing.overrides import named_cells, refuse_idle, whole_companies
+from econsurvey.stages.estimation.classes import needing_input, require_few
+from econsurvey.stages.estimation.groups import require_known_members
 from econsurvey.stages.frame import overrides as selection_overrides
 from econsurvey.stages.frame.adoption import adopt, refuse_overrides, require_suitable
 from econsurvey.stages.frame.classification import (
@@ -85,6 +89,7 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_suites,
         _check_words,
         _check_mailing,
+        _check_breakdowns,
     ):
         try:
             check(inputs, tables)
@@ -138,6 +143,7 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
     notes = ["It stands in for the register and the nonemployers, which are not read."]
     checks = [
         partial(require_suitable, sample, settings),
+        partial(require_known_members, settings, classification.industries),
         partial(refuse_overrides, tables.get("overrides"), classification.industries),
     ]
     if frozen := store.latest_good(inputs.year):
@@ -167,14 +173,33 @@ def _check_words(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def _check_mailing(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
-    if all(name in tables for name in mailing.KEYS if inputs.source(name)):
+    if all(name in tables for name in KEYS if inputs.source(name)):
         mailing.require_columns(inputs.survey, inputs.year)
+
+
+def _check_breakdowns(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
+    settings = inputs.survey.settings
+    name, chosen = (
+        "sample" if settings.adopts_sample else "register",
+        settings.estimation.breakdowns,
+    )
+    if name not in tables or not chosen:
+        return
+    class_columns.locate(inputs.survey.required_source(name, inputs.year), chosen)
+    if wanted := needing_input(chosen, adopted=settings.adopts_sample):
+        columns = inputs.class_columns(name, wanted)
+        rows = tables[name] if settings.adopts_sample else _in_scope(tables[name], inputs)
+        columns = columns[columns.index.isin(keys_of(rows[KEYS[name]]))]
+        for own in (own for own, each in wanted.items() if not each.bounds):
+            require_few(own, columns[own].nunique())
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     if any(inputs.source(name) and name not in tables for name in ("naics", "industries")):
         return
     industries = inputs.industry_map()
+    if "sample" not in tables:  # whose own labels are known once it is adopted
+        require_known_members(inputs.survey.settings, industries)
     if "register" in tables:
         industries.require_codes(_in_scope(tables["register"], inputs)["naics"].dropna().unique())
 

@@ -83,11 +83,26 @@ def movers(store: Store, differences: Differences, cells: pd.DataFrame) -> list[
             read_table(store, manifest.year, name, revision=manifest.revision).data
             for name in ("amounts", "weights")
         )
-        return Year(amounts, weights, ratio=manifest.stage_with("domain_payrolls") is not None)
+        classes = manifest.stage_with("company_classes")
+        return Year(
+            amounts,
+            weights,
+            ratio=manifest.stage_with("domain_payrolls") is not None,
+            classes=store.output(classes)["company_classes"].read() if classes else None,
+        )
 
     before, after = year(differences.before), year(differences.after)
     structure = structure_of(Settings.model_validate(differences.after.settings))
     cells = cells.dropna(subset=["prior", "current"])
+    # No company's share adds up to a ratio, or to a group that lists other industries now.
+    old, new = (
+        Settings.model_validate(m.settings) for m in (differences.before, differences.after)
+    )
+    regrouped = [
+        n for n, own in new.estimation.groups.items() if own != old.estimation.groups.get(n)
+    ]
+    cells = cells[~cells["item"].isin([*old.estimation.ratios, *new.estimation.ratios])]
+    cells = cells[(cells["level"] != new.group_level) | ~cells["code"].isin(regrouped)]
     return [
         drivers
         for item, rows in cells.groupby("item", sort=False)
@@ -103,7 +118,8 @@ def _moved(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     cells = old.merge(new, on=CELL_KEYS, how="outer")
     cells["difference"] = cells["current"] - cells["prior"]
     cells["in_se"] = cells["difference"] / cells["prior_se"].where(cells["prior_se"] > 0)
-    moved = cells[~(cells["difference"].abs() <= 1e-12 * cells["prior"].abs())]
+    blank = cells[["prior", "current"]].isna().all(axis=1)  # a ratio with no denominator
+    moved = cells[~(cells["difference"].abs() <= 1e-12 * cells["prior"].abs()) & ~blank]
     # A cell that had no sampling error has moved furthest of all.
     ranked = moved.assign(far=moved["in_se"].abs(), size=moved["difference"].abs())
     ranked = ranked.assign(

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
 
 from econsurvey.errors import SettingsError
+from econsurvey.inputs.class_columns import held_columns
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.pipeline import stage_function
 from econsurvey.settings import Settings
 from econsurvey.stages.change.stage import PriorYear
+from econsurvey.stages.estimation.classes import Classes, assign_classes
 from econsurvey.stages.work import InMemory, layered, upstream_of
 from econsurvey.store import provenance
 from econsurvey.store.manifest import Manifest, StageRecord, StoredFile
@@ -39,11 +42,19 @@ class HeldYear:
         self.stages[name] = work.output
         return work.output
 
-    def compare_with(self, prior: "HeldYear") -> None:
+    def classify(self) -> tuple[Classes, list[str]]:
+        stages = {name: self.stages[name] for name in ("frame", "sample")}
+        read = partial(held_columns, self.inputs.get("register"))
+        return assign_classes(self.settings.estimation.breakdowns, read=read, **stages)
+
+    def compare_with(self, prior: "HeldYear", register: pd.DataFrame | None = None) -> None:
+        """`register` is last year's, if `prior` was estimated without it."""
         if prior.year != self.year - 1:
             raise SettingsError(f"`prior` holds {prior.year}. Pass the results of {self.year - 1}.")
         self.prior = prior
-        self.run("changes", prior=PriorYear(prior.year, 1, prior.settings, layered(prior.stages)))
+        last = PriorYear(prior.year, 1, prior.settings, layered(prior.stages))
+        read = partial(held_columns, prior.inputs.get("register") if register is None else register)
+        self.run("changes", prior=last, read_columns=read)
 
 
 @dataclass(frozen=True)

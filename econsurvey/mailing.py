@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from econsurvey.errors import SettingsError
-from econsurvey.inputs.mailing import KEYS, locate_columns, read_addresses
+from econsurvey.inputs.mailing import locate_columns, read_addresses
+from econsurvey.inputs.reader.further import KEYS
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Survey
 from econsurvey.store.reading import read_table

@@ -243,12 +243,18 @@ def estimate(
     prior: Results | None = None,
     concordance: pd.DataFrame | None = None,
     prior_responses: pd.DataFrame | None = None,
+    register: pd.DataFrame | None = None,
+    prior_register: pd.DataFrame | None = None,
 ) -> Results:
     """Run every stage from response classes to standard errors, and to changes since `prior`.
 
     `earlier` holds, by year, the results of the years that `estimation.outlier_years` names.
     `concordance` restates `prior` if its edition of the classification is another. Edits and
     imputation take last year's values from `prior_responses`, or else from `prior`.
+
+    `register` has the columns that `estimation.breakdowns` names, other than payroll and
+    employment, beside `establishment_id` as text; for an adopted sample, beside `company_id`.
+    `prior_register` is last year's, if `prior` was estimated without it.
     """
     earlier, settings = earlier or {}, with_own_tables(settings, year)
     require_same_structure(design.classification, settings)
@@ -261,6 +267,7 @@ def estimate(
     inputs = {"responses": responses, "admin_updates": admin_updates, "concordance": concordance}
     if prior_responses is not None:
         inputs["prior_responses"] = in_standard_spelling(prior_responses, settings)
+    inputs["register"] = register
     refuse_idle(overrides, settings)
     held = HeldYear(year, settings, inputs | {"overrides": overrides}, stages=_as_stages(design))
     if design.adopted:
@@ -274,12 +281,16 @@ def estimate(
         held.stages["sample"].tables.update(hold(starts=_starts(design, sample, settings, year)))
     cycles = {str(y): HeldOutput(hold(outlier_excesses=earlier[y].outlier_excesses)) for y in years}
     last_year = {"last_year": layered(_held(prior).stages)["responses"]} if prior else {}
-    given = {"outliers": cycles, **dict.fromkeys(EDITING_STAGES, last_year)}
+    given: dict[str, Mapping[str, object]] = {
+        "outliers": cycles,
+        **dict.fromkeys(EDITING_STAGES, last_year),
+    }
+    given["estimates"] = {"classify": held.classify}
     for name in ESTIMATION_STAGES:
         if name not in EDITING_STAGES or getattr(settings, name).enabled:
             held.run(name, None, **given.get(name, {}))
     if prior is not None:
-        held.compare_with(_held(prior))
+        held.compare_with(_held(prior), prior_register)
 
     made = [output for name, output in held.stages.items() if name not in SELECTION_STAGES]
     tables = {name: table for output in made for name, table in output.tables.items()}

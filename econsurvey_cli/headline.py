@@ -30,8 +30,11 @@ def echo_results(
             click.echo(note)
         return
 
+    ratios = manifest.settings["estimation"].get("ratios", {})
+
     def read(name: str) -> pd.DataFrame:
-        return read_table(store, year, name, revision=revision).data
+        table = read_table(store, year, name, revision=revision).data
+        return table[~table["item"].isin(ratios)] if "item" in table else table
 
     true = {y: t[t["segment"] == ALL].set_index("item")["truth"] for y, t in (truth or {}).items()}
     national = _national(read("estimates"))

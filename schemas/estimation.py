@@ -8,6 +8,7 @@ import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
+from econsurvey.methods.flags import NO_DENOMINATOR, has_flag
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
@@ -97,13 +98,18 @@ class Totals(Handoff):
     code: pd.StringDtype = text()
     geography: pd.StringDtype = text()
     item: pd.StringDtype = text()
-    estimate: float = amount(gt=-np.inf)
-    ht_estimate: float = amount(gt=-np.inf)
+    estimate: float = amount(gt=-np.inf, nullable=True)
+    ht_estimate: float = amount(gt=-np.inf, nullable=True)
     respondents: int = pa.Field(ge=0)
     flag: pd.StringDtype = text()
 
     class Config:
         unique = CELL_KEYS
+
+    @pa.dataframe_check
+    @classmethod
+    def only_a_ratio_to_nothing_is_blank(cls, totals: pd.DataFrame) -> pd.Series:
+        return totals["estimate"].notna() | has_flag(totals["flag"], NO_DENOMINATOR)
 
 
 class Estimates(Totals):
@@ -182,6 +188,7 @@ def check_totals(
     Totals.checked(totals)
     company = positions_in(amounts["company_id"], weights["company_id"])
     weight = np.append(weights["final_weight"], np.nan)[company]
+    require_balance("every total is a number", expected=0, found=totals["ht_estimate"].isna().sum())
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()

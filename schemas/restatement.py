@@ -36,7 +36,7 @@ def check_conserved(
 def check_national_totals(before: pd.DataFrame, after: pd.DataFrame, *, size: pd.Series) -> None:
     """Compare two `estimates` tables. `size` is each item's weighted sum of absolute amounts."""
     old, new = (
-        table[(table["level"] == "total") & is_national(table)]
+        table[(table["level"] == "total") & is_national(table) & table["item"].isin(size.index)]
         .astype(dict.fromkeys(CELL_KEYS, "str"))
         .set_index(CELL_KEYS)
         for table in (before, after)

@@ -1,5 +1,6 @@
 """The `changes` task."""
 
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.override_actions import RESTATE
 from econsurvey.pipeline import EDITING_STAGES, stage_function
 from econsurvey.settings import Settings
@@ -10,9 +11,10 @@ from econsurvey.store.manifest import Manifest
 from econsurvey.store.releases import name_of
 from econsurvey.store.tables import StageOutput
 from tasks.plumbing.run import Run
-from tasks.plumbing.stage import Reads, Work, stage
+from tasks.plumbing.slices import SLICE_SETTINGS, SlicedReads
+from tasks.plumbing.stage import Work, stage
 
-READS = Reads(
+READS = SlicedReads(
     settings=(
         "editions",
         "estimation.key_item",
@@ -22,9 +24,11 @@ READS = Reads(
         "variance.interval",
         "variance.multiplier",
         *DOMAIN_SETTINGS,
+        *SLICE_SETTINGS,
     ),
     inputs=("concordance",),
     overrides=(RESTATE,),
+    years_back=1,
 )
 _COMPARED = (
     *("frame", "strata", "sample", "responses", *EDITING_STAGES),
@@ -57,7 +61,15 @@ def compute_changes(
     settings = Settings.model_validate(last.settings)
     prior = PriorYear(last.year, last.revision, settings, layered(_outputs(work.run, last)))
     summary: str = stage_function("changes")(
-        work, frame=frame, sample=sample, responses=responses, variance=variance, prior=prior
+        work,
+        frame=frame,
+        sample=sample,
+        responses=responses,
+        variance=variance,
+        prior=prior,
+        read_columns=lambda *wanted: SurveyInputs(work.run.survey, last.year).class_columns(
+            *wanted
+        ),
     )
     return summary
 

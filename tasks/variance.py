@@ -1,8 +1,11 @@
 """The `variance` task."""
 
 from econsurvey.stages.estimation.domains import DOMAIN_SETTINGS
-from tasks.plumbing.stage import Reads, stage_task
+from tasks.plumbing.slices import SLICE_SETTINGS, SlicedReads
+from tasks.plumbing.stage import stage_task
 
-READS = Reads(settings=("seed", "variance", "responses.allow_negative", *DOMAIN_SETTINGS))
+READS = SlicedReads(
+    settings=("seed", "variance", "responses.allow_negative", *DOMAIN_SETTINGS, *SLICE_SETTINGS)
+)
 
 compute_variance = stage_task("variance", READS)

@@ -8,23 +8,33 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
-from econsurvey.disclosure.system import CellSystem, sum_relations
+from econsurvey.disclosure.slices import Linked, atoms_of, by_value, distinct, same_places
+from econsurvey.disclosure.system import CellSystem, selecting, sum_relations, widened
 from econsurvey.methods.estimation.domain_payroll import PLACE
-from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, tabulate
+from econsurvey.methods.estimation.totals import (
+    CELL_KEYS,
+    DOMAIN_KEYS,
+    Breakdown,
+    Tabulation,
+    tabulate,
+)
 from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.publication import Cost
 from econsurvey.stages.estimation.domains import breakdowns, within_their_sectors
+from econsurvey.stages.estimation.groups import group_breakdowns, memberships
 from econsurvey.vocabulary import NONEMPLOYER
+
+_CLASS = "class of "
 
 
 @dataclass(frozen=True)
 class View:
     """One year's figures on one basis: its `estimates`, and the `amounts` and `weights` behind.
 
-    `imputed` is the table `imputed_values`, if anything was.
+    `imputed` is the table `imputed_values`, if anything was, and `classes` is `company_classes`.
     """
 
     estimates: pd.DataFrame
@@ -32,6 +42,7 @@ class View:
     weights: pd.DataFrame
     settings: Settings
     imputed: pd.DataFrame | None = None
+    classes: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -42,35 +53,58 @@ class Cells:
     amounts: cells by companies, with their signs.
     finest: for cells of reported items that nothing splits further, the name of their
         breakdown; empty for the rest.
+    of_slice: which cells are groups or classes, or lie within them.
+    of_class: which are classes.
     """
 
     system: CellSystem
     keys: pd.DataFrame
     amounts: sparse.csr_array
     finest: pd.Series
+    of_slice: Bools
+    of_class: Bools
+
+
+@dataclass(frozen=True)
+class _Domains:
+    """The `kept` domains of the `parts`. The other fields are of those alone."""
+
+    parts: list[Breakdown]
+    kept: Ints
+    relations: sparse.csr_array
+    links: Bools
+    finest: list[str]
+    of_slice: Bools
 
 
 def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     settings, items = view.settings, view.settings.estimation.published_items
     records = within_their_sectors(view.amounts, settings)
-    place = records.groupby(PLACE, sort=True, dropna=False).ngroup().to_numpy()
-    places = records[PLACE].take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
-    parts = _breakdowns(places, view)
+    places, levels = records[PLACE], []
+    if view.classes is not None:
+        classes = view.classes.set_index("company_id").reindex(records["company_id"])
+        classes, levels = classes.set_axis(records.index), classes.columns.tolist()
+        places = places.join(classes[records["sector"].notna()].add_prefix(_CLASS))
+    place = places.groupby(list(places.columns), sort=True, dropna=False).ngroup().to_numpy()
+    places = places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+    found = _domains(places, view, levels)
     tabulation = tabulate(
         records,
         positions_in(records["company_id"], view.weights["company_id"]),
         companies=len(view.weights),
         items=items,
-        breakdowns=[replace(part, of_record=part.of_record[place]) for part in parts],
+        breakdowns=[replace(part, of_record=part.of_record[place]) for part in found.parts],
     )
-    by_domain, is_finest = _domain_relations(parts, settings.places.nation)
-    domains = by_domain.shape[1]
+    kept = (found.kept[:, None] * len(items) + np.arange(len(items))).ravel()
+    tabulation = Tabulation(tabulation.cells.take(kept), tabulation.values[kept])
     relations = sparse.vstack(
         [
-            sparse.kron(by_domain, sparse.eye_array(len(items))),
-            sparse.kron(sparse.eye_array(domains), _item_relations(settings)),
+            sparse.kron(found.relations, sparse.eye_array(len(items))),
+            sparse.kron(sparse.eye_array(len(found.kept)), _item_relations(settings)),
         ]
     )
+    links = np.repeat(found.links, len(items))
+    links = np.pad(links, (0, relations.shape[0] - len(links)))
 
     # The view's cells come first, whether or not anyone reported in them.
     shown = view.estimates[CELL_KEYS]
@@ -97,9 +131,12 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         for item, terms in settings.estimation.parts.items()
         if set(terms) & set(settings.responses.allow_negative)
     ]
+    relations = sparse.csr_array(relations @ move.T)
+    relations.eliminate_zeros()
+    telling = np.flatnonzero(abs(relations) @ ~empty)
     system = CellSystem(
         values=values,
-        relations=_without_trivial(sparse.csr_array(relations @ move.T), empty),
+        relations=relations[telling],
         contributions=amounts,
         rule=rule,
         public=empty,
@@ -107,11 +144,15 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         signed=keys["item"].isin(signed).to_numpy(),
         costs=np.where(hidden, 0, _costs(values, amounts, weights, cost)),
         weights=weights,
+        links=links[telling],
     )
     finest = np.full(count, "", dtype=object)
-    finest[position] = np.repeat(is_finest, len(items))
+    finest[position] = np.repeat(found.finest, len(items))
     finest[~keys["item"].isin(settings.estimation.items).to_numpy()] = ""
-    return Cells(system, keys, amounts, pd.Series(finest, dtype="str"))
+    of_slice = np.zeros(count, dtype=bool)
+    of_slice[position] = np.repeat(found.of_slice, len(items))
+    of_class = keys["level"].isin(levels).to_numpy()
+    return Cells(system, keys, amounts, pd.Series(finest, dtype="str"), of_slice, of_class)
 
 
 def _costs(values: Floats, amounts: sparse.csr_array, weights: Floats, cost: Cost) -> Floats:
@@ -119,6 +160,54 @@ def _costs(values: Floats, amounts: sparse.csr_array, weights: Floats, cost: Cos
     sizes = abs(amounts) @ weights if (amounts.data < 0).any() else np.abs(values)
     # Among equal costs, the slight power prefers to withhold the smaller cell.
     return np.asarray(sizes ** {"value": 1, "sqrt_value": 0.5, "cells": 0.01}[cost])
+
+
+def _domains(places: pd.DataFrame, view: View, levels: list[str]) -> _Domains:
+    """Return every domain that the tables show or imply. `levels` names those of classes."""
+    nation, employer = view.settings.places.nation, places["sector"].notna().to_numpy()
+    linked = Linked(_breakdowns(places, view))
+    plain, national = linked.count, [p for p in linked.parts if not _by_area(p, nation)]
+    if members := memberships(places, view.settings) if employer.any() else {}:
+        atoms = atoms_of(members, employer, nation)
+        of_atom = linked.numbers(linked.add(atoms))
+        linked.parts += [_overlap(part, atoms) for part in national if _cut_across(part, atoms)]
+    nested, finest = _domain_relations(linked.parts, nation)
+    spare = np.arange(linked.count) >= plain
+    leaves = [
+        part for part in range(2, len(linked.parts)) if all(finest[n] for n in linked.numbers(part))
+    ]
+    nationwide = pd.concat([part.domains["geography"] == nation for part in linked.parts])
+    # Most crossings of the groups with other cells are just those cells again.
+    same = same_places(linked.parts, spare=spare, kept=~spare & nationwide.to_numpy() & spare.any())
+    for domain in np.flatnonzero(spare):
+        finest[same[domain]] = finest[same[domain]] or finest[domain]
+
+    for group in group_breakdowns(places, view.settings) if members else ():
+        inside = np.unique(atoms.of_record[group.of_record == 0])
+        linked.equate(linked.numbers(linked.add(group)), of_atom[inside])
+    for level in levels if employer.any() else ():
+        classes = linked.add(by_value(level, places[_CLASS + level], nation))
+        linked.equate(linked.numbers(1)[:1], linked.numbers(classes))
+        for other in leaves:
+            linked.cross(classes, other)
+        leaves.append(classes)
+
+    same = np.append(same, np.arange(len(same), linked.count))
+    kept, column = np.unique(same, return_inverse=True)
+    further, links = linked.relations()
+    relations = sparse.vstack([widened(nested, linked.count), further], format="csr")
+    relations = sparse.csr_array(relations @ selecting(column, len(kept)))
+    relations.eliminate_zeros()
+    rows = distinct(relations) if members else np.arange(relations.shape[0])
+    finest += [""] * (linked.count - len(finest))
+    return _Domains(
+        parts=linked.parts,
+        kept=kept,
+        relations=relations[rows],
+        links=np.pad(links, (nested.shape[0], 0))[rows],
+        finest=[finest[domain] for domain in kept],
+        of_slice=kept >= plain,
+    )
 
 
 def _breakdowns(places: pd.DataFrame, view: View) -> list[Breakdown]:
@@ -137,15 +226,17 @@ def _breakdowns(places: pd.DataFrame, view: View) -> list[Breakdown]:
     overlaps = [
         _overlap(one, other)
         for one, other in combinations(parts, 2)
-        if by_area(one) == by_area(other)
-        and _parents(one, other) is None
-        and _parents(other, one) is None
+        if by_area(one) == by_area(other) and _cut_across(one, other)
     ]
     return [*parts, *overlaps]
 
 
 def _by_area(part: Breakdown, nation: str) -> bool:
     return bool((part.domains["geography"] != nation).any())
+
+
+def _cut_across(one: Breakdown, other: Breakdown) -> bool:
+    return _parents(one, other) is None and _parents(other, one) is None
 
 
 def _overlap(one: Breakdown, other: Breakdown) -> Breakdown:
@@ -210,8 +301,3 @@ def _item_relations(settings: Settings) -> Floats:
         relations[row, [items.index(part) for part in parts]] = 1
         relations[row, items.index(total)] = -1
     return relations
-
-
-def _without_trivial(relations: sparse.csr_array, empty: np.ndarray) -> sparse.csr_array:
-    relations.eliminate_zeros()
-    return sparse.csr_array(relations[np.flatnonzero(abs(relations) @ ~empty)])

@@ -10,10 +10,12 @@ import pandas as pd
 from econsurvey.arrays import Bools, Ints
 from econsurvey.disclosure.audit.bounds import Audit, audit, audit_sums
 from econsurvey.disclosure.cells import View, build_system
-from econsurvey.disclosure.differences import Differences
+from econsurvey.disclosure.differences import Differences, same
 from econsurvey.disclosure.earlier import FOR_A_CORRECTION, Released, beside_release
+from econsurvey.disclosure.earlier_slices import with_shared_slices
 from econsurvey.disclosure.error_cells import variance_system
 from econsurvey.disclosure.protections import Protections
+from econsurvey.disclosure.ratios import with_ratios, without_ratios
 from econsurvey.disclosure.reported import reported_release, reported_view
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.suppression.complements import suppress
@@ -115,6 +117,20 @@ def control_disclosure(
     are no cover, so what was reported is then protected again without them.
     """
     protections = protections or Protections.of_year(None)
+    if ratios := view.settings.estimation.ratios:
+        found = control_disclosure(
+            without_ratios(view),
+            rule,
+            earlier=earlier,
+            mapper=mapper,
+            protections=protections.of_totals(ratios),
+            cost=cost,
+        )
+        cells = with_ratios(found.cells, view)
+        decisions = protections.outcomes(cells, view.weights["company_id"])
+        return replace(found, cells=cells, decisions=decisions)
+    earlier = [replace(each, view=each.view and without_ratios(each.view)) for each in earlier]
+    view, earlier = with_shared_slices(view, earlier)
     control = partial(_control, rule=rule, mapper=mapper, protections=protections, cost=cost)
     if all(each is None or each.imputed is None for each in (view, *(e.view for e in earlier))):
         return control(view, earlier)
@@ -202,9 +218,16 @@ def _control(
     )
     given_away = len(findings[CELL_KEYS].drop_duplicates())
     decisions = protections.outcomes(table, view.weights["company_id"])
-    revised = any(release.same_basis and release.view is not None for release in earlier)
+    revised = any(each.same_basis and _is_revised(each, view) for each in earlier)
     corrections = corrections.reset_index(drop=True)
     return Control(table, given_away, findings, corrections, decisions, revised)
+
+
+def _is_revised(release: Released, view: View) -> bool:
+    if release.view is None:
+        return False
+    both = release.view.estimates.merge(view.estimates, on=CELL_KEYS)
+    return not same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy()).all()
 
 
 def _require_passed(findings: pd.DataFrame) -> None:

@@ -120,7 +120,9 @@ def with_differences(
     relations = widened(cells.system.relations, len(values))
     gaps, sizes = abs(relations @ changes).sum(axis=1), abs(relations) @ system.room()[first:]
     holding = np.flatnonzero((sizes > 0) & (gaps <= 1e3 * _ROUNDING * sizes))
-    system = system.with_relations(relations[holding] @ itself)
+    system = system.with_relations(
+        relations[holding] @ itself, links=cells.system.is_link()[holding]
+    )
 
     # Both figures would give the difference, so that much is settled before any search.
     sensitive = np.flatnonzero(system.protection()[first:] * (then @ ~system.public[:first] == 0))

@@ -104,8 +104,15 @@ def beside_release(
         needs=old.needs[own],
     )
     relations = old.cells.system.relations
-    relations = relations[np.flatnonzero(abs(relations) @ (place >= first))]
-    system = system.with_relations(relations @ selecting(place, len(system.values)))
+    rows, count = np.flatnonzero(abs(relations) @ (place >= first)), len(system.values)
+    links = old.cells.system.is_link()[rows]
+    system = system.with_relations(relations[rows] @ selecting(place, count), links=links)
+    # A class is the same companies on any basis, and under either estimator.
+    classes = np.flatnonzero(cells.of_class & (match >= 0) & (place[match] >= first))
+    sums = cells.amounts[classes] @ cells.system.column_weights()
+    classes = classes[same(sums, old.amounts[match[classes]] @ old.weights)]
+    equal = selecting(place[match[classes]], count) - selecting(classes, count)
+    system = system.with_relations(equal, links=True)
 
     keys = [old.cells.keys.take(own).assign(figure="earlier estimate")]
     now, then = selecting(np.arange(len(match)), len(match)), selecting(match, len(place))
@@ -120,8 +127,11 @@ def beside_release(
         now, then = (
             sparse.vstack(both, format="csr") for both in zip((now, then), regrouped, strict=True)
         )
+    keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
+    # A slice that the earlier table lacks is no revision of it.
+    unmatched = np.pad(cells.of_slice & (match < 0), (0, now.shape[0] - len(match)))
     comparison = Comparison(
-        now=now,
+        now=selecting(np.where(unmatched, -1, np.arange(len(unmatched))), len(unmatched)) @ now,
         then=then,
         place=place,
         amounts=old.amounts,
@@ -129,7 +139,6 @@ def beside_release(
         ids=old.ids,
         readjusted=old.ids.isin(readjusted_companies(weights, release.view.weights)).to_numpy(),
     )
-    keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
     shown = release.shown_corrections.union(shown_corrections)
     system, differences = with_differences(system, cells, comparison, shown)
     return system, keys, differences

@@ -68,6 +68,7 @@ def variance_system(
         signed=np.zeros(count, dtype=bool),
         costs=np.where(hidden, 0, system.costs),
         needs=needs,
+        links=system.links,
     )
     return table, barred[:shown] & ~withheld
 

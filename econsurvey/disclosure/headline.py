@@ -31,6 +31,8 @@ def safe_headline(
     revision: no audit has yet said whose correction the difference would show. What is
     `imputed` is no cover.
     """
+    estimates = estimates[~estimates["item"].isin(settings.estimation.ratios)]
+    protections = protections and protections.of_totals(settings.estimation.ratios)
     national = _national(estimates)[["item", "estimate", "rse"]].reset_index(drop=True)
     by_company = amounts.groupby("company_id")[national["item"].tolist()].sum()
     by_weight = None

@@ -36,6 +36,15 @@ class Protections:
         rows = no_protections() if rows is None else rows
         return cls(rows[rows["year"].isna() | (rows["year"] == str(year))])
 
+    def of_totals(self, ratios: Mapping[str, list[str]]) -> "Protections":
+        """A ratio is withheld with its numerator, and is published only with both its sides."""
+        items, preferred = self.rows["item"].astype("str"), self.rows["action"] == PUBLISH
+        top, bottom = (
+            self.rows.assign(item=items.replace({n: sides[side] for n, sides in ratios.items()}))
+            for side in (0, 1)
+        )
+        return Protections(pd.concat([top, bottom[preferred & items.isin(ratios)]]))
+
     def companies(self, *actions: str) -> set[str]:
         return set(self.rows.loc[self.rows["action"].isin(actions), "company_id"])
 

@@ -8,6 +8,7 @@ import pandas as pd
 from econsurvey.disclosure.cells import View
 from econsurvey.disclosure.earlier import Released
 from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.domains import build_estimator
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS
 
@@ -40,8 +41,12 @@ def reported_view(view: View) -> View:
     amounts = reported_amounts(view.amounts, view.imputed, settings.estimation.parts)
     items, weights = settings.estimation.published_items, view.weights["final_weight"].to_numpy()
 
+    classes = None if view.classes is None else Classes.of_companies(view.classes)
+
     def by_cell(table: pd.DataFrame) -> np.ndarray:
-        found = build_estimator(view.weights, table, table[:0], settings).tabulation
+        found = build_estimator(
+            view.weights, table, table[:0], settings, classes=classes
+        ).tabulation
         totals = found.cells[CELL_KEYS].assign(total=found.totals(weights))
         return estimates[CELL_KEYS].merge(totals, how="left")["total"].fillna(0).to_numpy()
 

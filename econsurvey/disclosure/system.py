@@ -123,7 +123,9 @@ class CellSystem:
             falls=np.append(self.room(), falls),
         )
 
-    def with_relations(self, relations: sparse.csr_array, *, links: bool = False) -> "CellSystem":
+    def with_relations(
+        self, relations: sparse.csr_array, *, links: bool | Bools = False
+    ) -> "CellSystem":
         return replace(
             self,
             relations=sparse.vstack([self.relations, relations], format="csr"),

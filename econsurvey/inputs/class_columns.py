@@ -1,7 +1,6 @@
 """The columns of the register, or of an adopted sample, that `estimation.breakdowns` names."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,33 +9,30 @@ from pandas.api.types import union_categoricals
 from econsurvey.arrays import Keys
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.reader.header import Column, find_column, nearest_column, open_layouts
+from econsurvey.inputs.reader.further import KEYS, header_of, narrowed
+from econsurvey.inputs.reader.header import Column, find_column, nearest_column
 from econsurvey.inputs.reader.reading import Reading
 from econsurvey.inputs.reader.unique import keys_of
 from econsurvey.settings.sections.estimation import BreakdownSettings
 from econsurvey.sources.source import Source
-
-IDS = {"register": "establishment_id", "sample": "company_id"}
 
 Breakdowns = Mapping[str, BreakdownSettings]
 
 
 def locate(source: Source, breakdowns: Breakdowns) -> dict[str, str]:
     """Return the file's name for each breakdown's column. Only headers are read."""
-    layouts, problems = open_layouts(_narrowed(source, {}), [Column(IDS[source.name], Kind.ID)])
-    if problems:
-        raise InputError(problems)
-    header = list(dict.fromkeys(name for layout in layouts for name in layout.table.names))
-    return _located(breakdowns, header, source.columns, source.label())
+    return _located(breakdowns, header_of(source), source.columns, source.label())
 
 
 def read_columns(source: Source, breakdowns: Breakdowns) -> pd.DataFrame:
     """Return each breakdown's column under its name, indexed by the keys of the rows' ids."""
-    key, theirs = IDS[source.name], locate(source, breakdowns)
+    key, theirs = KEYS[source.name], locate(source, breakdowns)
     # Under names of our own, a column called `naics` is text like any other.
     ours = {name: f"column of {name}" for name in breakdowns}
-    columns = [Column(ours[n], Kind.NUMBER if b.bounds else Kind.CODE) for n, b in breakdowns.items()]
-    named = _narrowed(source, {ours[name]: theirs[name] for name in ours})
+    columns = [
+        Column(ours[n], Kind.NUMBER if b.bounds else Kind.CODE) for n, b in breakdowns.items()
+    ]
+    named = narrowed(source, {ours[name]: theirs[name] for name in ours})
     reading = Reading(named, [Column(key, Kind.ID), *columns])
     keys, blocks = [], []
     for block in reading.blocks():
@@ -56,11 +52,11 @@ def read_columns(source: Source, breakdowns: Breakdowns) -> pd.DataFrame:
 
 def held_columns(table: pd.DataFrame | None, name: str, breakdowns: Breakdowns) -> pd.DataFrame:
     """Do as `read_columns` for a notebook's table, which stands for the input `name`."""
-    if table is None or IDS[name] not in table:
+    if table is None or KEYS[name] not in table:
         first, chosen = next(iter(breakdowns.items()))
         raise SettingsError(
             f"estimation.breakdowns.{first} needs the {name}'s column {chosen.column!r}. Pass a "
-            f"table of it and `{IDS[name]}` as `register`."
+            f"table of it and `{KEYS[name]}` as `register`."
         )
     values = {}
     for own, theirs in _located(breakdowns, list(map(str, table.columns)), {}, name).items():
@@ -73,7 +69,9 @@ def held_columns(table: pd.DataFrame | None, name: str, breakdowns: Breakdowns) 
         if len(rows := np.flatnonzero(values[own].isna() & column.notna()) + 2):
             fault, remedy = "the value is not a number", "Correct it, or leave it blank."
             raise InputError([Problem(name, fault, remedy, theirs, tuple(rows[:5]), len(rows))])
-    return _indexed(pd.DataFrame(values), keys_of(table[IDS[name]].astype("str")), name, IDS[name])
+    return _indexed(
+        pd.DataFrame(values), keys_of(table[KEYS[name]].astype("str")), name, KEYS[name]
+    )
 
 
 def _located(
@@ -102,8 +100,3 @@ def _indexed(values: pd.DataFrame, keys: Keys, file: str, column: str) -> pd.Dat
     if not (index := pd.Index(keys)).is_unique:
         raise InputError([Problem(file, "an id is repeated", "Keep one row for each id.", column)])
     return values.set_axis(index)
-
-
-def _narrowed(source: Source, columns: Mapping[str, str]) -> Source:
-    key = {ours: theirs for ours, theirs in source.columns.items() if ours == IDS[source.name]}
-    return replace(source, columns={**key, **columns})

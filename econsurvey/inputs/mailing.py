@@ -1,21 +1,18 @@
 """The register's own columns for a mailing list. They are read when asked for, and never stored."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import pandas as pd
 
 from econsurvey.errors import InputError, Problem
 from econsurvey.inputs.formats.table import Kind
-from econsurvey.inputs.reader.header import Column, find_column, nearest_column, open_layouts
+from econsurvey.inputs.reader.further import KEYS, header_of, narrowed
+from econsurvey.inputs.reader.header import Column, find_column, nearest_column
 from econsurvey.inputs.reader.reading import Reading
 from econsurvey.inputs.reader.unique import repeated
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Survey
 from econsurvey.sources.source import Source
-
-KEYS = {"register": "establishment_id", "sample": "company_id", "nonemployers": "company_id"}
-"""The inputs that can hold addresses, and the id of their rows."""
 
 
 def locate_columns(wanted: Sequence[str], sources: Sequence[Source]) -> list[dict[str, str]]:
@@ -23,7 +20,7 @@ def locate_columns(wanted: Sequence[str], sources: Sequence[Source]) -> list[dic
 
     Raises InputError for a column that no source has.
     """
-    headers = [_header(source) for source in sources]
+    headers = [header_of(source) for source in sources]
     located = [
         {
             name: theirs
@@ -61,7 +58,7 @@ def read_addresses(source: Source, columns: Mapping[str, str], ids: pd.Series) -
     key = KEYS[source.name]
     # Under names of our own, a column called `naics` is text like any other.
     ours = {name: f"mailing column {n}" for n, name in enumerate(columns, 1) if name != key}
-    named = _narrowed(source, {ours[name]: columns[name] for name in ours})
+    named = narrowed(source, {ours[name]: columns[name] for name in ours})
     reading = Reading(named, [Column(key, Kind.ID), *(Column(c, Kind.CODE) for c in ours.values())])
     found, places = [], []
     for block in reading.blocks():
@@ -73,15 +70,3 @@ def read_addresses(source: Source, columns: Mapping[str, str], ids: pd.Series) -
     reading.refuse(twice, key, "the id is repeated", "Keep one row for each id.")
     reading.finish()
     return pd.concat(found, ignore_index=True)
-
-
-def _header(source: Source) -> list[str]:
-    layouts, problems = open_layouts(_narrowed(source, {}), [Column(KEYS[source.name], Kind.ID)])
-    if problems:
-        raise InputError(problems)
-    return list(dict.fromkeys(name for layout in layouts for name in layout.table.names))
-
-
-def _narrowed(source: Source, columns: Mapping[str, str]) -> Source:
-    key = {ours: theirs for ours, theirs in source.columns.items() if ours == KEYS[source.name]}
-    return replace(source, columns={**key, **columns})

@@ -10,6 +10,7 @@ import pandas as pd
 from econsurvey.errors import InputError, Problem, SettingsError
 from econsurvey.industry_maps import custom_map, shipped_map
 from econsurvey.inputs import (
+    class_columns,
     concordance,
     mailing,
     nonemployers,
@@ -131,6 +132,17 @@ class SurveyInputs:
             raise InputError(problems)
         if "register" in names:
             mailing.require_columns(self.survey, self.year)
+
+    def class_columns(self, name: str, breakdowns: class_columns.Breakdowns) -> pd.DataFrame:
+        """Read the columns that these breakdowns name, of the register or the sample."""
+        source = self.survey.required_source(name, self.year)
+        columns = class_columns.read_columns(source, breakdowns)
+        # Like the frame's own, these are in whole units.
+        scaled = self.survey.settings.unit_factors(name)
+        money = {
+            n: scaled[b.column] for n, b in breakdowns.items() if b.bounds and b.column in scaled
+        }
+        return columns.assign(**{n: columns[n] * factor for n, factor in money.items()})
 
     def industry_map(self) -> IndustryMap:
         name, hierarchy = self.survey.settings.design.industries, self.survey.settings.hierarchy

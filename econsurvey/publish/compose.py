@@ -28,6 +28,7 @@ from econsurvey.publish.release import (
     Item,
     Release,
 )
+from econsurvey.publish.slices import own_title, slice_labels, slices_of
 from econsurvey.publish.terms import Terms, terms_of
 from econsurvey.publish.withheld_errors import ERRORS_WITHHELD
 from econsurvey.settings.model import Settings
@@ -37,6 +38,7 @@ _PARTS = ("", "_se", "_lower", "_upper")
 _BLANK = [WITHHELD, NOT_AVAILABLE, NOT_APPLICABLE]
 _SCALE_WORDS = {1: "none", 1_000: "thousands", 1_000_000: "millions", 1_000_000_000: "billions"}
 _SMALLEST_MEDIAN = 100
+_MOST_DECIMALS = 15
 
 
 def compose_release(
@@ -68,23 +70,28 @@ def compose_release(
     then = None if prior_estimates is None else _screen(prior_estimates, prior_withheld, settings)
     words = words_of(settings.publish)
     items, terms = _items(now, settings, words), terms_of(settings, words)
+    items |= _ratios(now, items, settings, words)
+    slices, both = slices_of(settings, words), pd.concat([now, then])
+    sliced = both["level"].isin(slices.levels)
     labels = code_labels(
-        pd.concat([now, then]),
+        both[~sliced],
         industry_titles=industry_titles,
         naics_titles=naics_titles,
         places=places,
         hierarchy=terms.hierarchy,
         words=words,
     )
+    of_slices = slice_labels(both[sliced], settings, words)
+    labels = pd.concat([labels, of_slices], ignore_index=True)
 
     def public(cells: pd.DataFrame) -> pd.DataFrame:
         rounded = _rounded(cells, items, settings).merge(labels, on=["level", "code"], how="left")
         shown = [*CELL_KEYS, "title", "parent", *FIGURES, IMPUTATION_RATE, "flag"]
-        return _in_order(rounded.filter(shown), items, terms)
+        return _in_order(rounded.filter(shown), items, terms, of_slices)
 
     moves = None
     if changes is not None and then is not None:
-        moves = _in_order(_changes(changes, now, then, items, settings), items, terms)
+        moves = _in_order(_changes(changes, now, then, items, settings), items, terms, of_slices)
     return Release(
         title=words.name(settings.title),
         year=year,
@@ -103,6 +110,7 @@ def compose_release(
         imprint=imprint_of(settings.publish, words, revised=revised),
         words=words,
         terms=terms,
+        slices=slices,
     )
 
 
@@ -134,7 +142,8 @@ def _screen(estimates: pd.DataFrame, withheld: Bools | None, settings: Settings)
         )
     cells = estimates[CELL_KEYS].astype("str").assign(**figures, flag=pd.array(flag, dtype="str"))
     cells["unmeasured"] = unmeasured & ~blank
-    return cells[cells["item"].isin(settings.estimation.published_items)].reset_index(drop=True)
+    shown = [*settings.estimation.published_items, *settings.estimation.ratios]
+    return cells[cells["item"].isin(shown)].reset_index(drop=True)
 
 
 def _items(cells: pd.DataFrame, settings: Settings, words: Words) -> dict[str, Item]:
@@ -156,14 +165,31 @@ def _items(cells: pd.DataFrame, settings: Settings, words: Words) -> dict[str, I
         scale = settings.publish.scale or finest
         items[name] = Item(
             name=name,
-            title=words.name(
-                settings.publish.titles.get(name, name.replace("_", " ").capitalize())
-            ),
+            title=own_title(name, settings, words),
             unit=_unit(words.name(unit), scale, words),
             scale=float(scale),
             parts=tuple(totals.get(name, ())),
         )
     return items
+
+
+def _ratios(
+    cells: pd.DataFrame, items: dict[str, Item], settings: Settings, words: Words
+) -> dict[str, Item]:
+    """A ratio is in whole units, with the decimals that leave its median four digits."""
+    chosen, ratios = settings.publish.units, {}
+    for name, sides in settings.estimation.ratios.items():
+        top, bottom = (words.name(chosen.get(s, chosen.get("default", ""))) for s in sides)
+        unit = words("units.ratio")
+        if top != bottom:
+            top, bottom = top or items[sides[0]].title, bottom or items[sides[1]].title
+            unit = words("units.per", numerator=top, denominator=bottom)
+        sizes = cells.loc[cells["item"] == name, "estimate"].abs()
+        median = sizes[sizes > 0].median() if (sizes > 0).any() else 1
+        decimals = int(np.clip(3 - np.floor(np.log10(median)), 0, _MOST_DECIMALS))
+        title, unit = own_title(name, settings, words), words.name(chosen.get(name, unit))
+        ratios[name] = Item(name, title, unit, 1.0, (), tuple(sides), decimals)
+    return ratios
 
 
 def _unit(unit: str, scale: int, words: Words) -> str:
@@ -259,12 +285,22 @@ def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings)
 def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Floats:
     scales = {name: item.scale for name, item in items.items()}
     scale = np.asarray(table["item"].map(scales), dtype=np.float64)
-    return round_half_away(table[column].to_numpy() / scale) * scale
+    steps = {name: 10.0**item.decimals for name, item in items.items()}
+    step = np.asarray(table["item"].map(steps), dtype=np.float64)
+    return round_half_away(table[column].to_numpy() / scale * step) * scale / step
 
 
-def _in_order(table: pd.DataFrame, items: dict[str, Item], terms: Terms) -> pd.DataFrame:
+def _in_order(
+    table: pd.DataFrame, items: dict[str, Item], terms: Terms, slices: pd.DataFrame
+) -> pd.DataFrame:
     orders = {
-        "level": ["total", "sector", "industry", *terms.hierarchy.levels],
+        "level": [
+            "total",
+            "sector",
+            "industry",
+            *terms.hierarchy.levels,
+            *slices["level"].unique(),
+        ],
         "geography": sorted(set(table["geography"]), key=lambda code: geography_order(code, terms)),
         "item": list(items),
     }
@@ -273,4 +309,7 @@ def _in_order(table: pd.DataFrame, items: dict[str, Item], terms: Terms) -> pd.D
         order = orders.get(str(column.name))
         return column.map({name: place for place, name in enumerate(order)}) if order else column
 
-    return table.sort_values(CELL_KEYS, key=rank, ignore_index=True)
+    named = [pd.MultiIndex.from_frame(each[["level", "code"]]) for each in (slices, table)]
+    table = table.assign(place=named[0].get_indexer(named[1]))
+    keys = [*CELL_KEYS[:2], "place", *CELL_KEYS[2:]]
+    return table.sort_values(keys, key=rank, ignore_index=True).drop(columns="place")

@@ -33,6 +33,7 @@ from econsurvey.publish.release import (
     ZERO,
     Release,
 )
+from econsurvey.publish.slices import class_notes, group_notes, ratio_note
 from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, UNCLASSIFIED
 
 _Source = Literal["cells", "prior", "changes"]
@@ -63,6 +64,8 @@ class _Plan:
     stub: str
     lines: list[_Line]
     fields: list[_Field]
+    notes: tuple[str, ...] = ()
+    ratio: str = ""
 
 
 def release_tables(release: Release) -> list[Table]:
@@ -98,7 +101,7 @@ def release_tables(release: Release) -> list[Table]:
 def item_outline(release: Release) -> list[tuple[str, int]]:
     """Return each item once with its depth: a total, then its parts. The key item's tree leads."""
     parts = {part for item in release.items.values() for part in item.parts}
-    roots = [name for name in release.items if name not in parts]
+    roots = [name for name, item in release.items.items() if name not in parts and not item.sides]
     depths: dict[str, int] = {}
 
     def visit(name: str, depth: int) -> None:
@@ -142,18 +145,18 @@ def _plans(release: Release) -> Iterator[_Plan]:
     subject = say("subjects.types_and_segments" if both else "subjects.types", years=years)
     yield _Plan(subject, say("columns.item"), lines, fields)
 
-    levels = set(cells["level"])
+    levels = set(cells["level"]) - set(release.slices.levels)
+    key_parts = release.items[release.key_item].parts
+    main_fields = [
+        field
+        for name, depth in outline
+        if name in national and (depth == 0 or name in (release.key_item, *key_parts))
+        for field in _year_fields(release, release.items[name].title, item=name)
+    ]
     if "sector" in levels:
-        key_parts = release.items[release.key_item].parts
-        fields = [
-            field
-            for name, depth in outline
-            if name in national and (depth == 0 or name in (release.key_item, *key_parts))
-            for field in _year_fields(release, release.items[name].title, item=name)
-        ]
         lines = _industry_lines(pd.concat([cells, release.prior]), ["sector"], release)
         yield _Plan(
-            say(f"subjects.sectors{whose}", years=years), say("columns.sector"), lines, fields
+            say(f"subjects.sectors{whose}", years=years), say("columns.sector"), lines, main_fields
         )
 
     detail = "naics" if terms.hierarchy.system == "naics" else "detail"
@@ -173,17 +176,79 @@ def _plans(release: Release) -> Iterator[_Plan]:
 
     if lines := _area_lines(release):
         subject = say(f"subjects.areas{whose}", years=release.year)
-        yield _Plan(
-            subject, say("columns.industry_and_area"), lines, _item_fields(release, "cells")
-        )
+        fields = _item_fields(release, "cells") + _ratio_fields(release)
+        yield _Plan(subject, say("columns.industry_and_area"), lines, fields)
+
+    yield from _slice_plans(release, main_fields, years, whose)
+    yield from _ratio_plans(release, ["sector", *next(iter(chains.values()), [])], years)
+
+
+def _slice_plans(release: Release, main: list[_Field], years: str, whose: str) -> Iterator[_Plan]:
+    """The main items in both years, then this year's others if there are any."""
+    say, slices = release.say, release.slices
+    total = _industry_lines(release.cells, [], release)
+    for level in slices.levels:
+        lines, title = total + _slice_lines(level, 0, release), _slice_title(level, release)
+        notes = group_notes(release) if level == slices.group_level else class_notes(release, level)
+        subject = say(f"subjects.slices{whose}", slice=title, years=years)
+        yield _Plan(subject, title, lines, main, notes)
+        items = set(release.cells.loc[release.cells["level"] == level, "item"])
+        fields = [field for field in _item_fields(release, "cells") if field.keys["item"] in items]
+        if {field.keys["item"] for field in fields} - {field.keys["item"] for field in main}:
+            subject = say(f"subjects.slice_types{whose}", slice=title, years=release.year)
+            yield _Plan(subject, title, lines, fields, notes)
+
+
+def _ratio_plans(release: Release, levels: list[str], years: str) -> Iterator[_Plan]:
+    """A table for each ratio, with a row for each national domain."""
+    if not (ratios := [item for item in release.items.values() if item.sides]):
+        return
+    say, cells = release.say, pd.concat([release.cells, release.prior])
+    levels = [*levels, *release.terms.hierarchy.levels]
+    total, *lines = _industry_lines(cells, levels, release)
+    lines.insert(0, total)
+    if NONEMPLOYER in set(cells["segment"]):
+        lines[:1] = [
+            _Line(replace(total.row, title=say(f"segments.{own}")), total.keys | {"segment": own})
+            for own in (ALL, NONEMPLOYER, EMPLOYER)
+        ]
+    for level in release.slices.levels:
+        heading = replace(total.row, title=_slice_title(level, release))
+        lines += [_Line(heading, total.keys), *_slice_lines(level, 1, release)]
+    for item in ratios:
+        fields = _year_fields(release, item.title, item=item.name)
+        subject = say("subjects.ratio", ratio=item.title, years=years)
+        notes = (ratio_note(release, item),)
+        yield _Plan(subject, say("columns.domain"), lines, fields, notes, item.name)
+
+
+def _slice_title(level: str, release: Release) -> str:
+    return release.slices.breakdowns.get(level) or release.say("columns.group")
+
+
+def _slice_lines(level: str, indent: int, release: Release) -> list[_Line]:
+    cells = pd.concat([release.cells, release.prior])
+    titles = cells.loc[cells["level"] == level, ["code", "title"]].drop_duplicates("code")
+    keys = {"segment": EMPLOYER, "level": level, "geography": release.terms.nation}
+    within = _slice_title(level, release) * indent
+    return [
+        _Line(Row("", title, indent, (), within=within), keys | {"code": code})
+        for code, title in titles.itertuples(index=False)
+    ]
+
+
+def _ratio_fields(release: Release) -> list[_Field]:
+    ratios = (item for item in release.items.values() if item.sides)
+    return [_Field(Column(i.title, i.decimals), "cells", {"item": i.name}) for i in ratios]
 
 
 def _year_fields(release: Release, group: str, **keys: str) -> list[_Field]:
+    decimals = release.items[keys["item"]].decimals if "item" in keys else 0
     if release.prior is None:
-        return [_Field(Column(group), "cells", keys)]
+        return [_Field(Column(group, decimals), "cells", keys)]
     fields = [
-        _Field(Column(str(release.year), 0, group), "cells", keys),
-        _Field(Column(prior_label(release), 0, group), "prior", keys),
+        _Field(Column(str(release.year), decimals, group), "cells", keys),
+        _Field(Column(prior_label(release), decimals, group), "prior", keys),
     ]
     if release.changes is not None:
         header = release.say("columns.percent_change")
@@ -303,9 +368,11 @@ def _figures(number: str, plan: _Plan, cells: list[list[Cell]], release: Release
         for line, row in zip(plan.lines, cells, strict=True)
     )
     unit = sentence(min(units)) if len(units) == 1 else release.say("tables.mixed_units")
+    rounding = release.say("tables.rounding" if release.additive else "tables.rounding_and_ratios")
     notes = (
         *_notes(plan, rows, release),
-        release.say("tables.rounding" if release.additive else "tables.rounding_and_ratios"),
+        *plan.notes,
+        *[rounding] * (not plan.ratio),
         release.say("tables.see_errors", number=f"{number[:-1]}b"),
     )
     return Table(number, sentence(plan.subject), unit, plan.stub, columns, rows, notes)
@@ -332,8 +399,8 @@ def _errors(number: str, plan: _Plan, cells: list[list[Cell]], release: Release)
 
 
 def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
-    """Of the columns that are items, only the key item's are printed."""
-    key = release.key_item
+    """Of the columns that are items, only the key item's are printed, or the table's ratio."""
+    key = plan.ratio or release.key_item
     fields = [field for field in plan.fields if field.keys.get("item", key) == key]
     items = {key, *(line.keys.get("item", key) for line in plan.lines)}
     if not fields:

@@ -10,6 +10,7 @@ from econsurvey.publish.language.titles import Titles
 from econsurvey.publish.language.words import sentence
 from econsurvey.publish.printed import Formula, Section, SmallTable, flag_legend, flag_symbol
 from econsurvey.publish.release import NOT_APPLICABLE, Release
+from econsurvey.publish.slices import slice_methods
 from econsurvey.publish.worked_examples import change_example, interval_example
 from econsurvey.settings.sections.selection import edition_in
 from econsurvey.vocabulary import ADOPTED, ALL, NONEMPLOYER
@@ -34,6 +35,8 @@ def methodology(release: Release) -> list[Section]:
             "estimates": _estimates(facts, release),
             "variance": _variance(facts, release),
         }
+    if blocks := list(slice_methods(release)):
+        sections["slices"] = iter(blocks)
     sections["intervals"] = _intervals(release)
     if release.changes is not None:
         sections["change"] = _change(release)

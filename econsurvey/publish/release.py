@@ -1,5 +1,6 @@
 """All that the public may see of a revision. Every public file is made from this alone."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -31,7 +32,8 @@ FLAG_MEANINGS = {flag: ENGLISH(key) for flag, key in FLAG_WORDS.items()}
 class Item:
     """`scale` is the printed unit (1e6 for millions), and `unit` says it ("millions of dollars").
 
-    `parts` are the items or totals that it adds up; a reported item has none.
+    `parts` are the items or totals that it adds up; a reported item has none. A ratio has its two
+    `sides`, and is printed with `decimals`.
     """
 
     name: str
@@ -39,6 +41,25 @@ class Item:
     unit: str
     scale: float
     parts: tuple[str, ...]
+    sides: tuple[str, ...] = ()
+    decimals: int = 0
+
+
+@dataclass(frozen=True)
+class Slices:
+    """`breakdowns` gives each one's title by its level, and `groups` what each group lists.
+
+    The breakdowns that are `summed` class a company by the sum over its establishments.
+    """
+
+    breakdowns: Mapping[str, str] = field(default_factory=dict)
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    group_level: str = ""
+    summed: Sequence[str] = ()
+
+    @property
+    def levels(self) -> list[str]:
+        return [self.group_level] * bool(self.groups) + [*self.breakdowns]
 
 
 @dataclass(frozen=True)
@@ -79,6 +100,7 @@ class Release:
     words: Words = ENGLISH
     terms: Terms = US_TERMS
     history: pd.DataFrame | None = None
+    slices: Slices = field(default_factory=Slices)
 
     def say(self, key: str, /, **values: object) -> str:
         """Fill one of the `words`. What is the same throughout the release need not be given."""

@@ -35,17 +35,21 @@ def tidy_files(release: Release) -> dict[str, bytes]:
 def _csv(table: pd.DataFrame, release: Release) -> bytes:
     items = release.items.values()
     scale = table["item"].map({item.name: item.scale for item in items})
+    decimals = table["item"].map({item.name: item.decimals for item in items})
     table = table.assign(
         geography_title=table["geography"].map(lambda code: geography_title(code, release.terms)),
         item_title=table["item"].map({item.name: item.title for item in items}),
         unit=table["item"].map({item.name: item.unit for item in items}),
-        # Whole numbers, so that a large one is not written with an exponent.
-        **{
-            name: (table[name] / scale).round().astype("Int64")
-            for name in _AMOUNTS
-            if name in table
-        },
+        **{name: _digits(table[name] / scale, decimals) for name in _AMOUNTS if name in table},
     )
     file = io.BytesIO()
     write_csv(table[[*_LABELS, *table.columns.drop(_LABELS)]], file)
     return file.getvalue()
+
+
+def _digits(amounts: pd.Series, decimals: pd.Series) -> pd.Series:
+    """Return whole numbers or text, so that no figure is written with an exponent."""
+    if not decimals.any():
+        return amounts.round().astype("Int64")
+    texts = [f"{amount:.{own}f}" for amount, own in zip(amounts, decimals, strict=True)]
+    return pd.Series(texts, amounts.index, dtype="str").mask(amounts.isna())

@@ -13,6 +13,7 @@ from econsurvey.disclosure.earlier import Released
 from econsurvey.disclosure.protections import Protections
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.settings import Settings
+from econsurvey.stages.change.prior_slices import with_slices_of
 from econsurvey.stages.change.restatement import on_this_basis
 from econsurvey.store.files import sha256
 from econsurvey.store.manifest import Manifest
@@ -46,9 +47,10 @@ class Shown:
     @property
     def settings(self) -> Settings:
         own = Settings.model_validate(self.origin.settings)
-        if not self.restated:
+        if self.year == self.manifest.year:
             return own
-        return on_this_basis(own, Settings.model_validate(self.manifest.settings))
+        adapt = on_this_basis if self.restated else with_slices_of
+        return adapt(own, Settings.model_validate(self.manifest.settings))
 
     @property
     def basis(self) -> str:
@@ -76,12 +78,15 @@ class Shown:
         origin = self.origin
         holder, prefix = (self.manifest, "restated_") if self.restated else (origin, "")
         imputed = holder.stage_with(name := f"{prefix}imputed_values") and self._table(holder, name)
+        name = "prior_" * (self.year != self.manifest.year) + "company_classes"
+        classes = self.manifest.stage_with(name) and self._table(self.manifest, name)
         return View(
             estimates=self._estimates().read(),
             amounts=self._table(holder, f"{prefix}amounts").read(),
             weights=self._table(origin, "weights").read(_WEIGHTS),
             settings=self.settings,
             imputed=imputed.read() if imputed and imputed.rows else None,
+            classes=classes.read() if classes else None,
         )
 
     def as_released(self, *, beside: "Shown") -> Released:

@@ -74,6 +74,7 @@ def change_example(release: Release) -> tuple[str | Formula, ...]:
 def _candidates(cells: pd.DataFrame, release: Release) -> pd.DataFrame:
     """The key item's unflagged national cells that have a sampling error, the largest first."""
     suits = (cells["item"] == release.key_item) & (cells["geography"] == release.terms.nation)
+    suits &= ~cells["level"].isin(release.slices.levels)
     suits &= (cells["flag"] == "") & (cells["estimate"] > 0) & (cells["rse"] > 0)
     if not (cells["segment"] == NONEMPLOYER).any():
         suits &= cells["segment"] == EMPLOYER

@@ -27,7 +27,7 @@ def study_settings(settings: Settings, options: StudyOptions) -> Settings:
     sectors = own.item_sectors.get(options.item or "")
     changes = {
         "items": [VALUE],
-        "totals": {},
+        **{name: {} for name in ("totals", "breakdowns", "groups", "ratios")},
         "key_item": None,
         "item_sectors": {VALUE: sectors} if sectors else {},
         "levels": list(options.levels or own.levels),

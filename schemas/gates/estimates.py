@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.methods.estimation.totals import is_national
-from econsurvey.methods.flags import has_flag
+from econsurvey.methods.flags import NO_DENOMINATOR, has_flag
 from econsurvey.settings.sections.gates import GateSettings
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.vocabulary import ALL, EMPLOYER, UNCLASSIFIED
@@ -58,12 +58,11 @@ def _cells(estimates: pd.DataFrame) -> list[Measure]:
     )
     no_interval = np.isnan(se) & np.isnan(lower) & np.isnan(upper)
     # Small cells often lack one, and the release then says so.
-    explained = has_flag(
-        estimates.reindex(columns=["flag"])["flag"], "no_variance", "no_respondents"
-    )
+    flags = estimates.reindex(columns=["flag"])["flag"]
+    explained = has_flag(flags, "no_variance", "no_respondents", NO_DENOMINATOR)
     faults = {
         "estimate_finite": (
-            ~np.isfinite(estimate),
+            ~np.isfinite(estimate) & ~has_flag(flags, NO_DENOMINATOR),
             "Some estimates are missing or infinite; look for extreme responses or weights.",
         ),
         "se_possible": (

@@ -108,6 +108,7 @@ def change_measures(changes: pd.DataFrame, settings: Settings) -> list[Measure]:
     """Compare with last year each item's national total, and the key item's in each sector."""
     limits = settings.gates
     comparable = is_national(changes) & ~changes["flag"].str.contains("redefined")
+    comparable &= ~changes["item"].isin(settings.estimation.ratios)
     cells = changes[comparable & (changes["segment"] == ALL)]
     sectors = changes[
         comparable & (changes["level"] == "sector") & (changes["item"] == settings.estimation.key)

@@ -72,3 +72,52 @@ def contributions(companies):
 
 def protection(values, p=15):
     return p / 100 * values.iloc[0] - values.iloc[2:].sum()
+
+
+class Neighbour:
+    """An intruder who also knows each company's industry and classes, and solves for its values.
+
+    `tables` pairs each public table with a function that says which companies a row holds. A
+    company's values are the same in every table, unless it is among the `corrected`.
+    """
+
+    def __init__(self, companies, tables, *, ratios, corrected=()):
+        self.count, self.tables = len(companies), len(tables)
+        self.corrected = companies["company_id"].isin(corrected).to_numpy()
+        self.cells, self.withheld, at_most = {}, [], []
+        for number, (table, members) in enumerate(tables):
+            for row in table[table["segment"] == "employer"].itertuples():
+                inside = np.asarray(members(row), dtype=float)
+                if row.item in ratios:
+                    top, bottom = (self.terms(number, inside, side) for side in ratios[row.item])
+                    if not np.isnan(row.estimate):
+                        at_most += [(top - (row.estimate + 1e-3) * bottom, 0)]
+                        at_most += [((row.estimate - 1e-3) * bottom - top, 0)]
+                    continue
+                key, terms = (
+                    (number, row.level, row.code, row.item),
+                    self.terms(number, inside, row.item),
+                )
+                self.cells[key] = inside > 0
+                if np.isnan(row.estimate):
+                    self.withheld.append(key)
+                else:
+                    at_most += [(terms, row.estimate), (-terms, -row.estimate)]
+        self.limits = [np.array(side) for side in zip(*at_most, strict=True)]
+
+    def terms(self, table, inside, item):
+        terms = np.zeros((self.tables, 2, self.count))
+        for part in ITEMS.get(item, [item]):
+            terms[0, "ab".index(part)] += inside * ~self.corrected
+            terms[table, "ab".index(part)] += inside * self.corrected
+        return terms.ravel()
+
+    def bounds(self, terms):
+        found = [
+            linprog(sign * terms, *self.limits, options={"presolve": False}) for sign in (1, -1)
+        ]
+        assert {solved.status for solved in found} <= {0, 3}
+        return [
+            sign * (solved.fun if solved.status == 0 else -np.inf)
+            for sign, solved in zip((1, -1), found, strict=True)
+        ]

@@ -96,7 +96,9 @@ class Office:
         settings, prior = inputs.survey.settings, self.latest.get(year - 1)
         design, sample = notebook.adopt(inputs.read("sample").table, settings)
         responses = inputs.read("responses").table
-        results = notebook.estimate(design, sample, responses, settings, year=year, prior=prior)
+        results = notebook.estimate(
+            design, sample, responses, settings, year=year, prior=prior, register=companies
+        )
         if prior:
             revision = len(self.store.revisions(year - 1))
             results.year.stages["changes"].facts["prior"]["revision"] = revision

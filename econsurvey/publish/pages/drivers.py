@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from econsurvey.arrays import Bools
 from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.totals import nation_of
 from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.settings import Settings
+from econsurvey.stages.estimation.groups import memberships
 from econsurvey.vocabulary import ALL, NONEMPLOYER
 
 Reader = Callable[[str], pd.DataFrame]
@@ -23,11 +26,15 @@ COMPANIES_PER_CHANGE = 5
 
 @dataclass(frozen=True)
 class Year:
-    """A year's `amounts` and `weights`; `ratio` says that its cells are ratio estimates."""
+    """A year's `amounts` and `weights`; `ratio` says that its cells are ratio estimates.
+
+    `classes` is its `company_classes`, if it has breakdowns.
+    """
 
     amounts: pd.DataFrame
     weights: pd.DataFrame
     ratio: bool
+    classes: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -57,8 +64,12 @@ def largest_changes(changes: pd.DataFrame, item: str) -> pd.DataFrame:
 
 def structure_of(settings: Settings) -> dict[str, Any]:
     """Return the arguments that tell `find_drivers` what codes and areas mean."""
-    direct = settings.design.direct_states
-    return {"direct_states": direct, "hierarchy": settings.hierarchy, "places": settings.places}
+    return {
+        "direct_states": settings.design.direct_states,
+        "hierarchy": settings.hierarchy,
+        "places": settings.places,
+        "groups": partial(memberships, settings=settings),
+    }
 
 
 def find_drivers(
@@ -70,19 +81,35 @@ def find_drivers(
     direct_states: list[str],
     hierarchy: Hierarchy = NAICS,
     places: Geography = UNITED_STATES,
+    groups: Callable[[pd.DataFrame], dict[str, Bools]] = lambda _: {},
 ) -> list[Drivers]:
     """Rank companies by their weighted contribution to each change, this year's less last's."""
-    levels = set(changes["level"])
+    levels = set(changes["level"]) & {"total", "sector", "industry", *hierarchy.levels}
     years = {"prior": prior, "current": current}
     areas = places.published(direct_states)
     records = {name: _records(year, item, levels, areas, hierarchy) for name, year in years.items()}
+    grouped = not set(changes["level"]) <= levels
+    members = {name: groups(year.amounts) if grouped else {} for name, year in years.items()}
+
+    def inside(name: str, cell: pd.Series) -> Bools:
+        own, classes = records[name], years[name].classes
+        if cell["level"] in levels:
+            return np.asarray(own[cell["level"]] == cell["code"])
+        if classes is not None and cell["level"] in classes:
+            chosen = classes.loc[classes[cell["level"]] == cell["code"], "company_id"]
+            return is_among(own["company_id"], chosen)
+        return members[name].get(cell["code"], np.zeros(len(own), dtype=bool))
+
     found = []
     for _, change in changes.iterrows():
         local = change["geography"] != places.nation
         both = pd.concat(
             {
                 name: _contributions(
-                    records[name], change, change[name] if year.ratio else None, local=local
+                    records[name][inside(name, change)],
+                    change,
+                    change[name] if year.ratio else None,
+                    local=local,
                 )
                 for name, year in years.items()
             },
@@ -124,7 +151,7 @@ def _records(
 def _contributions(
     records: pd.DataFrame, cell: pd.Series, ratio: float | None, *, local: bool
 ) -> pd.Series:
-    inside = records[cell["level"]] == cell["code"]
+    inside = pd.Series(True, records.index)
     if cell["segment"] != ALL:
         inside &= records["segment"] == cell["segment"]
     if local:

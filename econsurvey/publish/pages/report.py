@@ -59,7 +59,8 @@ def report_page(release: Release) -> str:
     item = release.items[release.key_item].title
     if NONEMPLOYER in set(cells["segment"]):
         item = say("plots.employers", item=item)
-    level = _plotted_level(national, release)
+    sliced = national["level"].isin(release.slices.levels)
+    level = _plotted_level(national[~sliced], release)
     by_level = "plots.by_sector" if level == "sector" else "plots.by_industry"
     industries = national[national["level"] == level]
     local = key[(key["level"] == "total") & (key["geography"] != nation)]
@@ -69,6 +70,15 @@ def report_page(release: Release) -> str:
         _sizes(areas, say("plots.by_area", item=item, years=release.year), release),
         _types(cells, release),
         _series(release),
+        *(
+            _sizes(
+                national[national["level"] == name],
+                say("plots.by_slice", item=item, slice=title, years=release.year),
+                release,
+                ranked=False,
+            )
+            for name, title in release.slices.breakdowns.items()
+        ),
     ]
     span = say("changes.years", prior=prior_label(release))
     return render(
@@ -80,7 +90,9 @@ def report_page(release: Release) -> str:
         headlines=_headlines(cells, release),
         figures=[figure for figure in figures if figure],
         change_figure=_percent_changes(industries, say(by_level, item=item, years=span), release),
-        significant=_significant(national, say("changes.title", item=item, years=span), release),
+        significant=_significant(
+            national[~sliced], say("changes.title", item=item, years=span), release
+        ),
         tables=release_tables(release),
         flags=flag_legend(release.words).values(),
         sections=methodology(release),
@@ -150,10 +162,13 @@ def _headlines(cells: pd.DataFrame, release: Release) -> list[Headline]:
     return headlines
 
 
-def _sizes(cells: pd.DataFrame, title: str, release: Release, item: str = "") -> Figure | None:
+def _sizes(
+    cells: pd.DataFrame, title: str, release: Release, item: str = "", *, ranked: bool = True
+) -> Figure | None:
     """Only published figures are ranked, so the order says nothing of a withheld one."""
     shown = cells.dropna(subset="estimate").sort_values("estimate", ascending=False, kind="stable")
     columns = shown.head(_MOST_POINTS)[["title", "flag", "estimate", "lower", "upper"]]
+    columns = columns if ranked else columns.sort_index()
     points = [
         Point(label, _printed(value, flag, release.words), value, lower, upper)
         for label, flag, value, lower, upper in columns.itertuples(index=False)

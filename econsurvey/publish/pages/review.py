@@ -31,7 +31,7 @@ from econsurvey.vocabulary import (
 MOST_ROWS = 4000
 _WORKLIST_ROWS = 500
 _REASONS = ("primary", "complementary", "earlier")
-_RARE_REASONS = ("revision", "analyst")
+_RARE_REASONS = ("revision", "analyst", "ratio")
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def review_page(
         drivers = _drivers(
             manifest,
             largest_changes(changes, key_item),
-            Year(read("amounts"), weights, ratio=_is_ratio(read)),
+            Year(read("amounts"), weights, _is_ratio(read), _if_stored(read, "company_classes")),
             read=read,
             read_prior=read_prior,
             item=key_item,
@@ -132,7 +132,12 @@ def _drivers(
         return []
     restated = manifest.stage_with("restated_amounts")
     amounts = read("restated_amounts") if restated else read_prior("amounts")
-    prior = Year(amounts, read_prior("weights"), ratio=_is_ratio(read_prior))
+    prior = Year(
+        amounts,
+        read_prior("weights"),
+        _is_ratio(read_prior),
+        _if_stored(read, "prior_company_classes"),
+    )
     settings = Settings.model_validate(manifest.settings)
     return find_drivers(changes, current=current, prior=prior, item=item, **structure_of(settings))
 

@@ -132,4 +132,5 @@ def _margins(year: pd.DataFrame, cells: pd.DataFrame, settings: Settings) -> tup
 
 def _redefined_items(settings: Settings, prior_settings: Settings) -> list[str]:
     now, before = settings.estimation.parts, prior_settings.estimation.parts
-    return [item for item in now if item in before and sorted(now[item]) != sorted(before[item])]
+    items = [item for item in now if item in before and sorted(now[item]) != sorted(before[item])]
+    return items + [n for n, sides in settings.estimation.ratios.items() if {*sides} & {*items}]

@@ -28,6 +28,7 @@ from econsurvey.stages.change.restatement import (
     summarise,
     unchanged_codes,
 )
+from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
     Payrolls,
@@ -36,6 +37,8 @@ from econsurvey.stages.estimation.domains import (
     within_their_sectors,
 )
 from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.estimation.groups import without_groups
+from econsurvey.stages.estimation.ratios import with_ratios
 from econsurvey.stages.frame.classification import Classification, read_classification
 from econsurvey.stages.overrides import audit, read_trail, save_trail
 from econsurvey.stages.sampling.stage import frame_parts, read_unsampled
@@ -49,7 +52,13 @@ Stages = Mapping[str, Output]
 
 
 def restate_prior(
-    work: Work, *, prior: Stages, prior_settings: Settings, current: Stages, recode: bool
+    work: Work,
+    *,
+    prior: Stages,
+    prior_settings: Settings,
+    current: Stages,
+    recode: bool,
+    classes: Classes | None = None,
 ) -> pd.DataFrame:
     """Return last year's `estimates` table under this year's codes, map, levels and areas.
 
@@ -76,7 +85,12 @@ def restate_prior(
     payrolls = _restate_payrolls(work, prior, paid, certain, bridge)
     ratio = payrolls if settings.estimation.estimator == "ratio" else None
     lay_out = partial(
-        build_estimator, weights, codes=bridge.new.codes, settings=settings, payrolls=ratio
+        build_estimator,
+        weights,
+        codes=bridge.new.codes,
+        settings=settings,
+        payrolls=ratio,
+        classes=classes,
     )
     imputed = read_imputations(prior["responses"], weights)
     if imputed:
@@ -87,7 +101,7 @@ def restate_prior(
         estimate_totals(estimator, weights).totals,
         within_their_sectors(restated, settings),
     )
-    work.check("sums", totals, counted, weights, items=items)
+    work.check("sums", without_groups(totals, settings), counted, weights, items=items)
     gaps = read_if_any(prior["responses"], "gaps")
     if (sizes := gap_sizes(amounts, gaps, weights, paid, key=settings.estimation.key)) is not None:
         sizes = apply_moves(sizes, moves, list(sizes.select_dtypes("number").columns))
@@ -97,8 +111,9 @@ def restate_prior(
     if moves["guessed"].any():
         guesses = guessed_amounts(amounts, moves, items)
         reached = lay_out(guesses).tabulation.totals(np.ones(len(weights))) > 0
-        flagged = (totals["level"] != "total") & reached
+        flagged = ~totals["level"].isin(["total", *settings.estimation.breakdowns]) & reached
         totals["flag"] = add_flag(totals["flag"], EQUAL_SHARES, flagged)
+    totals = with_ratios(totals, estimator)
     variance = stored_variance(work, estimator, weights, stages=prior, settings=settings)
     predicted = None
     if settings.variance.interval == "frame":

@@ -14,6 +14,7 @@ from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.partial_codes import default_industry
 from econsurvey.settings import Settings
+from econsurvey.stages.change.prior_slices import with_slices_of
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.vocabulary import OVERRIDE, UNCLASSIFIED
 
@@ -38,6 +39,7 @@ class Bridge:
 
 def on_this_basis(prior: Settings, current: Settings) -> Settings:
     """Return last year's settings with this year's codes, levels, areas and kind of interval."""
+    prior = with_slices_of(prior, current)
     levels = {name: getattr(current.estimation, name) for name in ("levels", "geography_levels")}
     areas = {"direct_states": current.design.direct_states}
     return prior.model_copy(

@@ -15,6 +15,8 @@ from econsurvey.stages.change.changes import (
     require_comparable,
 )
 from econsurvey.stages.change.prior import restate_prior
+from econsurvey.stages.change.prior_slices import estimate_again, prior_classes, with_slices_of
+from econsurvey.stages.estimation.classes import Classes, ColumnReader
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.variance.errors import with_limits
@@ -39,8 +41,12 @@ def compute_changes(
     responses: Output,
     variance: Output,
     prior: PriorYear,
+    read_columns: ColumnReader | None = None,
 ) -> str:
-    """Compare every cell with last year's current revision, restated if the basis has changed."""
+    """Compare every cell with last year's current revision, restated if the basis has changed.
+
+    `read_columns` reads last year's register, for a breakdown that it was estimated without.
+    """
     settings = work.settings
     areas = prior.stages["frame"]["codes"].read(["state"])["state"]
     require_comparable(areas, settings, prior.settings, year=work.year)
@@ -62,13 +68,21 @@ def compute_changes(
             "sample's industries are not defined by NAICS. Define them with a CSV of "
             "naics,industry in design.industries, or set changes.compare = false."
         )
+    classes = read_columns and prior_classes(work, prior.stages, prior.settings, read_columns)
+    if classes:
+        work.save(**classes.tables("prior_"))
     if restated:
         current = {"frame": frame, "sample": sample, "responses": responses}
         before = restate_prior(
-            work, prior=prior.stages, prior_settings=prior.settings, current=current, recode=recode
+            work,
+            prior=prior.stages,
+            prior_settings=prior.settings,
+            current=current,
+            recode=recode,
+            classes=classes,
         )
     else:
-        before = _with_this_kind_of_interval(work, prior)
+        before = _with_these_slices_and_intervals(work, prior, classes)
         work.notes += idle_restatements(len(work.overrides(RESTATE)))
 
     changes = compare_years(variance["estimates"].read(), before, settings, prior.settings)
@@ -81,23 +95,34 @@ def compute_changes(
     )
 
 
-def _with_this_kind_of_interval(work: Work, prior: PriorYear) -> pd.DataFrame:
+def _with_these_slices_and_intervals(
+    work: Work, prior: PriorYear, classes: Classes | None
+) -> pd.DataFrame:
     """Return last year's `estimates`. One release must not mix two kinds of interval."""
     stages, kind = prior.stages, work.settings.variance.interval
     estimates = stages["variance"]["estimates"].read()
-    if kind == prior.settings.variance.interval:
-        return estimates
     variance = prior.settings.variance.model_copy(update={"interval": kind})
     settings, predicted = prior.settings.model_copy(update={"variance": variance}), None
+    settings = with_slices_of(settings, work.settings)
+    if settings.estimation.slices != prior.settings.estimation.slices:
+        return estimate_again(work, stages, settings, classes)
+    if kind == prior.settings.variance.interval:
+        return estimates
     if kind == "frame":
         weights, amounts = (
             stages["outliers"]["weights"].read(),
             stages["responses"]["amounts"].read(),
         )
         estimator = read_estimator(
-            weights, amounts, stages["frame"], stages["sample"], stages["responses"], settings
+            weights,
+            amounts,
+            stages["frame"],
+            stages["sample"],
+            stages["responses"],
+            settings,
+            classes,
         )
-        work.check("same cells", estimates, estimator.tabulation.cells)
+        work.check("same cells", estimates, estimator.cells)
         predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
     return with_limits(estimates, predicted, settings)
 

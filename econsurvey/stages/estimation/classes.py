@@ -44,6 +44,15 @@ class Classes:
     companies: pd.DataFrame
     payrolls: pd.DataFrame
 
+    @classmethod
+    def of_companies(cls, companies: pd.DataFrame) -> "Classes":
+        """Return classes that serve to add up the sample alone."""
+        keys = [
+            pd.DataFrame({"level": name, "code": own.unique()})
+            for name, own in companies.drop(columns="company_id").items()
+        ]
+        return cls(companies, pd.concat(keys, ignore_index=True))
+
     def tables(self, prefix: str = "") -> dict[str, pd.DataFrame]:
         return {prefix + TABLES[0]: self.companies, prefix + TABLES[1]: self.payrolls}
 

@@ -16,7 +16,13 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.quotients import Quotients, quotients_of
 from econsurvey.methods.estimation.ratio import RatioEstimator, ratio_estimator
-from econsurvey.methods.estimation.totals import CELL_KEYS, DOMAIN_KEYS, Breakdown, Tabulation, tabulate
+from econsurvey.methods.estimation.totals import (
+    CELL_KEYS,
+    DOMAIN_KEYS,
+    Breakdown,
+    Tabulation,
+    tabulate,
+)
 from econsurvey.methods.imputation.cells import ImputedCells
 from econsurvey.methods.imputation.stored import Imputations
 from econsurvey.methods.matching import arrow_ids, positions_in, row_kinds
@@ -324,7 +330,9 @@ def _applicable(
     for item, sectors in settings.estimation.item_sectors.items():
         inside = places["sector"].isin(sectors).to_numpy().astype(np.float64)
         reached = _by_domain(inside, np.arange(len(places)), parts) > 0
-        exists[:, items.index(item)] = np.pad(reached & (levels != "total"), (0, domains - len(levels)))
+        exists[:, items.index(item)] = np.pad(
+            reached & (levels != "total"), (0, domains - len(levels))
+        )
     return exists.ravel()
 
 

@@ -40,6 +40,11 @@ def memberships(places: pd.DataFrame, settings: Settings) -> dict[str, Bools]:
     }
 
 
+def without_groups(cells: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """Return the cells of the levels that add up to the employers' total."""
+    return cells[cells["level"] != settings.group_level]
+
+
 def require_known_members(settings: Settings, industries: IndustryMap) -> None:
     """Refuse what is neither an industry of the map nor a code of the classification."""
     hierarchy = industries.hierarchy

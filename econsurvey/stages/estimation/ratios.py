@@ -31,7 +31,11 @@ def with_ratios(totals: pd.DataFrame, estimator: Estimator) -> pd.DataFrame:
         # Too much or too little weight in a domain scales both sides alike, unless it is gross.
         payroll_shift=shift.where(shift.abs() > GROSS_GAP, 0.0),
         payroll_imbalance=np.nan,
-        **{name: worse(top[name], bottom[name]) for name, worse in _THE_WORSE.items() if name in top},
+        **{
+            name: worse(top[name], bottom[name])
+            for name, worse in _THE_WORSE.items()
+            if name in top
+        },
     )
     few = rows["respondents"].between(1, FEW_SAMPLED - 1) & ~rows["census"]
     flag = add_flag(rows["flag"], "few_sampled", few & ~rows["flag"].str.contains("few_sampled"))

@@ -11,9 +11,6 @@ from econsurvey.methods.weighting.rates import response_rates
 from econsurvey.settings import Settings
 from econsurvey.stages.editing.effects import editing_effects
 from econsurvey.stages.estimation.classes import Classes
-from econsurvey.stages.estimation.groups import member_notes, require_known_members
-from econsurvey.stages.estimation.ratios import with_ratios
-from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
     Estimator,
@@ -22,6 +19,9 @@ from econsurvey.stages.estimation.domains import (
     within_their_sectors,
 )
 from econsurvey.stages.estimation.estimates import estimate_totals
+from econsurvey.stages.estimation.groups import member_notes, require_known_members, without_groups
+from econsurvey.stages.estimation.ratios import with_ratios
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.responses.amounts import key_values
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, read_if_any
@@ -40,7 +40,7 @@ def compute_estimates(
     classify: Classifier | None = None,
 ) -> str:
     """Total every item in every domain, and work out the response and coverage rates."""
-    settings, payrolls = work.settings, read_payrolls(sample, responses)
+    settings = work.settings
     weights, amounts = outliers["weights"].read(), responses["amounts"].read()
     classes = None
     if settings.estimation.groups:
@@ -55,20 +55,10 @@ def compute_estimates(
     estimator = read_estimator(weights, amounts, frame, sample, responses, settings, classes)
     estimated = estimate_totals(estimator, weights)
     counted, items = within_their_sectors(amounts, settings), settings.estimation.published_items
-    whole = estimated.totals["level"] != settings.group_level  # groups need not add up to anything
-    work.check("sums", estimated.totals[whole], counted, weights, items=items)
-    gaps = read_if_any(responses, "gaps")
-    totals = with_coverage(
-        estimated.totals,
-        estimator,
-        weights,
-        amounts=amounts,
-        payrolls=payrolls,
-        sizes=gap_sizes(amounts, gaps, weights, payrolls, key=settings.estimation.key),
-        gaps=gaps,
-        homes=sample["sample"].read(),
+    work.check("sums", without_groups(estimated.totals, settings), counted, weights, items=items)
+    totals = with_measures(
+        estimated.totals, estimator, weights, amounts, sample, responses, settings
     )
-    totals = with_ratios(totals, estimator)
     imputed: Floats | float = 0.0
     if (values := read_if_any(responses, "imputed_values")) is not None:
         own = values[values["item"] == settings.estimation.key]
@@ -84,6 +74,30 @@ def compute_estimates(
     unsampled = has_flag(totals["flag"], "no_sample").sum()
     work.notes += noted({"Cells whose smaller companies have no sample (no_sample)": unsampled})
     return f"{len(totals):,} cells"
+
+
+def with_measures(
+    totals: pd.DataFrame,
+    estimator: Estimator,
+    weights: pd.DataFrame,
+    amounts: pd.DataFrame,
+    sample: Output,
+    responses: Output,
+    settings: Settings,
+) -> pd.DataFrame:
+    """Return the table `totals`: these with the measures of their coverage, and the ratios."""
+    payrolls, gaps = read_payrolls(sample, responses), read_if_any(responses, "gaps")
+    covered = with_coverage(
+        totals,
+        estimator,
+        weights,
+        amounts=amounts,
+        payrolls=payrolls,
+        sizes=gap_sizes(amounts, gaps, weights, payrolls, key=settings.estimation.key),
+        gaps=gaps,
+        homes=sample["sample"].read(),
+    )
+    return with_ratios(covered, estimator)
 
 
 def read_estimator(
