@@ -24,7 +24,7 @@ from tests.surveys import SurveyFolder
 FORMS = ["=1+1", "<b>Ltd</b>", "Coöp, {year}", None]
 SIZE = {"column": "employment", "bounds": [50, 250]}
 GROUPS = {"goods": ["21", "23", "31-33"], "builders": ["23", "5413"]}
-SIDES = {"aces": ["equipment", "total"], "aies": ["annual_payroll", "revenue"]}
+SIDES = {"aces": ["equipment", "total"], "aies": ["annual_payroll", "receipts"]}
 FIGURES = ["estimate", "se", "lower", "upper"]
 
 
