@@ -180,15 +180,16 @@ def _plans(release: Release) -> Iterator[_Plan]:
         yield _Plan(subject, say("columns.industry_and_area"), lines, fields)
 
     yield from _slice_plans(release, main_fields, years, whose)
-    yield from _ratio_plans(release, ["sector", *next(iter(chains.values()), [])], years)
+    yield from _ratio_plans(release, years)
 
 
 def _slice_plans(release: Release, main: list[_Field], years: str, whose: str) -> Iterator[_Plan]:
     """The main items in both years, then this year's others if there are any."""
     say, slices = release.say, release.slices
-    total = _industry_lines(release.cells, [], release)
+    (total,) = _industry_lines(release.cells, [], release)
+    total = replace(total, row=replace(total.row, title=say("columns.total")))
     for level in slices.levels:
-        lines, title = total + _slice_lines(level, 0, release), _slice_title(level, release)
+        lines, title = [total, *_slice_lines(level, 0, release)], _slice_title(level, release)
         notes = group_notes(release) if level == slices.group_level else class_notes(release, level)
         subject = say(f"subjects.slices{whose}", slice=title, years=years)
         yield _Plan(subject, title, lines, main, notes)
@@ -199,12 +200,14 @@ def _slice_plans(release: Release, main: list[_Field], years: str, whose: str) -
             yield _Plan(subject, title, lines, fields, notes)
 
 
-def _ratio_plans(release: Release, levels: list[str], years: str) -> Iterator[_Plan]:
+def _ratio_plans(release: Release, years: str) -> Iterator[_Plan]:
     """A table for each ratio, with a row for each national domain."""
     if not (ratios := [item for item in release.items.values() if item.sides]):
         return
     say, cells = release.say, pd.concat([release.cells, release.prior])
-    levels = [*levels, *release.terms.hierarchy.levels]
+    known = ["sector", "industry", *release.terms.hierarchy.levels]
+    national = set(cells.loc[cells["geography"] == release.terms.nation, "level"])
+    levels = [level for level in known if level in national]
     total, *lines = _industry_lines(cells, levels, release)
     lines.insert(0, total)
     if NONEMPLOYER in set(cells["segment"]):

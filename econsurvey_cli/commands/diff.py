@@ -55,7 +55,8 @@ def diff(survey: Path, year: int, revisions: tuple[int, ...], top: int, to: Path
         f"\nCells that moved: {len(cells):,}; by over one SE: {(cells['in_se'].abs() > 1).sum():,}"
     )
     if len(cells):
-        _echo_cells(cells.head(top))
+        sides = (each.settings["estimation"].get("ratios", {}) for each in (found.before, after))
+        _echo_cells(cells.head(top), ratios={name for side in sides for name in side})
     for drivers in movers(store, found, cells.head(min(top, _EXPLAINED))):
         _echo_companies(drivers)
     if to:
@@ -68,11 +69,14 @@ def _name(cell: "pd.Series") -> str:
     return f"{place} {cell['geography']} {cell['item']}"
 
 
-def _echo_cells(cells: "pd.DataFrame") -> None:
+def _echo_cells(cells: "pd.DataFrame", *, ratios: set[str]) -> None:
     rows = [
         [
             _name(cell),
-            *map(figure, cell[["prior", "current", "difference"]]),
+            *(
+                figure(cell[name], 4 * (cell["item"] in ratios))
+                for name in ("prior", "current", "difference")
+            ),
             figure(cell["in_se"], 2),
         ]
         for _, cell in cells.iterrows()

@@ -98,3 +98,27 @@ def test_a_real_register_under_isic(public_data, run_recipe, tmp_path):
     scheme = results.year.stages["variance"].facts["replicates"]
     (tmp_path / "replicates.csv.json").write_text(pd.Series(scheme).to_json())
     compare_with_r(run_recipe, tmp_path, sides, members)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("preset", "industries"), [("aies", "division"), ("aces", "group")])
+def test_slices_reach_a_release_beside_a_year_without_them(
+    public_data, cli, tmp_path, preset, industries
+):
+    folder = SurveyFolder(shutil.copytree(EXAMPLES / "colombia", tmp_path / "survey"), 2015)
+    (folder.path / "data").symlink_to(public_data / "colombia")
+    levels = {"levels": ["industry"], "geography_levels": ["total"]}
+    folder.configure(
+        preset=preset, estimation=levels, variance={"replicates": 25}, imputation={"enabled": True}
+    )
+    assert cli("run", folder, "--year", 2014).exit_code == 0
+    assert cli("release", folder, "--year", 2014, "--to", tmp_path / "2014").exit_code == 0
+    slices = {"breakdowns": {"size": SIZE, "seat": {"column": "dpto"}}}
+    slices |= {"groups": {"food": ["10", "110"]}, "ratios": {"share": ["investment", "sales"]}}
+    folder.configure(estimation=slices, design={"industries": industries})
+    done = cli("run", folder, "--year", 2015)
+    assert done.exit_code == 0, done.output
+    changes = folder.table("changes").query("item == 'share' and difference_se > 0")
+    assert {"size", "seat", "industry_group"} <= set(changes["level"])
+    assert changes["restated"].all() == (industries == "group")
+    assert folder.table("audit_findings").empty

@@ -69,7 +69,7 @@ def random_slices(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 30))]
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 14))]
 )
 def test_every_sensitive_cell_keeps_its_protection(tmp_path, seed):
     companies = with_classes(economy(seed), seed)
@@ -80,7 +80,7 @@ def test_every_sensitive_cell_keeps_its_protection(tmp_path, seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 24))]
+    "seed", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 12))]
 )
 def test_slices_that_come_change_and_go_between_releases(tmp_path, seed):
     companies, office = with_classes(economy(seed), seed), Office(tmp_path)

@@ -140,6 +140,8 @@ def small_survey(path, preset, **changes):
     write_demo(path, preset=preset, companies=400, seed=3, years=2, mistakes=True)
     folder = SurveyFolder(path)
     design = {"industries": "naics2", "naics_edition": {str(YEAR - 1): 2017, str(YEAR): 2022}}
+    slices = {"breakdowns": {"size": {"column": "employment", "bounds": [50]}}}
+    folder.configure(estimation=slices | {"groups": {"builders": ["23"]}})
     folder.configure(design=design, variance={"replicates": 4} | changes)
     return folder
 
