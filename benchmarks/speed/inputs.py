@@ -21,11 +21,15 @@ _EMPLOYERS = 'preset = "aces"\n[inputs]\n'
 _AIES = 'preset = "aies"\ndesign.target_rse = 1.7\n[inputs]\n'
 _NATIONAL, _TENFOLD = (f'register = "../{name}.csv"\n' for name in ("register", "register_tenfold"))
 _OTHERS = 'nonemployers = "../nonemployers.csv"\nadmin_updates = "../admin_updates.csv"\n'
+_BY_SIZE = 'estimation.breakdowns.size = { column = "employment", bounds = [50, 250] }\n'
+_BY_COLUMN = 'estimation.breakdowns.sales = { column = "receipts", bounds = [1e6, 1e8] }\n'
 _SETTINGS = {
     "employers": _EMPLOYERS + _NATIONAL,
     "employers_tenfold": _EMPLOYERS + _TENFOLD,
     "cluster": _EMPLOYERS + _TENFOLD,
     "aces": _EMPLOYERS + _NATIONAL + _OTHERS,
+    "aces_by_size": _BY_SIZE + _EMPLOYERS + _NATIONAL + _OTHERS,
+    "aces_by_column": _BY_COLUMN + _EMPLOYERS + _NATIONAL + _OTHERS,
     "aies": _AIES + _NATIONAL,
     "aies_tenfold": _AIES + _TENFOLD,
 }

@@ -88,6 +88,18 @@ class Years:
             kept.replace(responses)
         yield replace(found, as_share=True)
 
+    def breakdown(self) -> Iterator[Comparison]:
+        self.workshop.write_nonemployers()
+        self.workshop.write_responses("aces")
+        plain = self._command("ACES year", "run", "aces")
+        for name, column in (("aces_by_size", "size"), ("aces_by_column", "another column")):
+            responses = self.workshop.folder / "aces" / "responses.csv"
+            shutil.copy(responses, self.workshop.new_survey(name))
+            ours = self._command(f"ACES by {column}", "run", name)
+            yield Comparison(
+                f"ACES year with a breakdown by {column}", ours, "Without", plain, 1.15
+            )
+
     def aies(self) -> Iterator[Comparison]:
         self.workshop.write_responses("aies")
         year = self._beside_duckdb("", self._command("AIES year", "run", "aies"), 4.5, _GIGABYTES)
