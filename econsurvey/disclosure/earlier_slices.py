@@ -33,11 +33,19 @@ def with_shared_slices(view: View, earlier: Sequence[Released]) -> tuple[View, l
         names = old.settings.group_level, codes, levels
         old = replace(old, estimates=_renamed(old.estimates, *names))
         renamed.append(replace(release, cells=_renamed(release.cells, *names), view=old))
-    if not groups:
-        return view, renamed
-    return _with_groups(view, groups), [
-        replace(each, view=each.view and _with_groups(each.view, groups)) for each in renamed
-    ]
+    view = _with_groups(view, groups)
+    return view, [_with_slices_of(view, release) for release in renamed]
+
+
+def _with_slices_of(view: View, release: Released) -> Released:
+    if (old := release.view) is None:
+        return release
+    # On another basis it has other industries, which this year's classes must be crossed with too.
+    if not release.same_basis and view.classes is not None:
+        own = old.weights[["company_id"]] if old.classes is None else old.classes
+        more = view.classes.drop(columns=own.columns.drop("company_id"))
+        old = replace(old, classes=own.merge(more, how="left").fillna(UNCLASSIFIED))
+    return replace(release, view=_with_groups(old, view.settings.estimation.groups))
 
 
 def _with_classes_of(view: View, old: pd.DataFrame) -> tuple[View, dict[str, str]]:

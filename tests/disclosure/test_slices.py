@@ -179,3 +179,13 @@ def test_a_ratio_is_withheld_with_either_side_and_the_analyst_can_withhold_it(tm
         assert hidden[ratio].equals(hidden[sides].any(axis=1))
     assert hidden.loc[("employer", "naics3", "621"), "odds"]
     assert not hidden["odds"].all()
+
+
+def test_a_class_that_is_nearly_an_industry_of_an_earlier_table_alone(tmp_path):
+    companies, office = even_economy(), Office(tmp_path)
+    stray = companies["company_id"] == "C40"
+    companies["zone"] = np.where((companies["naics"] == "236") | stray, "north", "south")
+    tables = [release(office, companies)]
+    zones = {"zone": {"column": "zone"}}
+    tables.append(release(office, companies, breakdowns=zones, levels=["sector"]))
+    assert leaks(companies, tables, also=[stray]) == []
