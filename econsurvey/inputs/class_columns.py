@@ -25,7 +25,7 @@ def locate(source: Source, breakdowns: Breakdowns) -> dict[str, str]:
 
 
 def read_columns(source: Source, breakdowns: Breakdowns) -> pd.DataFrame:
-    """Return each breakdown's column under its name, indexed by the keys of the rows' ids."""
+    """Return each breakdown's column under its name, indexed by the sorted keys of the ids."""
     key, theirs = KEYS[source.name], locate(source, breakdowns)
     # Under names of our own, a column called `naics` is text like any other.
     ours = {name: f"column of {name}" for name in breakdowns}
@@ -52,7 +52,7 @@ def read_columns(source: Source, breakdowns: Breakdowns) -> pd.DataFrame:
 
 def held_columns(table: pd.DataFrame | None, name: str, breakdowns: Breakdowns) -> pd.DataFrame:
     """Do as `read_columns` for a notebook's table, which stands for the input `name`."""
-    if table is None or KEYS[name] not in table:
+    if table is None or table.empty or KEYS[name] not in table:
         first, chosen = next(iter(breakdowns.items()))
         raise SettingsError(
             f"estimation.breakdowns.{first} needs the {name}'s column {chosen.column!r}. Pass a "
@@ -97,6 +97,9 @@ def _located(
 
 
 def _indexed(values: pd.DataFrame, keys: Keys, file: str, column: str) -> pd.DataFrame:
-    if not (index := pd.Index(keys)).is_unique:
+    # For a national register, sorting is several times quicker than a hash table.
+    order = np.argsort(keys)
+    keys = keys[order]
+    if (keys[1:] == keys[:-1]).any():
         raise InputError([Problem(file, "an id is repeated", "Keep one row for each id.", column)])
-    return values.set_axis(index)
+    return values.take(order).set_axis(pd.Index(keys))

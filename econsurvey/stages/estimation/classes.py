@@ -1,12 +1,14 @@
 """Each sampled company's class in `estimation.breakdowns`, and the frame's payroll in each."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Floats, Ints, Keys
 from econsurvey.errors import SettingsError
 from econsurvey.methods.draws import id_keys
 from econsurvey.methods.estimation.classes import (
@@ -27,7 +29,7 @@ Breakdowns = Mapping[str, BreakdownSettings]
 ColumnReader = Callable[[str, Breakdowns], pd.DataFrame]
 """`read(input, breakdowns)` gives each one's column of the `register` or the `sample`.
 
-The columns are under the breakdowns' names, and the index is the `id_keys` of the rows. One with
+The columns are under the breakdowns' names, and the index is the rows' `id_keys`, sorted. One with
 bounds is numbers, and any other is categories in order.
 """
 
@@ -89,17 +91,24 @@ def assign_classes(
     """Class every company of the frame, or of a sample drawn elsewhere. Also return notes."""
     drawn = sample["sample"].read()
     drawn = drawn[drawn["segment"] == EMPLOYER].reset_index(drop=True)
-    adopted, given = "adopted_sample" in frame, None
-    if wanted := needing_input(breakdowns, adopted=adopted):
-        given = read("sample" if adopted else "register", wanted)
-    if adopted:
-        parts = [_adopted_part(drawn, breakdowns, given)]
-    else:
-        pairs = zip(frame["frame"].parts, frame["establishments"].parts, strict=True)
-        parts = [_frame_part(*pair, drawn, breakdowns, given) for pair in pairs]
+    adopted = "adopted_sample" in frame
+    wanted = needing_input(breakdowns, adopted=adopted)
+    # Reading the register and the frame each take seconds, and leave the interpreter free.
+    with ThreadPoolExecutor(2) as pool:
+        reading = pool.submit(read, "sample" if adopted else "register", wanted) if wanted else None
+        if adopted:
+            parts = [_adopted_part(drawn)]
+        else:
+            pairs = zip(frame["frame"].parts, frame["establishments"].parts, strict=True)
+            parts = list(pool.map(partial(_frame_part, drawn=drawn, units=bool(wanted)), pairs))
+        given = reading.result() if reading else None
+        found = list(pool.map(partial(_classify, breakdowns=breakdowns, given=given), parts))
     # Partitions are ranges of one order, so these sums do not depend on their number.
-    row, payroll = (np.concatenate([getattr(p, n) for p in parts]) for n in ("row", "payroll"))
-    industry, industries = pd.factorize(pd.concat([part.industry for part in parts]), sort=True)
+    row = np.concatenate([part.row for part in parts])
+    payroll = np.concatenate([part.companies["payroll"].to_numpy(float) for part in parts])
+    industry, industries = pd.factorize(
+        pd.concat([part.companies["industry"] for part in parts]), sort=True
+    )
     by_chance = np.append(drawn["probability"].to_numpy() < 1, True)[row]
     # With no frame, each sampled company's weight stands for others with just its payroll.
     others = drawn["weight"].to_numpy() - 1 if adopted else row < 0
@@ -115,7 +124,7 @@ def assign_classes(
     sampled = sampled[np.argsort(row[sampled])]
     for name, chosen in breakdowns.items():
         labels = _labels(name, chosen, given)
-        own = np.concatenate([part.classes[name] for part in parts])
+        own = np.concatenate([classes[name] for classes, _ in found])
         notes += _blank_notes(name, chosen, blank=int((own == BLANK).sum()), of=len(own))
         own = np.where(own == BLANK, labels.get_loc(UNCLASSIFIED), own)
         require_few(name, np.count_nonzero(np.bincount(own)))
@@ -127,7 +136,7 @@ def assign_classes(
             "sampled_industry": industries.astype("str").take(cells % len(industries)),
         }
         payrolls.append(pd.DataFrame(keys | {n: np.bincount(cell, v) for n, v in sizes.items()}))
-    if gone := sum(part.gone for part in parts):
+    if gone := sum(count for _, count in found):
         what = "Sampled companies" if adopted else "Establishments of the frame"
         notes.append(f"{what} that have left its file, and so have no class: {gone:,}.")
     return Classes(companies, pd.concat(payrolls, ignore_index=True)), notes
@@ -142,72 +151,75 @@ def require_few(name: str, classes: int) -> None:
 
 
 @dataclass(frozen=True)
-class _Part:
-    """Some companies: each one's `row` in the sample or -1, and its place among the `_labels`."""
+class _Units:
+    """What has rows in the input: each one's key, its company's position, and its payroll."""
 
-    row: Ints
-    industry: pd.Series
+    keys: Keys
+    owner: Ints
     payroll: Floats
-    classes: dict[str, Ints]
-    gone: int
+
+    @classmethod
+    def of(cls, ids: pd.Series, owner: Ints, payroll: pd.Series) -> "_Units":
+        keys = id_keys(ids)
+        order = np.argsort(keys)
+        order = order[owner[order] >= 0]
+        return cls(keys[order], owner[order], payroll.fillna(0).to_numpy(np.float64)[order])
 
 
-def _adopted_part(drawn: pd.DataFrame, breakdowns: Breakdowns, given: pd.DataFrame | None) -> _Part:
+@dataclass(frozen=True)
+class _Part:
+    """Some companies, and each one's `row` in the sample or -1."""
+
+    companies: pd.DataFrame
+    row: Ints
+    units: _Units | None
+
+
+def _adopted_part(drawn: pd.DataFrame) -> _Part:
     own = np.arange(len(drawn))
-    return _part(drawn, own, breakdowns, given, (drawn["company_id"], own, drawn["payroll"]))
+    return _Part(drawn, own, _Units.of(drawn["company_id"], own, drawn["payroll"]))
 
 
-def _frame_part(
-    stored: Table,
-    establishments: Table,
-    drawn: pd.DataFrame,
-    breakdowns: Breakdowns,
-    given: pd.DataFrame | None,
-) -> _Part:
-    companies = stored.read(["company_id", "industry", "payroll", "employment"])
-    units = None
-    if given is not None:
-        rows = establishments.read(["company_id", "establishment_id", "payroll"])
+def _frame_part(stored: tuple[Table, Table], *, drawn: pd.DataFrame, units: bool) -> _Part:
+    companies, found = stored[0].read(["company_id", "industry", "payroll", "employment"]), None
+    if units:
+        rows = stored[1].read(["company_id", "establishment_id", "payroll"])
         owner = owners_of(rows["company_id"], companies["company_id"])
-        kept = slice(None) if owner.min(initial=0) >= 0 else owner >= 0
-        units = rows["establishment_id"][kept], owner[kept], rows["payroll"][kept]
+        found = _Units.of(rows["establishment_id"], owner, rows["payroll"])
     row = positions_in(companies["company_id"], drawn["company_id"])
-    return _part(companies, row, breakdowns, given, units)
+    return _Part(companies.drop(columns="company_id"), row, found)
 
 
-def _part(
-    companies: pd.DataFrame,
-    row: Ints,
-    breakdowns: Breakdowns,
-    given: pd.DataFrame | None,
-    units: tuple[pd.Series, Ints, pd.Series] | None,
-) -> _Part:
-    """`units` has the id, the owner and the payroll of those that have rows in `given`."""
-    classes, count, gone = {}, len(companies), 0
-    if given is not None and units is not None:
-        ids, owner, paid = units
-        found = given.index.get_indexer(pd.Index(id_keys(ids)))
-        gone, payroll = int((found < 0).sum()), paid.fillna(0).to_numpy(np.float64)
-        for name, column in given.items():
-            chosen = breakdowns[str(name)]
-            if not chosen.bounds:
-                own = np.where(found < 0, BLANK, column.cat.codes.to_numpy()[found])
-            else:
-                values = np.where(found < 0, np.nan, column.to_numpy()[found])
-                values = summed(values, owner, count) if chosen.is_summed else values
+def _classify(
+    part: _Part, *, breakdowns: Breakdowns, given: pd.DataFrame | None
+) -> tuple[dict[str, Ints], int]:
+    """Return each company's place among the `_labels`, and how many units `given` lacks."""
+    classes, count, gone = {}, len(part.companies), np.zeros(0, dtype=bool)
+    if given is not None and (units := part.units):
+        keys = given.index.to_numpy()
+        found = np.searchsorted(keys, units.keys).clip(max=len(keys) - 1)
+        gone = keys[found] != units.keys
+        for name in map(str, given.columns):
+            chosen = breakdowns[name]
+            if chosen.bounds:
+                values = np.where(gone, np.nan, given[name].to_numpy()[found])
+                values = summed(values, units.owner, count) if chosen.is_summed else values
                 own = size_classes(values, chosen.bounds)
-            classes[str(name)] = (
-                own if chosen.is_summed else main_classes(own, payroll, owner, count)
-            )
-    for name, chosen in breakdowns.items():
-        if name not in classes:
-            classes[name] = size_classes(companies[chosen.column].to_numpy(float), chosen.bounds)
-    return _Part(row, companies["industry"], companies["payroll"].to_numpy(float), classes, gone)
+            else:
+                own = np.where(gone, BLANK, given[name].cat.codes.to_numpy()[found])
+            if not chosen.is_summed:
+                own = main_classes(own, units.payroll, units.owner, count)
+            classes[name] = own
+    for name in breakdowns.keys() - classes.keys():
+        chosen = breakdowns[name]
+        classes[name] = size_classes(part.companies[chosen.column].to_numpy(float), chosen.bounds)
+    return classes, int(gone.sum())
 
 
 def _labels(name: str, chosen: BreakdownSettings, given: pd.DataFrame | None) -> pd.Index:
-    named = size_labels(chosen.bounds) if chosen.bounds or given is None else []
-    if not named and given is not None:
+    if chosen.bounds or given is None:
+        named = size_labels(chosen.bounds)
+    else:
         named = given[name].cat.categories.tolist()
     return pd.Index([*named, UNCLASSIFIED], dtype="str").unique()
 
