@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import combinations, permutations
+from itertools import combinations, compress, permutations
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.slices import Linked, atoms_of, by_value, distinct, same_places
 from econsurvey.disclosure.system import CellSystem, selecting, sum_relations, widened
+from econsurvey.disclosure.thinning import Crossing, needed
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import (
     CELL_KEYS,
@@ -67,7 +68,7 @@ class Cells:
 
 @dataclass(frozen=True)
 class _Domains:
-    """The `kept` domains of the `parts`. The other fields are of those alone."""
+    """The `kept` domains of the `parts`. The next four fields are of those alone."""
 
     parts: list[Breakdown]
     kept: Ints
@@ -75,6 +76,7 @@ class _Domains:
     links: Bools
     finest: list[str]
     of_slice: Bools
+    large: list[Crossing]
 
 
 def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
@@ -95,6 +97,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         items=items,
         breakdowns=[replace(part, of_record=part.of_record[place]) for part in found.parts],
     )
+    found = _thinned(found, tabulation, view, rule)
     kept = (found.kept[:, None] * len(items) + np.arange(len(items))).ravel()
     tabulation = Tabulation(tabulation.cells.take(kept), tabulation.values[kept])
     relations = sparse.vstack(
@@ -207,6 +210,33 @@ def _domains(places: pd.DataFrame, view: View, levels: list[str]) -> _Domains:
         links=np.pad(links, (nested.shape[0], 0))[rows],
         finest=[finest[domain] for domain in kept],
         of_slice=kept >= plain,
+        large=linked.large,
+    )
+
+
+def _thinned(found: _Domains, tabulation: Tabulation, view: View, rule: Rule) -> _Domains:
+    """Leave out what is not `needed` of each large crossing."""
+    chosen, weights = view.settings.estimation, view.weights["final_weight"].to_numpy(np.float64)
+    items, keep = chosen.published_items, np.ones(len(found.kept), dtype=bool)
+    parts = np.array([[part in chosen.parts[item] for item in items] for part in items], float)
+    for crossing in found.large:
+        cells = crossing.domains[:, None] * len(items) + np.arange(len(items))
+        amounts = tabulation.values[cells.ravel()]
+        amounts.eliminate_zeros()
+        values = amounts @ weights
+        keep[np.searchsorted(found.kept, crossing.domains)] = needed(
+            crossing,
+            sizes=np.abs(values).reshape(cells.shape),
+            companies=np.diff(amounts.indptr).astype(np.int64).reshape(cells.shape),
+            needs=rule.protection(values, amounts, weights=weights).reshape(cells.shape),
+            parts=parts,
+        )
+    return replace(
+        found,
+        kept=found.kept[keep],
+        relations=found.relations[:, np.flatnonzero(keep)],
+        finest=list(compress(found.finest, keep)),
+        of_slice=found.of_slice[keep],
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Ints
+from econsurvey.disclosure.thinning import WHOLE_UP_TO, Crossing
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown
 from econsurvey.vocabulary import EMPLOYER
 
@@ -18,6 +19,7 @@ class Linked:
     """Breakdowns of the same places, whose domains are numbered in order, and further relations."""
 
     parts: list[Breakdown]
+    large: list[Crossing] = field(default_factory=list)
     _rows: list[tuple[Ints, Ints, bool]] = field(default_factory=list)
 
     @property
@@ -77,8 +79,10 @@ class Linked:
         domains["code"] += " and " + pd.Series(names, dtype="str").array.take(cells // width)
         own = self.numbers(self.add(Breakdown(domains, of_record)))
         of_class, of_row = self.numbers(classes), self.numbers(other)
+        if large := len(cells) > WHOLE_UP_TO:
+            self.large.append(Crossing(own, cells // width, cells % width))
         for number in range(width):
-            self.equate(of_class[[number]], own[cells % width == number])
+            self.equate(of_class[[number]], own[cells % width == number], link=large)
         for number, (found, members) in enumerate(patterns.items()):
             if found:
                 self.equate(of_row[members], own[cells // width == number], link=True)

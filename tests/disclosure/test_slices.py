@@ -189,3 +189,17 @@ def test_a_class_that_is_nearly_an_industry_of_an_earlier_table_alone(tmp_path):
     zones = {"zone": {"column": "zone"}}
     tables.append(release(office, companies, breakdowns=zones, levels=["sector"]))
     assert leaks(companies, tables, also=[stray]) == []
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
+)
+def test_a_thinned_crossing_protects_as_well(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("econsurvey.disclosure.slices.WHOLE_UP_TO", 0)
+    companies = economy(seed, most=24)
+    companies["zone"] = np.random.default_rng(seed).choice(list("abcde"), len(companies))
+    stray = companies.index == companies.index[companies["naics"] != "236"][0]
+    companies.loc[(companies["naics"] == "236") | stray, "zone"] = "f"
+    found = release(Office(tmp_path), companies, breakdowns={"zone": {"column": "zone"}})
+    assert found[0].loc[found[0]["level"] == "zone", "estimate"].notna().any()
+    assert leaks(companies, [found], also=[stray]) == []
