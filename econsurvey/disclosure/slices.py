@@ -60,9 +60,10 @@ class Linked:
         column, row = columns.of_record[inside], rows.of_record[inside]
         met = pd.DataFrame({"row": row, "column": column}).drop_duplicates().sort_values("column")
         patterns: dict[tuple[int, ...], list[int]] = {}
-        for own, found in met.groupby("row")["column"].agg(tuple).items():
+        by_row = met.groupby("row")["column"].agg(tuple)
+        for domain, found in zip(by_row.index.tolist(), by_row, strict=True):
             # Places outside the other division are in no relation, and so keep to themselves.
-            patterns.setdefault(found if own != -1 else (), []).append(int(str(own)))
+            patterns.setdefault(found if domain != -1 else (), []).append(domain)
         if len(patterns) < 2:
             return
         pattern, names = np.zeros(len(rows.domains) + 1, np.int64), []
@@ -76,7 +77,7 @@ class Linked:
         of_record[inside] = cell
         domains = columns.domains.take(cells % width).reset_index(drop=True)
         domains["level"] += f" and {rows.domains['level'].iloc[0]}"
-        domains["code"] += " and " + pd.Series(names, dtype="str").array.take(cells // width)
+        domains["code"] += pd.Series([f" and {names[n]}" for n in cells // width], dtype="str")
         own = self.numbers(self.add(Breakdown(domains, of_record)))
         of_class, of_row = self.numbers(classes), self.numbers(other)
         if large := len(cells) > WHOLE_UP_TO:

@@ -126,8 +126,8 @@ def assign_classes(
         labels = _labels(name, chosen, given)
         own = np.concatenate([classes[name] for classes, _ in found])
         notes += _blank_notes(name, chosen, blank=int((own == BLANK).sum()), of=len(own))
-        own = np.where(own == BLANK, labels.get_loc(UNCLASSIFIED), own)
-        require_few(name, np.count_nonzero(np.bincount(own)))
+        own = np.where(own == BLANK, labels.tolist().index(UNCLASSIFIED), own)
+        require_few(name, int(np.count_nonzero(np.bincount(own))))
         companies[name] = labels.take(own[sampled])
         cell, cells = pd.factorize(own * len(industries) + industry, sort=True)
         keys = {
