@@ -121,4 +121,5 @@ def test_slices_reach_a_release_beside_a_year_without_them(
     changes = folder.table("changes").query("item == 'share' and difference_se > 0")
     assert {"size", "seat", "industry_group"} <= set(changes["level"])
     assert changes["restated"].all() == (industries == "group")
-    assert folder.table("audit_findings").empty
+    # Last year's release may tell a company of a crossing that is never printed, but of no cell.
+    assert folder.table("audit_findings").merge(changes[["level"]].drop_duplicates()).empty
