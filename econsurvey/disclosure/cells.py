@@ -100,14 +100,14 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     found = _thinned(found, tabulation, view, rule)
     kept = (found.kept[:, None] * len(items) + np.arange(len(items))).ravel()
     tabulation = Tabulation(tabulation.cells.take(kept), tabulation.values[kept])
-    relations = sparse.vstack(
+    stacked = sparse.vstack(
         [
             sparse.kron(found.relations, sparse.eye_array(len(items))),
             sparse.kron(sparse.eye_array(len(found.kept)), _item_relations(settings)),
         ]
     )
     links = np.repeat(found.links, len(items))
-    links = np.pad(links, (0, relations.shape[0] - len(links)))
+    links = np.pad(links, (0, stacked.shape[0] - len(links)))
 
     # The view's cells come first, whether or not anyone reported in them.
     shown = view.estimates[CELL_KEYS]
@@ -134,7 +134,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         for item, terms in settings.estimation.parts.items()
         if set(terms) & set(settings.responses.allow_negative)
     ]
-    relations = sparse.csr_array(relations @ move.T)
+    relations = sparse.csr_array(stacked @ move.T)
     relations.eliminate_zeros()
     telling = np.flatnonzero(abs(relations) @ ~empty)
     system = CellSystem(

@@ -22,7 +22,8 @@ def with_shared_slices(view: View, earlier: Sequence[Released]) -> tuple[View, l
         if (old := release.view) is None:
             renamed.append(release)
             continue
-        codes, levels = {}, {}
+        codes: dict[str, str] = {}
+        levels: dict[str, str] = {}
         for name, listed in old.settings.estimation.groups.items():
             same = set(listed) == set(view.settings.estimation.groups.get(name, ()))
             codes[name] = name if same else f"{name} ({digest(sorted(set(listed)))})"

@@ -58,7 +58,7 @@ def held_columns(table: pd.DataFrame | None, name: str, breakdowns: Breakdowns) 
             f"estimation.breakdowns.{first} needs the {name}'s column {chosen.column!r}. Pass a "
             f"table of it and `{KEYS[name]}` as `register`."
         )
-    values = {}
+    values: dict[str, pd.Series] = {}
     for own, theirs in _located(breakdowns, list(map(str, table.columns)), {}, name).items():
         column = table[theirs].reset_index(drop=True)
         if not breakdowns[own].bounds:

@@ -166,7 +166,7 @@ class Estimator:
             for part in self.classes.breakdowns(table["company_id"], self.settings.places.nation):
                 own = np.flatnonzero(part.of_record >= 0)
                 rows = self._rows_of(part.domains)[part.of_record[own]]
-                sums += sparse.csr_array((amounts[0][own], (rows, column[own])), sums.shape)
+                sums = sums + sparse.csr_array((amounts[0][own], (rows, column[own])), sums.shape)
         return sparse.csr_array(sums)
 
     def _locate(self, places: pd.DataFrame) -> Ints:
@@ -275,7 +275,8 @@ def build_estimator(
 def class_noncertainty(estimator: Estimator) -> Floats:
     """Return by domain the frame's noncertainty payroll in the classes, and 0 elsewhere."""
     table = estimator.class_payrolls()
-    return np.bincount(table["domain"], table["noncertainty"], len(estimator.domains)) * 1.0
+    sums = np.bincount(table["domain"], table["noncertainty"], len(estimator.domains))
+    return sums.astype(np.float64)
 
 
 def within_their_sectors(amounts: pd.DataFrame, settings: Settings) -> pd.DataFrame:
