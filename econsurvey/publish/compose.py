@@ -278,7 +278,7 @@ def _changes(
 
 def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings) -> pd.Series:
     """Return a lower limit, held at `floor` for the items that cannot be negative."""
-    bounded = ~table["item"].isin(settings.signed_items)
+    bounded = ~table["item"].isin(settings.signed_figures)
     return table[column].mask(bounded & (table[column] < floor), floor)
 
 

@@ -183,9 +183,14 @@ class Settings(Section):
 
     @property
     def signed_items(self) -> list[str]:
-        """The published items and ratios that may be negative."""
-        signed = list(self.responses.allow_negative)
-        signed = [name for name, parts in self.estimation.parts.items() if {*signed} & {*parts}]
+        """The published items that may be negative."""
+        signed = set(self.responses.allow_negative)
+        return [name for name, parts in self.estimation.parts.items() if signed.intersection(parts)]
+
+    @property
+    def signed_figures(self) -> list[str]:
+        """Those items, and the ratios that have one on either side."""
+        signed = self.signed_items
         return signed + [n for n, sides in self.estimation.ratios.items() if {*signed} & {*sides}]
 
     @property

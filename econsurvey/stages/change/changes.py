@@ -123,7 +123,7 @@ def _margins(year: pd.DataFrame, cells: pd.DataFrame, settings: Settings) -> tup
     own = cells[CELL_KEYS].merge(year.reindex(columns=[*CELL_KEYS, *figures]), how="left")
     own = own.fillna(dict.fromkeys(figures[2:], 0))
     estimate, se, trimmed, error, spread = own[figures].to_numpy(dtype=float).T
-    signed, z = own["item"].isin(settings.signed_items).to_numpy(), settings.variance.z
+    signed, z = own["item"].isin(settings.signed_figures).to_numpy(), settings.variance.z
     # Two years' skews offset each other, so neither is allowed for.
     return margins(
         estimate, se, Prediction(error, spread), z=z, signed=signed, trimmed=trimmed, skew=1

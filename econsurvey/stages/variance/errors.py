@@ -233,7 +233,7 @@ def with_limits(
     flag = table["flag"].str.replace("(^|;)(se_too_low|no_interval)", "", regex=True)
     below = above = settings.variance.multiplier * se
     if predicted is not None:
-        signed, z = table["item"].isin(settings.signed_items).to_numpy(), settings.variance.z
+        signed, z = table["item"].isin(settings.signed_figures).to_numpy(), settings.variance.z
         below, above = margins(estimate, se, predicted, z=z, signed=signed, trimmed=trimmed)
         flag = add_flag(flag, "se_too_low", np.hypot(predicted.error, predicted.spread) > 2 * se)
         lacking = np.isnan(above) & ~np.isnan(estimate) & (table["respondents"] > 0)
