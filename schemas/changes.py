@@ -15,6 +15,7 @@ class Changes(Handoff):
     difference_se: float = amount(ge=0, nullable=True)
     percent_change: float = amount(gt=-np.inf, nullable=True)
     percent_change_se: float = amount(ge=0, nullable=True)
+    correlation: float | None = pa.Field(ge=-1, le=1)
     significant: bool
     percent_change_significant: bool | None
     flag: pd.StringDtype = text()

@@ -20,7 +20,9 @@ READS = Reads(
         "estimation.totals",
         "responses.allow_negative",
         "variance.interval",
+        "variance.method",
         "variance.multiplier",
+        "variance.nonresponse",
         *DOMAIN_SETTINGS,
     ),
     inputs=("concordance",),
@@ -48,6 +50,7 @@ def compute_changes(
     frame: StageOutput,
     sample: StageOutput,
     responses: StageOutput,
+    outliers: StageOutput,
     variance: StageOutput,
     **_: StageOutput,
 ) -> str:
@@ -57,7 +60,13 @@ def compute_changes(
     settings = Settings.model_validate(last.settings)
     prior = PriorYear(last.year, last.revision, settings, layered(_outputs(work.run, last)))
     summary: str = stage_function("changes")(
-        work, frame=frame, sample=sample, responses=responses, variance=variance, prior=prior
+        work,
+        frame=frame,
+        sample=sample,
+        responses=responses,
+        outliers=outliers,
+        variance=variance,
+        prior=prior,
     )
     return summary
 

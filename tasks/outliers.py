@@ -7,7 +7,10 @@ from tasks.plumbing.run import Run
 from tasks.plumbing.stage import Reads, stage_task
 
 READS = Reads(
-    settings=("estimation.outliers", "estimation.key_item", "estimation.outlier_years"),
+    settings=(
+        *("estimation.outliers", "estimation.key_item", "estimation.outlier_years"),
+        "calibration",
+    ),
     overrides=(OUTLIER_WEIGHT,),
 )
 

@@ -17,6 +17,7 @@ from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.override_actions import digest as overrides_digest
 from econsurvey.pipeline import SELECTION_STAGES, STAGES, stage_function
+from econsurvey.settings import Settings
 from econsurvey.settings.own_words import in_own_words, reworded_error
 from econsurvey.stages.mapping import Item, Result
 from econsurvey.stages.sampling.regrouping import Shelf
@@ -135,6 +136,7 @@ class Reads:
         del everything["frame"]["size"]  # it is only a name
         for section in ("classification", "geography"):
             everything[section] = _structure(getattr(run.settings, section))
+        everything["calibration"] = _calibration(run.settings, everything)
         everything["units"] = {n: run.settings.unit_factors(n) or None for n in self.inputs}
         everything["money_items"] = run.settings.money_items
         everything["response_units"] = run.settings.unit_factors("responses")
@@ -181,6 +183,15 @@ class Reads:
         if databases or total < LARGE_INPUT_BYTES:
             return ""
         return stored_files.sha256(repr(stamps).encode())
+
+
+def _calibration(settings: Settings, everything: dict[str, Any]) -> dict[str, Any] | None:
+    """Return all that decides the calibration, and nothing under another estimator."""
+    if not settings.calibrates:
+        return None
+    chosen: dict[str, Any] = everything["calibration"] | {"by_area": settings.calibrates_by_area}
+    structure = {name: everything[name] for name in ("classification", "geography")}
+    return chosen | structure | {"direct_states": everything["design"]["direct_states"]}
 
 
 def _structure(section: BaseModel) -> dict[str, Any] | None:

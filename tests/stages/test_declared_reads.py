@@ -22,6 +22,11 @@ DERIVED = {
     "estimation.key_item": ["estimation.items"],
     "estimation.order": ["estimation.items", "estimation.totals"],
     "money_items": ["estimation.money", "publish.units"],
+    "calibration": [
+        *("estimation.estimator", "estimation.geography_levels", "design.direct_states"),
+        *("classification", "geography"),
+        "frame.size",  # it only words a refusal
+    ],
     "editions": ["design.naics_edition"],
 }
 PER_INPUT = [
@@ -151,6 +156,12 @@ def test_every_read_is_declared(monkeypatch, tmp_path, preset, variance):
     trace = traced(monkeypatch, small_survey(tmp_path, preset, **variance))
     assert set(trace.reads) == set(STAGES) - {"publish"}  # which is never reused
     assert sorted(trace.undeclared()) == []
+
+
+def test_every_read_of_a_calibrated_rotating_survey_is_declared(monkeypatch, tmp_path):
+    folder = small_survey(tmp_path, "icts")
+    folder.configure(estimation={"estimator": "calibrated"}, design={"rotation_years": 5})
+    assert sorted(traced(monkeypatch, folder).undeclared()) == []
 
 
 def test_a_planted_read_is_found(monkeypatch, tmp_path):

@@ -95,16 +95,19 @@ def compare(
     prior_se: ArrayLike,
     *,
     multiplier: float,
+    correlation: ArrayLike = 0.0,
 ) -> Change:
-    """Compare estimates from independent samples.
+    """Compare two estimates, which are independent unless given a `correlation`.
 
-        d  = current - prior        SE(d)  = sqrt(current_se² + prior_se²)
-        PC = 100 d / prior          SE(PC) = 100 sqrt(current_se² + (r prior_se)²) / prior
+        d  = current - prior    SE(d)  = sqrt(current_se² + prior_se² - 2 Cov)
+        PC = 100 d / prior      SE(PC) = 100 sqrt(current_se² + (q prior_se)² - 2 q Cov) / prior
 
-    with r = current / prior. SE(PC) is the Bureau's r sqrt(RSE² + RSE²), in a form that also
-    holds when the current estimate is zero. If the two estimates are positively correlated,
-    both standard errors are too large.
+    with q = current / prior and Cov = correlation × current_se × prior_se. With no Cov, SE(PC) is
+    the Bureau's q sqrt(RSE² + RSE²), in a form that also holds when the current estimate is zero.
     """
+    r = np.asarray(correlation, dtype=np.float64)
+    if not np.all(np.abs(r) <= 1):
+        raise MethodError("A correlation lies from -1 to 1. Give 0 for independent samples.")
     now, now_se, then, then_se = np.broadcast_arrays(
         _finite(current),
         _spread(current_se, "A standard error"),
@@ -114,9 +117,9 @@ def compare(
     base = np.where(then > 0, then, np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         difference = _finite(now - then)
-        difference_se = _finite(np.where(np.isnan(difference), np.nan, np.hypot(now_se, then_se)))
+        difference_se = _finite(np.where(np.isnan(difference), np.nan, _apart(now_se, then_se, r)))
         percent = _finite(difference / base * 100)
-        percent_se = np.hypot(now_se, now / base * then_se) / base * 100
+        percent_se = _apart(now_se, now / base * then_se, r) / base * 100
     percent_se = _finite(np.where(np.isnan(percent), np.nan, percent_se))
     lower, upper = interval(difference, difference_se, multiplier=multiplier)
     percent_lower, percent_upper = interval(percent, percent_se, multiplier=multiplier)
@@ -140,11 +143,13 @@ def with_margins(
     prior: Floats,
     margins: tuple[Floats, Floats],
     prior_margins: tuple[Floats, Floats],
+    correlation: Floats | float = 0.0,
 ) -> Change:
     """Return `change` with the limits that follow from each year's margins, below and above.
 
     A change is too high if this year is too high or last year too low, so the margin below of one
-    year joins the margin above of the other, in quadrature (Zou and Donner 2008).
+    year joins the margin above of the other, in quadrature (Zou and Donner 2008), less
+    what the `correlation` makes the two have in common.
     """
     base = np.where(prior > 0, prior, np.nan)
     known, growth = ~np.isnan(change.difference_se), current / base
@@ -153,8 +158,8 @@ def with_margins(
         ("lower", "upper"), (-1, 1), margins, prior_margins, prior_margins[::-1], strict=True
     ):
         reach = np.where(known, sign, np.nan)
-        limits[f"difference_{name}"] = change.difference + reach * np.hypot(own, other)
-        percent = 100 * np.hypot(own, growth * np.where(growth < 0, same, other)) / base
+        limits[f"difference_{name}"] = change.difference + reach * _apart(own, other, correlation)
+        percent = 100 * _apart(own, growth * np.where(growth < 0, same, other), correlation) / base
         limits[f"percent_change_{name}"] = change.percent_change + reach * percent
     size = np.maximum(np.abs(current), np.abs(prior))
     clear = _clear_of_zero(limits["difference_lower"], limits["difference_upper"], size=size)
@@ -174,6 +179,11 @@ def round_half_away(values: ArrayLike, decimals: int = 0) -> Floats:
         whole = whole + (scaled - whole >= 0.5 - np.minimum(2 * np.spacing(scaled), 0.01))
         rounded = np.copysign(whole / scale if decimals >= 0 else whole * scale, exact)
     return np.asarray(np.where(scaled < 2**52, rounded, exact) + 0.0)
+
+
+def _apart(a: Floats, b: Floats, r: Floats | float) -> Floats:
+    """Return sqrt(a² + b² - 2 r a b), in a form that is never negative under the root."""
+    return np.asarray(np.hypot(a - r * b, np.sqrt(1 - np.square(r)) * b))
 
 
 def _finite(values: ArrayLike) -> Floats:

@@ -59,11 +59,16 @@ def require_comparable(
 
 
 def compare_years(
-    current: pd.DataFrame, prior: pd.DataFrame, settings: Settings, prior_settings: Settings
+    current: pd.DataFrame,
+    prior: pd.DataFrame,
+    settings: Settings,
+    prior_settings: Settings,
+    correlations: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return the `changes` table from two `estimates` tables on one basis.
 
-    The years' samples are independent. A change that cannot be measured is blank and flagged.
+    A cell that `correlations` does not list is independent of last year's. A change that cannot be
+    measured is blank and flagged.
     """
     sides = [
         table[[*CELL_KEYS, "estimate", "se", "flag"]].rename(
@@ -77,12 +82,16 @@ def compare_years(
     redefined = cells["item"].isin(_redefined_items(settings, prior_settings))
     if (current["segment"] == NONEMPLOYER).any() != (prior["segment"] == NONEMPLOYER).any():
         redefined |= cells["segment"] == ALL
+    if correlations is not None:
+        cells = cells.merge(correlations, how="left", on=CELL_KEYS, validate="1:1")
+    r = cells.reindex(columns=["correlation"])["correlation"].mask(redefined).fillna(0).to_numpy()
     change = compare(
         cells["current"].to_numpy(),
         cells["current_se"].to_numpy(),
         cells["prior"].mask(redefined).to_numpy(),
         cells["prior_se"].mask(redefined).to_numpy(),
         multiplier=settings.variance.multiplier,
+        correlation=r,
     )
     if "predicted_spread" in current:
         change = with_margins(
@@ -91,6 +100,7 @@ def compare_years(
             prior=cells["prior"].to_numpy(),
             margins=_margins(current, cells, settings),
             prior_margins=_margins(prior, cells, settings),
+            correlation=r,
         )
     both = cells["current"].notna() & cells["prior"].notna()
     flags = cells["current_flag"].fillna("") + ";" + cells["prior_flag"].fillna("")
@@ -114,6 +124,7 @@ def compare_years(
         significant=table["significant"] & ~unmeasured,
         percent_change_significant=change.percent_change_significant & ~unmeasured,
         flag=flag,
+        correlation=r,
     )
 
 

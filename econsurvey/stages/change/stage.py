@@ -14,9 +14,12 @@ from econsurvey.stages.change.changes import (
     regrouped,
     require_comparable,
 )
-from econsurvey.stages.change.prior import restate_prior
+from econsurvey.stages.change.correlation import Estimated, correlations
+from econsurvey.stages.change.prior import restate_year
+from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.frame.classification import read_classification
+from econsurvey.stages.sampling.rotation import shared_draws
 from econsurvey.stages.variance.errors import with_limits
 from econsurvey.stages.variance.stage import predicted_errors
 from econsurvey.stages.work import Work
@@ -37,6 +40,7 @@ def compute_changes(
     frame: Output,
     sample: Output,
     responses: Output,
+    outliers: Output,
     variance: Output,
     prior: PriorYear,
 ) -> str:
@@ -62,19 +66,28 @@ def compute_changes(
             "sample's industries are not defined by NAICS. Define them with a CSV of "
             "naics,industry in design.industries, or set changes.compare = false."
         )
+    current = {"frame": frame, "sample": sample, "responses": responses, "outliers": outliers}
     if restated:
-        current = {"frame": frame, "sample": sample, "responses": responses}
-        before = restate_prior(
-            work, prior=prior.stages, prior_settings=prior.settings, current=current, recode=recode
-        )
+        before, estimator = restate_year(work, prior.stages, prior.settings, current, recode=recode)
     else:
-        before = _with_this_kind_of_interval(work, prior)
+        before, estimator = _with_this_kind_of_interval(work, prior), None
         work.notes += idle_restatements(len(work.overrides(RESTATE)))
 
-    changes = compare_years(variance["estimates"].read(), before, settings, prior.settings)
+    correlated = None
+    if len(shared := shared_draws(sample, prior.stages["sample"])):
+        estimator = estimator or _estimator(prior.stages, prior.settings)
+        correlated = correlations(
+            Estimated(_estimator(current, settings), outliers, settings),
+            Estimated(estimator, prior.stages["outliers"], prior.settings),
+            shared,
+        )
+    estimates = variance["estimates"].read()
+    changes = compare_years(estimates, before, settings, prior.settings, correlated)
     changes = changes.assign(prior_revision=prior.revision, restated=restated)
     work.save(changes=changes, prior_estimates=before)
     work.facts["prior"] = {"year": prior.year, "revision": prior.revision, "restated": restated}
+    if changes["correlation"].any():
+        work.facts["correlated"] = True
     return (
         f"against {prior.year} revision {prior.revision}{', restated' * restated}: "
         f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
@@ -94,12 +107,16 @@ def _with_this_kind_of_interval(work: Work, prior: PriorYear) -> pd.DataFrame:
             stages["outliers"]["weights"].read(),
             stages["responses"]["amounts"].read(),
         )
-        estimator = read_estimator(
-            weights, amounts, stages["frame"], stages["sample"], stages["responses"], settings
-        )
+        estimator = _estimator(stages, settings)
         work.check("same cells", estimates, estimator.tabulation.cells)
         predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
     return with_limits(estimates, predicted, settings)
+
+
+def _estimator(stages: Mapping[str, Output], settings: Settings) -> Estimator:
+    responses, weights = stages["responses"], stages["outliers"]["weights"].read()
+    amounts = responses["amounts"].read()
+    return read_estimator(weights, amounts, stages["frame"], stages["sample"], responses, settings)
 
 
 def idle_restatements(count: int) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.override_actions import EXEMPT, OUTLIER_WEIGHT, of_actions
 from econsurvey.methods.weighting.outliers import treat_outliers
@@ -21,12 +21,14 @@ class Outliers:
     treated: the companies whose weight was reduced.
     excesses: segment and share, each positive D over its segment's key total, for later years.
     overrides: the audit trail, whose `before` is the weight with no outlier override at all.
+    chosen: the companies whose weight an analyst set.
     """
 
     weights: pd.DataFrame
     treated: pd.DataFrame
     excesses: pd.DataFrame
     overrides: pd.DataFrame
+    chosen: Bools
 
 
 def reduce_outliers(
@@ -78,7 +80,9 @@ def reduce_outliers(
         treated = _with_chosen(treated, own)
     rows = overrides["position"].to_numpy()
     before = (automatic.final_weight if treating else adjusted)[rows]
-    return Outliers(weights, treated, excesses, audit(overrides, before=before, after=final[rows]))
+    trail = audit(overrides, before=before, after=final[rows])
+    by_analyst = is_among(weights["company_id"], chosen["company_id"])
+    return Outliers(weights, treated, excesses, trail, by_analyst)
 
 
 def _checked(overrides: pd.DataFrame, weights: pd.DataFrame) -> pd.DataFrame:

@@ -5,8 +5,10 @@ from functools import partial
 import pandas as pd
 
 from econsurvey.methods.override_actions import OUTLIER_WEIGHT
+from econsurvey.stages.estimation.domains import read_payrolls
 from econsurvey.stages.overrides import save_trail
 from econsurvey.stages.responses.amounts import key_values
+from econsurvey.stages.weighting.calibration import Calibration, calibrate
 from econsurvey.stages.weighting.outliers import reduce_outliers
 from econsurvey.stages.weighting.weights import count_labels, weight_sample
 from econsurvey.stages.work import Work, noted
@@ -35,8 +37,15 @@ def adjust_weights(work: Work, *, frame: Output, sample: Output, responses: Outp
     return f"{len(adjustment.cells):,} adjustment cells, after {len(adjustment.merges):,} merges"
 
 
-def treat_outliers(work: Work, *, responses: Output, weights: Output, **earlier: Output) -> str:
-    """Reduce the weights of extreme values, so as to minimise mean squared error."""
+def treat_outliers(
+    work: Work,
+    *,
+    responses: Output,
+    weights: Output,
+    sample: Output | None = None,
+    **earlier: Output,
+) -> str:
+    """Reduce the weights of extreme values, then calibrate all weights if the survey asks."""
     settings, adjusted = work.settings, weights["adjusted_weights"].read()
     outliers = reduce_outliers(
         adjusted,
@@ -45,14 +54,44 @@ def treat_outliers(work: Work, *, responses: Output, weights: Output, **earlier:
         earlier=[cycle["outlier_excesses"].read() for cycle in earlier.values()],
         overrides=work.overrides(OUTLIER_WEIGHT),
     )
-    work.save(
-        weights=outliers.weights, outliers=outliers.treated, outlier_excesses=outliers.excesses
-    )
+    count, final = len(outliers.treated), outliers.weights
+    summary = f"{count:,} weight{'s' * (count != 1)} reduced"
+    if settings.estimation.outliers == "none" and not count:
+        summary = "not treated, by setting"
+    if settings.calibrates:
+        if sample is None:
+            raise TypeError("Calibration needs the stage `sample`.")
+        found = calibrate(final, read_payrolls(sample, responses), settings, held=outliers.chosen)
+        _keep(work, found)
+        final = found.weights
+        summary += f"; calibrated to {found.domains['group'].nunique():,} totals"
+    work.save(weights=final, outliers=outliers.treated, outlier_excesses=outliers.excesses)
     save_trail(work, outliers.overrides)
-    if settings.estimation.outliers == "none" and outliers.treated.empty:
-        return "not treated, by setting"
-    count = len(outliers.treated)
-    return f"{count:,} weight{'s' * (count != 1)} reduced"
+    return summary
+
+
+def _keep(work: Work, found: Calibration) -> None:
+    settings, domains = work.settings, found.domains
+    work.check("calibration", domains, found.payroll, found.weights)
+    merges = domains[domains["reason"] != ""].reset_index(drop=True)
+    work.save(
+        calibration_domains=domains,
+        calibration_payroll=found.payroll,
+        calibration_merges=merges,
+        calibration_bounds=found.at_bounds,
+    )
+    work.facts["calibration"] = {
+        "bounds": settings.calibration.bounds,
+        "by_area": settings.calibrates_by_area,
+        "domains": len(domains),
+        "merged": len(merges),
+    }
+    work.notes += noted(
+        {
+            "Calibration domains that were merged (calibration_merges)": len(merges),
+            "Calibrated weights at a bound (calibration_bounds)": len(found.at_bounds),
+        }
+    )
 
 
 def _count_updates(work: Work, updates: pd.DataFrame, frame: Table) -> pd.DataFrame:
