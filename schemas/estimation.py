@@ -12,6 +12,7 @@ from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
+from econsurvey.stages.weighting.calibrated import FACTOR, uncalibrated
 from econsurvey.vocabulary import (
     ALL,
     EMPLOYER,
@@ -83,7 +84,7 @@ class FinalWeights(AdjustedWeights):
     @classmethod
     def treatment_only_lowers_and_not_below_one(cls, weights: pd.DataFrame) -> pd.Series:
         adjusted = weights["adjusted_weight"]
-        return weights["final_weight"].between(adjusted.clip(upper=1), adjusted)
+        return uncalibrated(weights)["final_weight"].between(adjusted.clip(upper=1), adjusted)
 
     @pa.dataframe_check
     @classmethod
@@ -180,6 +181,10 @@ def check_totals(
 ) -> None:
     """Before any ratio, each level must add up to a weighted sum worked out separately."""
     Totals.checked(totals)
+    if FACTOR in weights:
+        calibrated = totals.assign(ht_estimate=totals["estimate"])
+        check_totals(calibrated, amounts, weights.drop(columns=FACTOR), items=items)
+        weights = uncalibrated(weights)
     company = positions_in(amounts["company_id"], weights["company_id"])
     weight = np.append(weights["final_weight"], np.nan)[company]
     weighted = amounts[list(items)].mul(weight, axis=0)

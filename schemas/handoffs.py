@@ -7,6 +7,7 @@ import pandas as pd
 
 from schemas import editing, estimation, restatement, selection
 from schemas.base import Handoff
+from schemas.calibration import check_calibration
 from schemas.changes import Changes
 from schemas.publication import check_release
 
@@ -44,6 +45,7 @@ BALANCES: dict[str, Callable[..., None]] = {
     "changed values": editing.check_changes,
     "imputed classes": editing.check_imputed,
     "adjustment": estimation.check_adjusted_weights,
+    "calibration": check_calibration,
     "sums": estimation.check_totals,
     "same cells": estimation.check_same_cells,
     "replicates": estimation.check_replicates,

@@ -13,6 +13,7 @@ from econsurvey.settings.proposal import size_in
 from econsurvey.settings.sections.base import Section, Text
 from econsurvey.settings.sections.editing import EditSettings, ImputationSettings
 from econsurvey.settings.sections.estimation import (
+    CalibrationSettings,
     ChangeSettings,
     EstimationSettings,
     ResponseSettings,
@@ -64,6 +65,7 @@ class Settings(Section):
     edits: EditSettings = EditSettings()
     imputation: ImputationSettings = ImputationSettings()
     estimation: EstimationSettings
+    calibration: CalibrationSettings = CalibrationSettings()
     variance: VarianceSettings = VarianceSettings()
     changes: ChangeSettings = ChangeSettings()
     disclosure: DisclosureSettings = DisclosureSettings()
@@ -151,6 +153,15 @@ class Settings(Section):
     @property
     def treats_responses(self) -> bool:
         return self.edits.enabled or self.imputation.enabled
+
+    @property
+    def calibrates(self) -> bool:
+        return self.estimation.estimator == "calibrated"
+
+    @property
+    def calibrates_by_area(self) -> bool:
+        chosen = self.calibration.by_area
+        return bool(self.estimation.geography_levels) if chosen is None else chosen
 
     @property
     def adopts_sample(self) -> bool:

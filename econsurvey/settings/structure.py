@@ -94,8 +94,10 @@ def _with_levels(settings: Settings) -> Settings:
         for name in ("levels", "geography_levels")
     }
     industries = {"industries": _level_named(settings.design.industries, hierarchy)}
+    matched = {"level": _level_named(settings.calibration.level, hierarchy)}
     return settings.model_copy(
         update={
+            "calibration": settings.calibration.model_copy(update=matched),
             "estimation": estimation.model_copy(update=levels),
             "design": settings.design.model_copy(update=industries),
         }
@@ -122,6 +124,7 @@ def _classification_faults(settings: Settings) -> list[str]:
         *faults,
         *_unknown("estimation.levels", estimation.levels, known, "level"),
         *_unknown("estimation.geography_levels", estimation.geography_levels, known, "level"),
+        *_unknown("calibration.level", [settings.calibration.level], known, "level"),
         *_unknown("estimation", limited, sectors, "sector"),
     ]
 
@@ -141,6 +144,8 @@ def _geography_faults(settings: Settings) -> list[str]:
         ]
     if not places.listed and settings.estimation.geography_levels:
         return ['estimation.geography_levels: leave it empty, as geography.areas = "none"']
+    if not places.listed and settings.calibration.by_area:
+        return ['calibration.by_area: remove it, as geography.areas = "none"']
     kind = f"{places.noun} in direct_states"
     return _unknown("design", settings.design.direct_states, places.codes, kind)
 

@@ -1,4 +1,4 @@
-"""The settings behind the figures: `[responses]`, `[estimation]`, `[variance]` and `[changes]`."""
+"""The settings behind the figures: from `[responses]` and `[estimation]` to `[changes]`."""
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
@@ -39,7 +39,7 @@ class EstimationSettings(Section):
     totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
     key_item: Text | None = None
     item_sectors: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
-    estimator: Literal["ht", "ratio"] = "ht"
+    estimator: Literal["ht", "ratio", "calibrated"] = "ht"
     levels: list[Level] = ["sector", "industry"]
     geography_levels: list[Level] = []
     outliers: Literal["mse", "none"] = "mse"
@@ -89,6 +89,25 @@ class EstimationSettings(Section):
         for total, terms in self.totals.items():
             parts[total] = [item for term in terms for item in parts[term]]
         return parts
+
+
+class CalibrationSettings(Section):
+    level: Level = "industry"
+    """The level of the domains whose payroll the calibrated weights match."""
+    by_area: bool | None = None
+    """Whether each published area is matched too; by default, if there are tables by area."""
+    bounds: Annotated[list[float], Field(min_length=2, max_length=2)] = [0.3, 3.0]
+    """The least and the most by which calibration may multiply a weight."""
+    min_respondents: Annotated[int, Field(ge=2)] = 5
+    """A domain with fewer noncertainty respondents than this is merged."""
+
+    @model_validator(mode="after")
+    def _bounds_fit(self) -> Self:
+        if not 0 <= self.bounds[0] < 1 < self.bounds[1] <= 100:
+            raise ValueError(
+                "bounds must lie to each side of 1, from 0 to 100; give them as in [0.3, 3.0]"
+            )
+        return self
 
 
 class VarianceSettings(Section):

@@ -30,6 +30,7 @@ from econsurvey.stages.change.restatement import (
 )
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
+    Estimator,
     Payrolls,
     build_estimator,
     read_payrolls,
@@ -51,7 +52,14 @@ Stages = Mapping[str, Output]
 def restate_prior(
     work: Work, *, prior: Stages, prior_settings: Settings, current: Stages, recode: bool
 ) -> pd.DataFrame:
-    """Return last year's `estimates` table under this year's codes, map, levels and areas.
+    """Return last year's `estimates` table under this year's codes, map, levels and areas."""
+    return restate_year(work, prior, prior_settings, current, recode=recode)[0]
+
+
+def restate_year(
+    work: Work, prior: Stages, prior_settings: Settings, current: Stages, *, recode: bool
+) -> tuple[pd.DataFrame, Estimator]:
+    """Return the table of `restate_prior`, and the estimator that gave it.
 
     `recode` says that the editions of the classification differ.
     """
@@ -133,7 +141,7 @@ def restate_prior(
         ),
     }
     work.notes += noted(counts)
-    return table
+    return table, estimator
 
 
 def _bridge(

@@ -10,8 +10,10 @@ from econsurvey.methods.estimation.totals import DOMAIN_KEYS, is_national
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import positions_in
 from econsurvey.stages.estimation.domains import Estimator, Payrolls
+from econsurvey.stages.estimation.estimates import closed_weights, flag_thin_samples
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
 from econsurvey.stages.responses.gaps import FILLED, IMPUTED
+from econsurvey.stages.weighting.calibrated import FACTOR
 from econsurvey.vocabulary import ALL, NONEMPLOYER, RESPONDENT
 
 SIZE = "stands for"
@@ -77,6 +79,12 @@ def with_coverage(
         domains["payroll_imbalance"] = np.nan
     cells = pd.concat([totals, domains.take(estimator.domain).set_axis(totals.index)], axis=1)
     cells = cells.assign(blank_share=0.0, filled_share=0.0)
+    if FACTOR in weights:
+        drawn = (weights["probability"] < 1) & (weights["final_weight"] > 0)
+        sampled = payroll.astype(bool) @ drawn.to_numpy(np.int64)
+        cells["flag"] = flag_thin_samples(
+            cells["flag"], sampled[estimator.domain], noncertainty[estimator.domain]
+        )
     if sizes is not None:
         cells = _with_blanks_of_segments(_with_gaps(cells, estimator, weights, sizes))
     unanswered = (cells["respondents"] == 0) & (totals["respondents"] > 0)
@@ -143,6 +151,10 @@ def _payroll_measures(
         moved, eligible = moved + restored, noncertainty + payroll @ (owed * certain)
         off = moved
         lone = ratio.payroll.astype(bool) @ responded.astype(np.int64) == 1
+    elif FACTOR in weights:
+        off = payroll @ (weights["final_weight"].to_numpy() + closed_weights(weights)) - on_frame
+        # Of the payroll that nonresponse moved, only what calibration left in place still counts.
+        moved = np.clip(moved, np.minimum(off, 0), np.maximum(off, 0))
     moved = moved + unpaid @ adjusted - unpaid_owed
     return pd.DataFrame(
         {

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Floats, Ints
 from econsurvey.methods.estimation.ratio import RatioEstimator
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import MOSTLY_IMPUTED, add_flag
 from econsurvey.stages.estimation.domains import Estimator
+from econsurvey.stages.weighting.calibrated import factors_of, uncalibrated
 
 # With fewer sampled companies than this, a ratio estimate's variance is apt to be too low.
 FEW_SAMPLED = 10
@@ -30,16 +31,19 @@ class PointEstimates:
 
 def closed_weights(weights: pd.DataFrame) -> Floats:
     """Return the design weights of closed and duplicate records, which are known zeros."""
-    return np.where(weights["represented"], 0.0, weights["base_weight"].to_numpy())
+    return np.where(weights["represented"], 0.0, weights["base_weight"] * factors_of(weights))
 
 
 def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimates:
     tabulation, ratio = estimator.tabulation, estimator.ratio
     final = weights["final_weight"].to_numpy() + closed_weights(weights)
-    change = (weights["final_weight"] - weights["adjusted_weight"]).to_numpy()
-    plain = tabulation.totals(final)
+    treated = uncalibrated(weights)["final_weight"].to_numpy()
+    change = (treated - weights["adjusted_weight"].to_numpy()) * factors_of(weights)
     totals = tabulation.cells.assign(
-        estimate=plain, ht_estimate=plain, outlier_effect=tabulation.totals(change), flag=""
+        estimate=tabulation.totals(final),
+        ht_estimate=tabulation.totals(treated),
+        outlier_effect=tabulation.totals(change),
+        flag="",
     )
     totals["flag"] = add_flag(totals["flag"], "no_respondents", totals["respondents"] == 0)
     if estimator.imputed and estimator.settings:
@@ -58,15 +62,17 @@ def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimat
     totals["estimate"] = ratio.estimate(final)
     totals["outlier_effect"] = totals["estimate"] - ratio.estimate(final - change)
     payrolls = _domain_payrolls(estimator.domains, ratio, final)
-    has_frame = ratio.frame_payroll[ratio.domain] > 0
     sampled = payrolls["sampled"].to_numpy()[ratio.domain]
-    totals["flag"] = add_flag(totals["flag"], "no_sample", has_frame & (sampled == 0))
-    totals["flag"] = add_flag(
-        totals["flag"], "few_sampled", (sampled > 0) & (sampled < FEW_SAMPLED)
-    )
+    totals["flag"] = flag_thin_samples(totals["flag"], sampled, ratio.frame_payroll[ratio.domain])
     return PointEstimates(
         totals, _effects(ratio.linearised(final), change, totals, weights), payrolls
     )
+
+
+def flag_thin_samples(flags: "pd.Series[str]", sampled: Ints, on_frame: Floats) -> "pd.Series[str]":
+    """Flag the cells in which few `sampled` companies, or none, stand for payroll `on_frame`."""
+    flags = add_flag(flags, "no_sample", (on_frame > 0) & (sampled == 0))
+    return add_flag(flags, "few_sampled", (sampled > 0) & (sampled < FEW_SAMPLED))
 
 
 def _domain_payrolls(domains: pd.DataFrame, ratio: RatioEstimator, final: Floats) -> pd.DataFrame:

@@ -126,10 +126,11 @@ def unequal_strata(sample: pd.DataFrame) -> list[str]:
 def require_suitable(sample: pd.DataFrame, settings: Settings) -> None:
     """Raise SettingsError, listing them all, for methods that an adopted sample cannot bear."""
     faults = []
-    if settings.estimation.estimator == "ratio":
+    if settings.estimation.estimator != "ht":
         faults.append(
-            "The ratio estimator needs the payroll of the whole frame, which a sample drawn "
-            'elsewhere does not give. Set estimator = "ht" under [estimation].'
+            f"The {settings.estimation.estimator} estimator needs the payroll of the whole frame, "
+            'which a sample drawn elsewhere does not give. Set estimator = "ht" under '
+            "[estimation]."
         )
     if settings.responses.link == "establishment":
         faults.append(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Floats, Ints
 from econsurvey.errors import SettingsError
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.estimation.reliability import reliability_flags, unmeasured
@@ -145,18 +145,24 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
     return np.stack(variances)
 
 
-def linearised(estimator: Estimator, weights: Floats) -> Iterator[sparse.csr_array]:
+def in_blocks(cells: Ints) -> list[Ints]:
+    return np.split(cells, range(_CELLS_AT_ONCE, len(cells), _CELLS_AT_ONCE))
+
+
+def linearised(
+    estimator: Estimator, weights: Floats, blocks: list[Ints] | None = None
+) -> Iterator[sparse.csr_array]:
     """Yield each company's weighted part in each cell's error, to first order, in blocks.
 
     A reporter has a part in every cell that is imputed from its class, too many to hold at once.
     """
     values = estimator.ratio.linearised(weights) if estimator.ratio else estimator.tabulation.values
     if (imputed := estimator.imputed) is None:
-        yield sparse.csr_array(values @ sparse.diags_array(weights))
+        weighted = sparse.csr_array(values @ sparse.diags_array(weights))
+        yield from (weighted[cells] for cells in blocks) if blocks else [weighted]
         return
     effects = imputed.effects(weights, estimator.cell_factors(weights))
-    for start in range(0, values.shape[0], _CELLS_AT_ONCE):
-        cells = slice(start, start + _CELLS_AT_ONCE)
+    for cells in blocks or in_blocks(np.arange(values.shape[0])):
         whole = values[cells] + imputed.model.influence(effects[cells], weights)
         yield sparse.csr_array(whole @ sparse.diags_array(weights))
 

@@ -7,15 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, by_column
+from econsurvey.arrays import Floats, Ints, by_column
 from econsurvey.methods.flags import has_flag
 from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.replicates import ReplicateScheme, columns_of
+from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, read_payrolls
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.sampling.stage import read_unsampled
+from econsurvey.stages.variance.calibrated import calibrated_block, calibrated_syg, replicate_notes
 from econsurvey.stages.variance.errors import (
     Replication,
     deviations,
@@ -26,6 +28,7 @@ from econsurvey.stages.variance.errors import (
 )
 from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
+from econsurvey.stages.weighting.calibrated import read_calibrator
 from econsurvey.stages.work import Check, Work, Writer, noted
 from econsurvey.tables import Output, Table
 
@@ -44,6 +47,7 @@ class _Block:
     closed: Floats
     deviations: Floats
     empty_cells: int
+    regrouped: Ints
 
 
 def compute_variance(
@@ -65,11 +69,11 @@ def compute_variance(
     pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
 
     if pairs and settings.variance.method == "syg":
-        variance, groups = syg_variance(estimator, weights, pairs), pairs.groups
+        variance, groups = _syg(estimator, weights, pairs, outliers), pairs.groups
         summary = "Sen-Yates-Grundy, which leaves out the variance due to nonresponse"
     else:
         plan = plan_replicates(companies, weights, settings, year=work.year, pairs=pairs)
-        variance, groups = _replicate(work, plan, estimator, weights), plan.groups
+        variance, groups = _replicate(work, plan, estimator, weights, outliers), plan.groups
         summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
     predicted = None
     if settings.variance.interval == "frame":
@@ -96,14 +100,15 @@ def predicted_errors(
     settings: Settings,
 ) -> Prediction:
     sample = stages["sample"]
+    # Unless the estimator rests on payroll, a `move` override gives what an edited file would.
+    to_frame = settings.estimation.estimator != "ht"
     return predict_errors(
         estimator,
         weights,
         settings,
         amounts=amounts,
         industry=sample["sample"].read(["industry"])["industry"],
-        # Except under a ratio, a `move` override gives what an edited file would.
-        payroll=read_payrolls(sample, stages["responses"] if estimator.ratio else None).sample,
+        payroll=read_payrolls(sample, stages["responses"] if to_frame else None).sample,
         unsampled=read_unsampled(work, frame=stages["frame"], sample=sample),
     )
 
@@ -119,7 +124,7 @@ def stored_variance(
     """Return the variances of other cells by a finished year's replicates, or its pair weights."""
     if settings.variance.method == "syg":
         pairs = _pairs(work, stages["strata"], stages["sample"], settings)
-        return syg_variance(estimator, weights, pairs)
+        return _syg(estimator, weights, pairs, stages["outliers"])
     stored = stages["variance"]
     closed = stored["closed_replicates"] if estimator.ratio else None
     scheme = ReplicateScheme(**stored.facts["replicates"])
@@ -128,7 +133,15 @@ def stored_variance(
         stored["replicates"].parts,
         step="replicates",
     )
-    return scheme.variance(np.concatenate(spreads, axis=-1))
+    variance = scheme.variance(np.concatenate(spreads, axis=-1))
+    # The uncalibrated replicates were not kept.
+    return np.vstack([variance * np.nan, variance]) if settings.calibrates else variance
+
+
+def _syg(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs, outliers: Output) -> Floats:
+    if calibrator := read_calibrator(outliers, weights):
+        return calibrated_syg(estimator, weights, pairs, calibrator)
+    return syg_variance(estimator, weights, pairs)
 
 
 def _stored_block(
@@ -165,14 +178,16 @@ def _pair_part(
 
 
 def _replicate(
-    work: Work, plan: Replication, estimator: Estimator, weights: pd.DataFrame
+    work: Work, plan: Replication, estimator: Estimator, weights: pd.DataFrame, outliers: Output
 ) -> Floats:
+    calibrator = read_calibrator(outliers, weights)
     blocks = work.map(
         partial(
             _block,
             plan=plan,
             weights=weights,
             estimator=estimator,
+            calibrator=calibrator,
             check=work.check,
             write=work.write,
         ),
@@ -181,7 +196,8 @@ def _replicate(
     )
     work.save_parts("replicates", [block.stored for block in blocks])
     work.facts["replicates"] = asdict(plan.scheme)
-    if estimator.ratio:
+    work.notes += replicate_notes(np.concatenate([block.regrouped for block in blocks]))
+    if estimator.ratio or calibrator:
         closed = closed_weights(weights)
         table = _named(np.hstack([block.closed for block in blocks]), range(plan.scheme.replicates))
         table.insert(0, "company_id", weights["company_id"].array[closed > 0])
@@ -198,17 +214,21 @@ def _block(
     plan: Replication,
     weights: pd.DataFrame,
     estimator: Estimator,
+    calibrator: Calibrator | None,
     check: Check,
     write: Writer,
 ) -> _Block:
-    block = plan.reweight(weights, columns)
-    spread = deviations(estimator, weights, block.weights, (columns, plan.scheme))
+    if calibrator:
+        block, spread, regrouped = calibrated_block(plan, columns, estimator, weights, calibrator)
+    else:
+        block, regrouped = plan.reweight(weights, columns), np.zeros(0, np.int64)
+        spread = deviations(estimator, weights, block.weights, (columns, plan.scheme))
     rows = np.flatnonzero(closed_weights(weights))
     closed = block.weights[rows]
     block.weights[rows] = 0
     check("replicates", block.weights, weights)
     stored = write("replicates", _named(block.weights, columns), columns.start)
-    return _Block(stored, closed, spread, block.empty_cells)
+    return _Block(stored, closed, spread, block.empty_cells, regrouped)
 
 
 def _named(replicates: Floats, columns: range) -> pd.DataFrame:
