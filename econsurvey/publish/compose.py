@@ -93,7 +93,7 @@ def compose_release(
         items=items,
         confidence=settings.variance.confidence,
         multiplier=settings.variance.multiplier,
-        additive=settings.estimation.estimator == "ht",
+        additive=settings.estimation.estimator != "ratio",
         cells=public(now),
         prior=None if then is None else public(then),
         changes=moves,

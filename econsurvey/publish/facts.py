@@ -57,6 +57,8 @@ class Facts(TypedDict):
     closed_pass_weight: bool
     outliers: str
     estimator: str
+    calibration: dict[str, Any]
+    correlated: bool
     variance: str
     replicates: int
     nonresponse_variance: bool
@@ -116,6 +118,8 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
         closed_pass_weight=nonemployers.closed_pass_weight,
         outliers=estimation.outliers,
         estimator=estimation.estimator,
+        calibration=_recorded(manifest, "outliers").get("calibration", {}),
+        correlated=_recorded(manifest, "changes").get("correlated", False),
         variance=variance.method,
         replicates=0 if variance.method == "syg" else variance.replicates,
         nonresponse_variance=variance.nonresponse and variance.method != "syg",
@@ -131,6 +135,10 @@ def methodology_facts(manifest: Manifest, read: Callable[[str], pd.DataFrame]) -
             "target_rse": [],
         }
     return dict(facts)
+
+
+def _recorded(manifest: Manifest, stage: str) -> dict[str, Any]:
+    return manifest.stages[stage].facts if stage in manifest.stages else {}
 
 
 def _editing(manifest: Manifest) -> list[str]:

@@ -160,10 +160,15 @@ def _weights(facts: Facts, release: Release) -> _Blocks:
         yield say("weights.outliers", item=release.items[release.key_item].title)
     else:
         yield say("weights.no_outliers")
+    if calibration := facts.get("calibration"):
+        lower, upper = map(release.words.short, calibration["bounds"])
+        counts = {name: release.words.number(calibration[name]) for name in ("domains", "merged")}
+        yield say("weights.calibration", lower=lower, upper=upper, **counts)
+        yield Formula.of(say("weights.calibration_formula"))
 
 
 def _estimates(facts: Facts, release: Release) -> _Blocks:
-    estimator = "sum" if facts["estimator"] == "ht" else "ratio"
+    estimator = "ratio" if facts["estimator"] == "ratio" else "sum"
     yield release.say("estimates.placing")
     yield release.say(f"estimates.{estimator}")
     yield Formula.of(release.say(f"estimates.{estimator}_formula"))
@@ -179,6 +184,8 @@ def _variance(facts: Facts, release: Release) -> _Blocks:
     yield Formula.of(say(f"variance.{formula}_formula", count=count, one_less=count - 1))
     allowed_for = facts["nonresponse_variance"]
     yield say("variance.nonresponse" if allowed_for else "variance.no_nonresponse")
+    if facts.get("calibration"):
+        yield say("variance.calibrated_syg" if method == "syg" else "variance.calibrated")
     if "imputation" in facts.get("editing", []):
         yield say("variance.imputation")
 
@@ -196,13 +203,14 @@ def _intervals(release: Release) -> _Blocks:
 def _change(release: Release) -> _Blocks:
     say = release.say
     basis = say("change.restated" if release.restated else "change.revised")
-    yield f"{basis} {say('change.method')}"
-    yield Formula.of(say("change.formula"))
+    kind = "correlated_" * bool(release.facts.get("correlated"))
+    yield f"{basis} {say(f'change.{kind}method')}"
+    yield Formula.of(say(f"change.{kind}formula"))
     yield say("change.test")
-    if release.symmetric:
+    if not release.symmetric:
+        yield say(f"change.{kind}limits")
+    elif not kind:  # r is not printed, so a reader could not repeat an example
         yield from change_example(release)
-    else:
-        yield say("change.limits")
 
 
 def _symbols(release: Release) -> _Blocks:
@@ -221,6 +229,8 @@ def _origins(facts: Facts, release: Release) -> _Blocks:
         "merging": not chromy,
         "nonresponse": chromy,
         "outliers": facts["outliers"] == "mse",
+        "calibration": bool(facts.get("calibration")),
+        "covariance": bool(facts.get("correlated")),
         "intervals": not release.symmetric,
         "restatement": release.restated,
         "publication": True,

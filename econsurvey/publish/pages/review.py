@@ -98,6 +98,7 @@ def review_page(
         editing=_editing(read),
         collapsed=_collapsed(read("cells"), read("merges")),
         outliers=_outliers(read("outliers")),
+        calibration=_calibration(read),
         drivers=drivers,
         significant=significant,
         per_level=CHANGES_PER_LEVEL,
@@ -276,6 +277,36 @@ def _outliers(outliers: pd.DataFrame) -> Listing:
         Column("final_weight", "Weight after", 2),
         Column("removed", "Removed from the total", 0),
     )
+
+
+def _calibration(read: Reader) -> list[Listing]:
+    if (merges := _if_stored(read, "calibration_merges")) is None:
+        return []
+    return [
+        _listing(
+            "Merged domains, largest first",
+            merges.sort_values("frame_payroll", ascending=False, kind="stable"),
+            "calibration_merges",
+            Column("code", "Code"),
+            Column("geography", "Area"),
+            Column("merged_into", "Merged into"),
+            Column("reason", "Reason"),
+            Column("respondents", "Respondents", 1),
+            Column("target", "Target", 0),
+            Column("calibrated_payroll", "Calibrated", 0),
+        ),
+        _listing(
+            "Weights at a bound, largest factor first",
+            read("calibration_bounds").sort_values("calibration_factor", ascending=False),
+            "calibration_bounds",
+            Column("company_id", "Company"),
+            Column("stratum", "Stratum"),
+            Column("bound", "Bound"),
+            Column("calibration_factor", "Factor", 2),
+            Column("uncalibrated_weight", "Weight before", 2),
+            Column("calibrated_weight", "Weight after", 2),
+        ),
+    ]
 
 
 def _disclosure(read: Reader) -> list[Listing]:
