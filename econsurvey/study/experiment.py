@@ -8,11 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.draws import label_hash
 from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.joint.pairs import ListPairs, pair_weights
 from econsurvey.stages.mapping import Mapper, in_turn
+from econsurvey.study.estimators import compare_estimators
 from econsurvey.study.lists import ChromySampler
 from econsurvey.study.population import Population
 from econsurvey.study.statistics import judge
@@ -27,6 +28,7 @@ class _Batch:
     estimates: list[Floats]
     variances: dict[str, list[Floats]]
     predictions: list[Prediction]
+    alternatives: list[tuple[Floats, Bools]]
 
 
 def sample_seed(seed: int, number: int) -> int:
@@ -62,7 +64,11 @@ def run_study(
             *(np.vstack(each) for each in zip(*map(astuple, found), strict=True))
         )
     signed = options.item in population.settings.signed_items
-    return judge(population.domains, estimates, variances, predicted=predicted, signed=signed)
+    domains = population.domains
+    if others := [pair for done in batches for pair in done.alternatives]:
+        figures, matched = (np.array(each) for each in zip(*others, strict=True))
+        domains = domains.join(compare_estimators(domains["truth"].to_numpy(), figures, matched))
+    return judge(domains, estimates, variances, predicted=predicted, signed=signed)
 
 
 def list_pairs(population: Population, *, mapper: Mapper = in_turn) -> list[Pairs]:
@@ -85,10 +91,12 @@ def list_pairs(population: Population, *, mapper: Mapper = in_turn) -> list[Pair
 
 def _run_batch(numbers: range, *, population: Population, pairs: Sequence[Pairs]) -> _Batch:
     options = population.options
-    batch = _Batch([], {method: [] for method in options.methods}, [])
+    batch = _Batch([], {method: [] for method in options.methods}, [], [])
     for number in numbers:
         trial = Trial(population, pairs, seed=sample_seed(population.settings.seed, number))
         batch.estimates.append(trial.estimate())
+        if population.calibrator:
+            batch.alternatives.append(trial.alternatives())
         for method in options.methods if number < options.evaluated else ():
             batch.variances[method].append(trial.variance(method))
         if number < options.evaluated and (predicted := trial.prediction()):

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from econsurvey.settings import Settings
 
 METHODS = ("jackknife", "syg", "antal_tille", "doubled_half")
-ESTIMATORS = ("ht", "ratio")
+ESTIMATORS = ("ht", "ratio", "calibrated")
 VARIABLES = ("simulated", "payroll", "employment", "responses")
 
 

@@ -11,12 +11,14 @@ from econsurvey.errors import MethodError, SettingsError
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
 from econsurvey.settings.names import suggest
 from econsurvey.settings.sections.estimation import VarianceSettings
 from econsurvey.stages.estimation.domains import Payrolls, breakdowns, build_estimator
 from econsurvey.stages.sampling.payroll import sample_payroll
+from econsurvey.study.estimators import frame_calibrator
 from econsurvey.study.intervals import Census
 from econsurvey.study.lists import Layout, assign_strata, lay_out
 from econsurvey.study.options import StudyOptions
@@ -48,6 +50,7 @@ class Population:
     certain: Floats
     domains: pd.DataFrame
     census: Census | None = None
+    calibrator: Calibrator | None = None
 
     @property
     def groups(self) -> int:
@@ -131,6 +134,9 @@ def build_population(
     domains = _described(cells.take(kept), places.reset_index(drop=True), narrowed).assign(
         expected_units=probability[layout.rows] @ (paid > 0), truth=certain + values.sum(axis=0)
     )
+    calibrator = None
+    if options.estimator == "calibrated":
+        calibrator = frame_calibrator(payroll, census["company_id"].take(layout.rows), settings)
     return Population(
         settings=settings,
         options=options,
@@ -143,6 +149,7 @@ def build_population(
         certain=certain,
         domains=domains,
         census=everyone,
+        calibrator=calibrator,
     )
 
 

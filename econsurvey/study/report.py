@@ -8,6 +8,7 @@ import pandas as pd
 from econsurvey.errors import EconsurveyError
 from econsurvey.publish.table_files import replacing, write_table
 from econsurvey.study import comparison
+from econsurvey.study.estimators import summarise_estimators
 from econsurvey.study.population import Population
 from econsurvey.study.statistics import nominal_bounds, summarise
 from econsurvey.study.variable import describe
@@ -17,7 +18,7 @@ _WARNING = (
     "CONFIDENTIAL. These results come from the register and have had no disclosure review.\n"
     "The true total of a small domain may be one company's own figure.\n"
 )
-_ESTIMATORS = {"ht": "Horvitz-Thompson", "ratio": "Ratio"}
+_ESTIMATORS = {"ht": "Horvitz-Thompson", "ratio": "Ratio", "calibrated": "Calibrated"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Report:
 
     summary: pd.DataFrame
     notes: list[str]
+    estimators: pd.DataFrame | None = None
 
 
 def claim_folder(folder: Path) -> None:
@@ -52,6 +54,9 @@ def write_report(population: Population, table: pd.DataFrame, folder: Path) -> R
     write_table(table, folder / "domains.csv")
     write_table(summary, folder / "summary.csv")
     write_table(comparison.summarise(estimates), folder / "chromy_poisson.csv")
+    estimators = summarise_estimators(table) if population.calibrator else None
+    if estimators is not None:
+        write_table(estimators, folder / "estimators.csv")
 
     subtitle = (
         f"{_ESTIMATORS[options.estimator]} estimates of {describe(options)}; "
@@ -67,7 +72,7 @@ def write_report(population: Population, table: pd.DataFrame, folder: Path) -> R
             figure.savefig(file, format="png", dpi=110)
     with replacing(folder / MARK) as file:
         file.write("\n".join([_WARNING, *notes, ""]).encode())
-    return Report(summary, notes)
+    return Report(summary, notes, estimators)
 
 
 def _notes(population: Population, table: pd.DataFrame) -> list[str]:
@@ -92,6 +97,8 @@ def _notes(population: Population, table: pd.DataFrame) -> list[str]:
         notes.append("The values are simulated on your register. No company reported them.")
     if constant := int((flags == "no_variance").sum()):
         notes.append(f"Not available, as the estimate never varies: {constant:,} domains.")
+    if population.calibrator and options.industries:
+        notes.append("These industries are calibrated by themselves, without the others.")
     if "nonemployers" in settings.inputs:
         notes.append("Only the employer segment is studied.")
     return notes

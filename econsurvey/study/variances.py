@@ -7,9 +7,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.errors import SettingsError
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.estimation.ratio import RatioEstimator
+from econsurvey.methods.linearised import Form, Linearisation
 from econsurvey.methods.variance.bootstrap.counts import (
     antal_tille_counts,
     doubled_half_counts,
@@ -23,6 +25,7 @@ from econsurvey.methods.variance.joint.pairs import PairWeights
 from econsurvey.methods.variance.replicates import jackknife_scheme
 from econsurvey.methods.variance.syg import quadratic_variance, syg_form
 from econsurvey.stages.sampling.pps.sample import start_draws
+from econsurvey.study.estimators import calibrate_sample
 from econsurvey.study.lists import ChromySampler
 from econsurvey.study.population import Population
 
@@ -48,18 +51,29 @@ class Trial:
         self._probability = population.probability[self.units]
         self._weights = 1 / self._probability
         self._values = population.values[self.units].T.tocsr()
-        self._ratio = None
-        if population.options.estimator == "ratio":
-            self._ratio = RatioEstimator(
-                fixed=sparse.csr_array(self._values.shape),
-                scaled=self._values,
-                payroll=population.payroll[self.units].T.tocsr(),
-                frame_payroll=population.frame_payroll,
-                domain=np.arange(len(population.domains)),
+        self._ratio = self._to_payroll if population.options.estimator == "ratio" else None
+        self._final, self._calibrator = self._weights, None
+        if population.calibrator:
+            least = population.settings.calibration.min_respondents
+            fit, self._calibrator = calibrate_sample(
+                population.calibrator, self.units, self._weights, least=least
             )
+            if not fit.met:
+                raise SettingsError(
+                    "In some samples no weights within calibration.bounds reach the frame's total. "
+                    "Widen the bounds, or study more industries."
+                )
+            self._final = self._weights * fit.factors
+
+    def alternatives(self) -> tuple[Floats, Bools]:
+        """Return a calibrated sample's estimates under all ESTIMATORS, and its matched domains."""
+        ratio, weights = self._to_payroll, self._weights
+        totals = [self._values @ weights, ratio.estimate(weights), self._values @ self._final]
+        matched = np.isclose(ratio.payroll @ self._final, ratio.frame_payroll, rtol=1e-9, atol=0)
+        return self._population.certain + np.array(totals), matched & (ratio.frame_payroll > 0)
 
     def estimate(self) -> Floats:
-        ratio, weights = self._ratio, self._weights
+        ratio, weights = self._ratio, self._final
         return self._population.certain + (
             ratio.estimate(weights) if ratio else self._values @ weights
         )
@@ -67,9 +81,14 @@ class Trial:
     def prediction(self) -> Prediction | None:
         census, ratio = self._population.census, self._ratio
         factors = ratio.factors(self._weights) if ratio else None
-        return census.predict(self.units, self._weights, factors) if census else None
+        return census.predict(self.units, self._final, factors) if census else None
 
     def variance(self, method: str) -> Floats:
+        if method == "syg" and self._calibrator:
+            step = self._calibrator.regression(self._weights, self._final)
+            residuals = Linearisation([step], companies=len(self.units))
+            rows = residuals(sparse.csr_array(self._values @ sparse.diags_array(self._final)))
+            return Form(residuals, self._form, residuals)(rows, rows)
         if method == "syg":
             values = self._ratio.linearised(self._weights) if self._ratio else self._values
             return quadratic_variance(values @ sparse.diags_array(self._weights), self._form)
@@ -108,12 +127,25 @@ class Trial:
         if self._ratio:
             factors *= self._weights[:, None]
             return self._ratio.deviations(self._weights, factors)
+        if self._calibrator:
+            replicates, _ = self._calibrator.again(factors * self._weights[:, None])
+            return np.asarray(self._values @ (replicates - self._final[:, None]))
         factors -= 1
         return np.asarray(self._weighted @ factors, dtype=np.float64)
 
     def _blocks(self, count: int) -> list[range]:
         step = max(_BLOCK_CELLS // len(self.units), 1)
         return [range(start, min(start + step, count)) for start in range(0, count, step)]
+
+    @cached_property
+    def _to_payroll(self) -> RatioEstimator:
+        return RatioEstimator(
+            fixed=sparse.csr_array(self._values.shape),
+            scaled=self._values,
+            payroll=self._population.payroll[self.units].T.tocsr(),
+            frame_payroll=self._population.frame_payroll,
+            domain=np.arange(len(self._population.domains)),
+        )
 
     @cached_property
     def _weighted(self) -> sparse.csr_array:

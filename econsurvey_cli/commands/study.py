@@ -104,6 +104,14 @@ def _echo(report: "Report", folder: Path) -> None:
         ]
         click.echo()
         echo_table(["With the frame", "Coverage", "Lowest", "Score ratio"], kinds, align="<>>>")
+    if report.estimators is not None:
+        click.echo("\nCalibrated RMSE over the others', by how often the payroll is matched")
+        header = ["Matched", "Scope", "Domains", "÷ HT", "÷ ratio", "Highest", "Within 10%"]
+        rows = [
+            [matched, scope, f"{count:,}", *(figure(each, 2) for each in ratios), f"{close:,}"]
+            for matched, scope, count, *ratios, close in report.estimators.itertuples(index=False)
+        ]
+        echo_table(header, rows, align="<<>>>>>")
     click.echo(
         "\nSE ratio and Coverage are medians over domains. Under and Over count domains outside "
         "the nominal\nbounds. Negative is the share of variance estimates below zero. Each first "
