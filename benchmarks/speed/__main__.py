@@ -17,7 +17,7 @@ from benchmarks.speed.totals import compare_totals
 from benchmarks.speed.warm import compare_warm
 from benchmarks.speed.years import Years
 
-_BESIDE_DUCKDB = ("frame", "select", "simulate", "aces", "rerun", "aies", "tenfold")
+_BESIDE_DUCKDB = ("frame", "select", "simulate", "aces", "rerun", "aies", "calibrated", "tenfold")
 _ON_THEIR_OWN = {"warm": compare_warm, "totals": compare_totals, "chromy": compare_chromy}
 _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
 _PEERS["cluster"] = "moto"

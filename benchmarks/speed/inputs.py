@@ -27,6 +27,7 @@ _SETTINGS = {
     "cluster": _EMPLOYERS + _TENFOLD,
     "aces": _EMPLOYERS + _NATIONAL + _OTHERS,
     "aies": _AIES + _NATIONAL,
+    "aies_calibrated": 'estimation.estimator = "calibrated"\n' + _AIES + _NATIONAL,
     "aies_tenfold": _AIES + _TENFOLD,
 }
 

@@ -97,6 +97,21 @@ class Years:
         sampled = _stage(self.workshop.folder / "aies", "sample")["sample"].rows
         yield replace(year, work=f"AIES year, {sampled:,} sampled")
 
+    def calibrated(self) -> Iterator[Comparison]:
+        self.workshop.write_responses("aies")
+        survey = self.workshop.new_survey("aies_calibrated")
+        shutil.copy(self.workshop.folder / "aies" / "responses.csv", survey)
+        year, ratio = in_turns(
+            self._command("Calibrated year", "run", "aies_calibrated"),
+            self._command("AIES year", "run", "aies"),
+            self.repeats,
+        )
+        domains = _stage(survey, "outliers")["calibration_domains"].read()
+        totals = domains.groupby("group")[["calibrated_payroll", "target"]].sum()
+        misfit = (totals["calibrated_payroll"] / totals["target"] - 1).abs().max()
+        require(misfit < 1e-9, "the calibrated payrolls are not the frame's")
+        yield Comparison("AIES year, 400 calibrated replicates", year, "Ratio", ratio, 1.5, 6)
+
     def tenfold(self) -> Iterator[Comparison]:
         self.workshop.require_tenfold()
         for label, name in (("ACES `select`", "employers"), ("AIES `select`", "aies")):
