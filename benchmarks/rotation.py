@@ -53,7 +53,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class Year:
-    """`answers` has a row for each company, in the frame's order, with zero for one that is gone."""
+    """`answers` has a row for each company of the frame, in its order. The closed have zero."""
 
     year: int
     settings: Settings
@@ -178,7 +178,8 @@ def _whole_survey(years: list[Year], pair: list[pd.DataFrame], nonresponse: floa
         results = notebook.estimate(
             year.design, sample, rows, settings, year=year.year, prior=results
         )
-    assert results is not None and results.changes is not None
+    assert results is not None
+    assert results.changes is not None
     return results.changes.loc[results.changes["segment"] == ALL, _FIGURES].to_numpy(np.float64)
 
 

@@ -63,6 +63,9 @@ def aies():
         ("aies", "ht", "antal_tille"),
         ("aies", "ratio", "doubled_half"),
         ("aies", "ratio", "syg"),
+        ("aies", "calibrated", "doubled_half"),
+        ("aies", "calibrated", "syg"),
+        ("aces", "calibrated", "jackknife"),
     ],
 )
 def test_a_trial_is_the_survey_itself_with_full_response(request, preset, estimator, method):
@@ -169,3 +172,18 @@ def test_a_sector_item_has_domains_in_its_sectors_only(aies):
 def test_refusals(aies, changes, message):
     with pytest.raises(SettingsError, match=message):
         aies.population(**changes)
+
+
+def test_a_calibrated_study_gives_the_errors_of_all_three_estimators(aies, tmp_path):
+    options = {"methods": ("syg",), "evaluated": 2}
+    population = aies.population(estimator="calibrated", **options)
+    table = run_study(population)
+    for name in ("ht", "ratio", "calibrated"):
+        own = run_study(aies.population(estimator=name, **options))
+        squares = own["true_se"] ** 2 * 11 / 12 + (own["relative_bias"] * own["truth"]) ** 2
+        known = squares.notna()
+        np.testing.assert_allclose(table[f"{name}_rmse"][known], squares[known] ** 0.5, 1e-6, 1e-3)
+    assert (table.loc[table["level"] == "total", "matched_share"] == 1).all()
+    summary = write_report(population, table, tmp_path).estimators
+    assert summary.query("matched == 'mostly'")["over_ratio_median"].between(0.9, 1.1).all()
+    assert (tmp_path / "estimators.csv").exists()
