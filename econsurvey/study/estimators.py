@@ -65,7 +65,7 @@ def summarise_estimators(table: pd.DataFrame) -> pd.DataFrame:
         scope=pd.Categorical(domains["scope"], SCOPES),
         matched=pd.Categorical(np.select([share >= MOSTLY, share > 0], KINDS[:2], KINDS[2]), KINDS),
     )
-    summary = domains.groupby(["matched", "scope"], observed=True).agg(
+    summary: pd.DataFrame = domains.groupby(["matched", "scope"], observed=True).agg(
         domains=("close", "size"),
         over_ht_median=("over_ht", "median"),
         over_ratio_median=("over_ratio", "median"),

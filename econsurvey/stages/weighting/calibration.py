@@ -168,4 +168,4 @@ def _at_bounds(weights: pd.DataFrame, calibrator: Calibrator, start: Floats) -> 
     table = weights[["company_id", "stratum", "response", FACTOR]].assign(
         **{UNCALIBRATED: start}, calibrated_weight=start * factor, bound=pd.array(side, dtype="str")
     )
-    return table[near].sort_values("company_id", ignore_index=True)
+    return table.take(np.flatnonzero(near)).sort_values("company_id", ignore_index=True)
