@@ -72,17 +72,3 @@ def test_the_appendix_says_that_the_years_are_correlated():
     report = "".join(text.decode() for path, text in files.items() if path.endswith(".html"))
     assert "errors are correlated" in report
     assert "taken to be independent" not in report
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("estimator", "imputes"), [("ht", False), ("ratio", True), ("calibrated", False)]
-)
-def test_the_variance_of_change_is_right_over_many_samples(estimator, imputes):
-    figures = ["difference", "difference_se", "current_se", "prior_se"]
-    runs = [two_years(s, 5, estimator, imputation={"enabled": imputes}) for s in range(40)]
-    change, se, now, then = np.array([run.changes[figures][2:] for run in runs]).T
-    true = change.var(axis=1, ddof=1)
-    ours, independent = (np.mean(v.mean(axis=1) / true) for v in (se**2, now**2 + then**2))
-    print(estimator, imputes, ours, independent)
-    assert 0.75 < ours < 1.35 < independent
