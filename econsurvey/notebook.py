@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from econsurvey.errors import SettingsError
+from econsurvey.explaining import Explanation, explain_cell
 from econsurvey.held_year import HeldYear, held_store
 from econsurvey.inputs.own_tables import with_own_tables
 from econsurvey.inputs.reader.header import nearest_column
@@ -93,6 +94,11 @@ class Results:
         """Return any table that `econsurvey export` would give for this year."""
         year = _held(self)
         return read_table(held_store(year), year.year, name).data
+
+    def explain(self, code: str, **keys: Any) -> Explanation:
+        """Say which companies make a cell; `keys` are those of `explaining.explain_cell`."""
+        year = _held(self)
+        return explain_cell(held_store(year), year.year, code, **keys)
 
 
 def design(

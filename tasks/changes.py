@@ -22,7 +22,9 @@ READS = SlicedReads(
         "estimation.totals",
         "responses.allow_negative",
         "variance.interval",
+        "variance.method",
         "variance.multiplier",
+        "variance.nonresponse",
         *DOMAIN_SETTINGS,
         *SLICE_SETTINGS,
     ),
@@ -52,6 +54,8 @@ def compute_changes(
     frame: StageOutput,
     sample: StageOutput,
     responses: StageOutput,
+    outliers: StageOutput,
+    estimates: StageOutput,
     variance: StageOutput,
     **_: StageOutput,
 ) -> str:
@@ -65,6 +69,8 @@ def compute_changes(
         frame=frame,
         sample=sample,
         responses=responses,
+        outliers=outliers,
+        estimates=estimates,
         variance=variance,
         prior=prior,
         read_columns=lambda *wanted: SurveyInputs(work.run.survey, last.year).class_columns(

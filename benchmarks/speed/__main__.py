@@ -9,6 +9,7 @@ import click
 import psutil
 
 from benchmarks.speed.chromy import compare_chromy
+from benchmarks.speed.features import compare_features
 from benchmarks.speed.inputs import YEAR, Workshop
 from benchmarks.speed.measuring import best, econsurvey
 from benchmarks.speed.report import Comparison, ratios
@@ -17,8 +18,13 @@ from benchmarks.speed.totals import compare_totals
 from benchmarks.speed.warm import compare_warm
 from benchmarks.speed.years import Years
 
-_BESIDE_DUCKDB = ("frame", "select", "simulate", "aces", "rerun", "breakdown", "aies", "tenfold")
-_ON_THEIR_OWN = {"warm": compare_warm, "totals": compare_totals, "chromy": compare_chromy}
+_BESIDE_DUCKDB = ("frame", "select", "simulate", "aces", "rerun", "aies", "tenfold")
+_ON_THEIR_OWN = {
+    "features": compare_features,
+    "warm": compare_warm,
+    "totals": compare_totals,
+    "chromy": compare_chromy,
+}
 _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
 _PEERS["cluster"] = "moto"
 _NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN, "cluster")
@@ -49,7 +55,7 @@ def main(work: Path, only: tuple[str, ...], repeats: int, scale: float) -> None:
     os.environ["PREFECT_HOME"] = str(workshop.folder / "prefect")
     os.environ.pop("PREFECT_API_URL", None)
 
-    if set(chosen) & {*_BESIDE_DUCKDB, "cluster"}:
+    if set(chosen) & {*_BESIDE_DUCKDB, "features", "cluster"}:
         _warm_up(workshop)
     years = Years(workshop, repeats) if set(chosen) & set(_BESIDE_DUCKDB) else None
     scaled = None

@@ -23,6 +23,10 @@ _NATIONAL, _TENFOLD = (f'register = "../{name}.csv"\n' for name in ("register", 
 _OTHERS = 'nonemployers = "../nonemployers.csv"\nadmin_updates = "../admin_updates.csv"\n'
 _BY_SIZE = 'estimation.breakdowns.size = { column = "employment", bounds = [50, 250] }\n'
 _BY_COLUMN = 'estimation.breakdowns.sales = { column = "receipts", bounds = [1e6, 1e8] }\n'
+_EDITED = (
+    "edits.enabled = true\nimputation.enabled = true\n"
+    'edits.rules.quarter = "first_quarter_payroll <= annual_payroll"\n'
+)
 _SETTINGS = {
     "employers": _EMPLOYERS + _NATIONAL,
     "employers_tenfold": _EMPLOYERS + _TENFOLD,
@@ -31,6 +35,8 @@ _SETTINGS = {
     "aces_by_size": _BY_SIZE + _EMPLOYERS + _NATIONAL + _OTHERS,
     "aces_by_column": _BY_COLUMN + _EMPLOYERS + _NATIONAL + _OTHERS,
     "aies": _AIES + _NATIONAL,
+    "aies_edited": _EDITED + _AIES + _NATIONAL,
+    "aies_calibrated": 'estimation.estimator = "calibrated"\n' + _AIES + _NATIONAL,
     "aies_tenfold": _AIES + _TENFOLD,
 }
 

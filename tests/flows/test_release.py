@@ -9,6 +9,7 @@ import pytest
 from econsurvey.disclosure import control
 from econsurvey.errors import DisclosureError
 from econsurvey.methods.estimation.totals import CELL_KEYS
+from econsurvey.publish.series import released_totals
 from econsurvey.simulate.demo import YEAR, write_demo
 from econsurvey.store.releases import public_files
 from tests.surveys import SurveyFolder
@@ -81,6 +82,30 @@ def test_a_draft_must_be_audited_beside_all_that_was_released(drafted, run_flow,
     assert (stale.exit_code, "was not audited beside" in stale.stderr) == (1, True)
     run_flow("rerun", now, from_stage="changes", reason="last year was released", publish=True)
     assert cli("release", now, "--year", YEAR).exit_code == 0
+
+    # As a later year's plot would see it: only what was released is history.
+    def history(folder):
+        current = folder.store.current(YEAR)
+        stages = {name: record for name, record in current.stages.items() if name != "changes"}
+        return released_totals(folder.store, current.model_copy(update={"stages": stages}))
+
+    printed = before.table("published").query("segment == 'all' and item == 'total'")
+    assert history(now)[["year", "estimate"]].to_numpy().tolist() == [
+        [YEAR - 1, *printed["estimate"]]
+    ]
+    assert history(drafted).empty
+
+
+def test_explain_says_why_a_cell_is_withheld_and_series_has_both_years(drafted, cli):
+    cell = drafted.table("suppression").query(f"year == {YEAR} and reason == 'primary'").iloc[-1]
+    keys = [word for key in ("level", "code", "item") for word in (f"--{key}", cell[key])]
+    said = cli("explain", drafted, "--year", YEAR, *keys).stdout
+    assert "Withheld, as" in said
+    assert "What makes the estimate" in said
+    assert (
+        "What makes the change" in cli("explain", drafted, "--year", YEAR, "--code", "all").stdout
+    )
+    assert set(drafted.table("series")["year"]) == {YEAR - 1, YEAR}
 
 
 def test_a_draft_under_weaker_rules_or_other_decisions_is_refused(drafted, cli, tmp_path):

@@ -31,6 +31,7 @@ from econsurvey.stages.change.restatement import (
 from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.coverage import gap_sizes, with_coverage
 from econsurvey.stages.estimation.domains import (
+    Estimator,
     Payrolls,
     build_estimator,
     read_payrolls,
@@ -60,7 +61,20 @@ def restate_prior(
     recode: bool,
     classes: Classes | None = None,
 ) -> pd.DataFrame:
-    """Return last year's `estimates` table under this year's codes, map, levels and areas.
+    """Return last year's `estimates` table under this year's codes, map, levels and areas."""
+    return restate_year(work, prior, prior_settings, current, recode=recode, classes=classes)[0]
+
+
+def restate_year(
+    work: Work,
+    prior: Stages,
+    prior_settings: Settings,
+    current: Stages,
+    *,
+    recode: bool,
+    classes: Classes | None,
+) -> tuple[pd.DataFrame, Estimator]:
+    """Return the table of `restate_prior`, and the estimator that gave it.
 
     `recode` says that the editions of the classification differ.
     """
@@ -148,7 +162,7 @@ def restate_prior(
         ),
     }
     work.notes += noted(counts)
-    return table
+    return table, estimator
 
 
 def _bridge(

@@ -14,11 +14,14 @@ from econsurvey.stages.change.changes import (
     regrouped,
     require_comparable,
 )
-from econsurvey.stages.change.prior import restate_prior
+from econsurvey.stages.change.correlation import Estimated, correlations
+from econsurvey.stages.change.prior import restate_year
 from econsurvey.stages.change.prior_slices import estimate_again, prior_classes, with_slices_of
-from econsurvey.stages.estimation.classes import Classes, ColumnReader
+from econsurvey.stages.estimation.classes import Classes, ColumnReader, read_classes
+from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.frame.classification import read_classification
+from econsurvey.stages.sampling.rotation import shared_draws
 from econsurvey.stages.variance.errors import with_limits
 from econsurvey.stages.variance.stage import predicted_errors
 from econsurvey.stages.work import Work
@@ -39,6 +42,8 @@ def compute_changes(
     frame: Output,
     sample: Output,
     responses: Output,
+    outliers: Output,
+    estimates: Output,
     variance: Output,
     prior: PriorYear,
     read_columns: ColumnReader | None = None,
@@ -71,24 +76,31 @@ def compute_changes(
     classes = read_columns and prior_classes(work, prior.stages, prior.settings, read_columns)
     if classes:
         work.save(**classes.tables("prior_"))
+    current = {"frame": frame, "sample": sample, "responses": responses, "outliers": outliers}
     if restated:
-        current = {"frame": frame, "sample": sample, "responses": responses}
-        before = restate_prior(
-            work,
-            prior=prior.stages,
-            prior_settings=prior.settings,
-            current=current,
-            recode=recode,
-            classes=classes,
+        before, estimator = restate_year(
+            work, prior.stages, prior.settings, current, recode=recode, classes=classes
         )
     else:
-        before = _with_these_slices_and_intervals(work, prior, classes)
+        before, estimator = _with_these_slices_and_intervals(work, prior, classes), None
         work.notes += idle_restatements(len(work.overrides(RESTATE)))
 
-    changes = compare_years(variance["estimates"].read(), before, settings, prior.settings)
+    correlated = None
+    if len(shared := shared_draws(sample, prior.stages["sample"])):
+        sliced = with_slices_of(prior.settings, settings)
+        estimator = estimator or _estimator(prior.stages, sliced, classes)
+        correlated = correlations(
+            Estimated(_estimator(current, settings, read_classes(estimates)), outliers, settings),
+            Estimated(estimator, prior.stages["outliers"], prior.settings),
+            shared,
+        )
+    now = variance["estimates"].read()
+    changes = compare_years(now, before, settings, prior.settings, correlated)
     changes = changes.assign(prior_revision=prior.revision, restated=restated)
     work.save(changes=changes, prior_estimates=before)
     work.facts["prior"] = {"year": prior.year, "revision": prior.revision, "restated": restated}
+    if changes["correlation"].any():
+        work.facts["correlated"] = True
     return (
         f"against {prior.year} revision {prior.revision}{', restated' * restated}: "
         f"{changes['significant'].sum():,} of {len(changes):,} cells moved significantly"
@@ -113,18 +125,20 @@ def _with_these_slices_and_intervals(
             stages["outliers"]["weights"].read(),
             stages["responses"]["amounts"].read(),
         )
-        estimator = read_estimator(
-            weights,
-            amounts,
-            stages["frame"],
-            stages["sample"],
-            stages["responses"],
-            settings,
-            classes,
-        )
+        estimator = _estimator(stages, settings, classes)
         work.check("same cells", estimates, estimator.cells)
         predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
     return with_limits(estimates, predicted, settings)
+
+
+def _estimator(
+    stages: Mapping[str, Output], settings: Settings, classes: Classes | None
+) -> Estimator:
+    responses, weights = stages["responses"], stages["outliers"]["weights"].read()
+    amounts = responses["amounts"].read()
+    return read_estimator(
+        weights, amounts, stages["frame"], stages["sample"], responses, settings, classes
+    )
 
 
 def idle_restatements(count: int) -> list[str]:

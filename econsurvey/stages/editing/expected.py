@@ -25,7 +25,7 @@ class Expected:
         return np.column_stack([self._best(*pair)[0] for pair in self._pairs()])
 
     def distance(self, values: Floats, rows: Ints) -> Floats:
-        """Return how far each value of the `rows` is from the expected, in units of its item's usual miss."""
+        """Return how far the `rows` are from the expected, in units of each item's usual miss."""
         found = []
         for column, pair in zip(values.T, self._pairs(), strict=True):
             value, spread = (each[rows] for each in self._best(*pair))

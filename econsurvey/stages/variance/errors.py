@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Floats, Ints
 from econsurvey.errors import SettingsError
 from econsurvey.methods.draws import year_seed
 from econsurvey.methods.estimation.reliability import reliability_flags, unmeasured
@@ -152,21 +152,27 @@ def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> F
     return np.stack(variances)
 
 
-def linearised(estimator: Estimator, weights: Floats) -> Iterator[sparse.csr_array]:
+def in_blocks(cells: Ints) -> list[Ints]:
+    return np.split(cells, range(_CELLS_AT_ONCE, len(cells), _CELLS_AT_ONCE))
+
+
+def linearised(
+    estimator: Estimator, weights: Floats, blocks: list[Ints] | None = None
+) -> Iterator[sparse.csr_array]:
     """Yield each company's weighted part in each cell's error, to first order, in blocks.
 
     There is a row for each row of `estimates`. A reporter has a part in every cell that is imputed
     from its class, too many to hold at once.
     """
     values = estimator.ratio.linearised(weights) if estimator.ratio else estimator.tabulation.values
-    values = _with_quotients(values, estimator, weights)
+    values = with_quotients(values, estimator, weights)
     if (imputed := estimator.imputed) is None:
-        yield sparse.csr_array(values @ sparse.diags_array(weights))
+        weighted = sparse.csr_array(values @ sparse.diags_array(weights))
+        yield from (weighted[cells] for cells in blocks) if blocks else [weighted]
         return
     effects = imputed.effects(weights, estimator.cell_factors(weights))
-    effects = _with_quotients(effects, estimator, weights)
-    for start in range(0, values.shape[0], _CELLS_AT_ONCE):
-        cells = slice(start, start + _CELLS_AT_ONCE)
+    effects = with_quotients(effects, estimator, weights)
+    for cells in blocks or in_blocks(np.arange(values.shape[0])):
         whole = values[cells] + imputed.model.influence(effects[cells], weights)
         yield sparse.csr_array(whole @ sparse.diags_array(weights))
 
@@ -176,10 +182,10 @@ def imputation_variance(estimator: Estimator, weights: Floats) -> Floats:
     if (imputed := estimator.imputed) is None:
         return np.zeros(len(estimator.domain) + len(estimator.quotients))
     effects = imputed.effects(weights, estimator.cell_factors(weights))
-    return imputed.model.model_variance(_with_quotients(effects, estimator, weights))
+    return imputed.model.model_variance(with_quotients(effects, estimator, weights))
 
 
-def _with_quotients(
+def with_quotients(
     by_total: sparse.csr_array, estimator: Estimator, weights: Floats
 ) -> sparse.csr_array:
     if not len(quotients := estimator.quotients):
