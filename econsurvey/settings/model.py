@@ -47,13 +47,23 @@ _MONEY = {"register": ["payroll"], "sample": ["payroll"], "nonemployers": ["rece
 
 class Settings(Section):
     preset: str
+    """`aces`, `icts` or `aies`. Required."""
     title: str
+    """Heads the results."""
     seed: Annotated[int, Field(ge=0)] = 20070312
+    """Fixes every draw, so keep it as confidential as the sample. `init` writes a new one."""
     store: Text = "store"
+    """The store's folder, or its S3 URL."""
     inputs: dict[str, Text] = Field(default={}, repr=False)
+    """Each input's path, glob or database URL. Paths are relative to `survey.toml`, and may hold
+    `{year}` and `{prior_year}`."""
     columns: dict[str, dict[str, Text]] = {}
+    """For each input, our name = the file's, as in `register = { payroll = "wages" }`."""
     rows: dict[str, dict[str, str | int | list[str | int]]] = {}
+    """For each input, the values to keep, as in `register = { year = "{prior_year}" }`."""
     units: dict[str, Text] = {}
+    """`currency` names the money. `register`, `nonemployers`, `sample` and `responses` may each be
+    in `thousands` or `millions`; settings and stored tables are in whole units."""
     formats: dict[str, FormatSettings] = {}
     classification: ClassificationSettings = ClassificationSettings()
     geography: GeographySettings = GeographySettings()

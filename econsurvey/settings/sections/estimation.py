@@ -19,13 +19,21 @@ MOST_CLASSES = 1000
 
 class ResponseSettings(Section):
     statuses: dict[str, ResponseClass] = {}
+    """Your codes, as in `{ OOB = "not_in_business" }`."""
     sufficient: list[Text] = []
+    """A value in any of these items makes a respondent. Unset, those that all sectors report."""
     blank_item: Literal["zero", "nonrespondent", "error"] = "zero"
+    """What a respondent's blank means. With imputation on, `zero` imputes it."""
     blank_is_zero: list[Text] = []
+    """Items whose blank means none, and is neither imputed nor flagged."""
     allow_negative: list[Text] = []
+    """Items that may be negative."""
     link: Literal["company", "establishment"] = "company"
+    """With `establishment`, a row takes its company, industry and state from the frame."""
     absent: Literal["nonrespondent", "zero"] = "nonrespondent"
+    """What a sampled company with no row is; `zero` suits an administrative source."""
     new_establishments: Literal["count", "set_aside"] | None = None
+    """Those that the register lacks. Unset, they count unless `absent = "zero"`."""
 
     @property
     def counts_new_establishments(self) -> bool:
@@ -58,13 +66,24 @@ class BreakdownSettings(Section):
 
 class EstimationSettings(Section):
     items: Annotated[list[Text], Field(min_length=1)]
+    """Columns of the responses. Setting it clears the preset's totals, key item, sectors and
+    headings."""
     money: list[Text] | None = None
+    """The items that `units` scales. Unset, they are guessed from names and headings, with a
+    warning where in doubt."""
     totals: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    """Sums of items and earlier totals, as in `{ total = ["a", "b"] }`."""
     key_item: Text | None = None
+    """What outliers and the coverage rate are judged on. Of your own items, the first by
+    default."""
     item_sectors: dict[str, Annotated[list[Text], Field(min_length=1)]] = {}
+    """Items that only some sectors report, as in `{ inventories = ["42"] }`."""
     estimator: Literal["ht", "ratio", "calibrated"] = "ht"
+    """`ht` is Horvitz-Thompson."""
     levels: list[Level] = ["sector", "industry"]
+    """National levels besides the total: `sector`, `industry`, or levels of the classification."""
     geography_levels: list[Level] = []
+    """Levels, `total` among them, that are also given by area."""
     breakdowns: dict[Text, BreakdownSettings] = {}
     """Further levels by name, each dividing the employers by a column of the register."""
     groups: dict[Text, Annotated[list[Text], Field(min_length=1)]] = {}
@@ -72,8 +91,11 @@ class EstimationSettings(Section):
     ratios: dict[Text, Annotated[list[Text], Field(min_length=2, max_length=2)]] = {}
     """Further items by name, each a numerator and a denominator among the items and totals."""
     outliers: Literal["mse", "none"] = "mse"
+    """`mse` lowers the weights of outliers."""
     outlier_years: list[int] = []
+    """Earlier years in the store that set the outlier limit, in place of this one."""
     min_respondents: Count = 2
+    """An adjustment cell with a nonrespondent and fewer respondents is merged."""
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -157,13 +179,20 @@ class CalibrationSettings(Section):
 
 class VarianceSettings(Section):
     method: Literal["jackknife", "doubled_half", "antal_tille", "syg"] = "jackknife"
+    """One that does not suit the design is refused."""
     approximation: Literal["simple", "hajek", "joint"] = "simple"
+    """For `antal_tille`."""
     exact_joint_up_to: Annotated[int, Field(ge=2)] = 3000
+    """The largest stratum sample whose joint probabilities are exact."""
     replicates: Annotated[int, Field(ge=2, le=5000)] = 50
+    """Jackknife groups or bootstrap replicates, 2 to 5,000."""
     nonresponse: bool = True
+    """Include the variance due to nonresponse."""
     multiplier: Positive = 1.6
+    """Standard errors on each side. Setting it alone chooses the symmetric interval."""
     # The presets choose "frame". Revisions that were stored without this setting were symmetric.
     interval: Literal["frame", "symmetric"] = "symmetric"
+    """Our `frame` interval, or the Census Bureau's `symmetric` one."""
 
     @property
     def z(self) -> float:
@@ -179,6 +208,7 @@ class VarianceSettings(Section):
 
 class ChangeSettings(Section):
     compare: bool = True
+    """Compare with the prior year whenever the store has it."""
 
 
 def unsuitable(variance: str, design: str, approximation: str = "simple") -> str | None:

@@ -47,9 +47,13 @@ class _WithFile(Section):
 
 class ClassificationSettings(_WithFile):
     system: Text = SYSTEMS[0]
+    """Or `isic4`, `nace2`, or a file of `code,parent,title`."""
     out_of_scope: list[Text] | None = None
+    """Codes at any level. Under NAICS they replace the Census Bureau's exclusions."""
     lost_zeros: bool | None = None
+    """Outside NAICS: whether a code one digit short has lost its leading zero."""
     digits: Annotated[int, Field(ge=3, le=8)] = 4
+    """The length of the register's codes, for `lost_zeros`."""
 
     @field_validator("out_of_scope", mode="before")
     @classmethod
@@ -70,9 +74,14 @@ class ClassificationSettings(_WithFile):
 
 class GeographySettings(_WithFile):
     nation: Text | None = None
+    """The nation's code in the tables, in place of `US`. An ISO code also tells which `country` is
+    home."""
     name: Text | None = None
+    """The nation's name in the release."""
     areas: Text | None = None
+    """A file of `code,name,region`, or `none`, or `us`. Unset, the US states."""
     area: Text | None = None
+    """What one area is called."""
 
     @property
     def file(self) -> str | None:

@@ -49,13 +49,21 @@ def next_time(timing: str | int, after: datetime) -> datetime:
 
 class ScheduleSettings(Section):
     timezone: str = "UTC"
+    """The zone of the crons and of the calendar year."""
     select: str | int | None = None
+    """A five-field cron, or an interval of 10 to 86400 seconds."""
     estimate: str | int | None = None
+    """Likewise."""
     cycle: str | int | None = None
+    """Likewise, for both in one run."""
     year_offset: int | dict[str, int] = -1
+    """Survey year less the year of the scheduled time; one number, or a table by deployment."""
     missing_inputs: Literal["fail", "wait"] = "fail"
+    """A rerun or a study never waits."""
     poll_seconds: Positive = 300
+    """How often a waiting run looks for its inputs."""
     wait_hours: Positive = 72
+    """How long it waits before it fails."""
 
     @field_validator("timezone")
     @classmethod
