@@ -1,4 +1,4 @@
-"""Compare secondary suppression with the exact optimum; see docs/methods/disclosure.md."""
+"""Compare secondary suppression with the exact optimum; see docs/accuracy.md."""
 
 import sys
 from collections.abc import Iterator

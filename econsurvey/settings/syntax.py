@@ -23,7 +23,7 @@ _ADVICE = (
         r"=\s*(True|TRUE|False|FALSE|(?i:yes|no))\s*($|[,}])",
         "Write true or false, in lower case and without quotes.",
     ),
-    (r"\d\s*%", "Write the number without %, on the scale that docs/settings.md gives it."),
+    (r"\d\s*%", "Write the number without %, on the scale given in docs/reference/settings.md."),
     (r"=\s*[$€£]\s*\d", "Write the number without a currency sign or separators."),
     (r"[=\[,]\s*-?\.\d|\d\.\s*($|[,}\]])", "Put a digit on each side of the point, as in 0.5."),
     (r"[=\[,]\s*0\d+\s*($|[,}\]])", "Put a code with leading zeros in quotes."),

@@ -7,7 +7,7 @@ from econsurvey.settings.presets import make_settings
 
 _TEMPLATE = """\
 # {title}. The preset gives every default; a line behind "#" shows
-# a setting that you may want to change. docs/settings.md describes them all.
+# a setting that you may want to change. docs/reference/settings.md describes them all.
 preset = "{preset}"
 # title = "{title}"  # heads the release
 seed = {seed}  # with the ids, it reproduces the sample: keep it confidential

@@ -1,7 +1,7 @@
 """Divide amounts among the codes of a new NAICS edition, by the first rule that can decide.
 
 Source of the practice: U.S. Census Bureau, Annual Capital Expenditures Survey, "Sampling and
-Estimation Methodologies". The rules and their order are our own; see docs/methods/restatement.md.
+Estimation Methodologies". The rules and their order are our own; see docs/methods/changes.md.
 """
 
 from collections.abc import Mapping

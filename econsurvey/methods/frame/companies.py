@@ -2,7 +2,7 @@
 
 A company is assigned by payroll down the hierarchy, with the survey industry before the last
 level. Source: U.S. Census Bureau, Annual Capital Expenditures Survey, "Sampling and Estimation
-Methodologies". The rules for ties and partial codes are our own; see docs/methods/frame.md.
+Methodologies". The rules for ties and partial codes are our own; see docs/methods/sampling.md.
 """
 
 from collections.abc import Callable, Sequence

@@ -4,7 +4,7 @@
 
 x_id is company i's payroll in domain d and T_d the domain's total. Each domain asks for
 probabilities proportional to x_id and a company gets the largest asked of it, a form of maximal
-Brewer selection (Kott and Bailey 2000). See docs/methods/aies-design.md.
+Brewer selection (Kott and Bailey 2000). See docs/methods/sampling.md.
 """
 
 import math

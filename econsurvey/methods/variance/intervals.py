@@ -1,4 +1,4 @@
-"""Intervals that allow for the companies that a sample missed; see docs/methods/intervals.md.
+"""Intervals that allow for the companies that a sample missed; see docs/methods/variance.md.
 
 The method is our own. It predicts every company on the frame from its payroll, and widens the usual
 interval until it also holds the interval of that prediction.

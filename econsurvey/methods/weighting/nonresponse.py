@@ -43,7 +43,7 @@ IMPUTED_CELL = "imputed"
 
 @dataclass(frozen=True)
 class Adjustment:
-    """The outcome of the nonresponse adjustment; docs/methods/weighting.md explains the columns.
+    """The outcome of the nonresponse adjustment; docs/methods/estimation.md explains the columns.
 
     weights: one row per sampled company, in the sample's order.
     cells: cell, segment, strata (how many), respondents, nonrespondents, factor, flag.

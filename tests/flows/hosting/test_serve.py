@@ -1,4 +1,4 @@
-"""`econsurvey serve` as an operator meets it. SCREENSHOTS=docs/images renews the runbook's."""
+"""`econsurvey serve` as an operator meets it. SCREENSHOTS=docs/images renews the manual's."""
 
 import os
 import re
