@@ -89,7 +89,8 @@ def run_recipe():
         pytest.skip("needs Rscript with the survey and jsonlite packages")
     text = RECIPES.read_text(encoding="utf-8")
     opening, *blocks = re.findall(r"```r\n(.*?)```", text, flags=re.DOTALL)
-    recipes = dict(zip(["replicates", "strata", "ratio"], blocks, strict=True))
+    recipes = dict(zip(["replicates", "imputed", "strata", "ratio"], blocks, strict=True))
+    recipes["imputed"] = recipes["replicates"] + recipes["imputed"]
 
     def run(recipe, folder, *, item, report):
         done = _rscript(f"{opening}\nitem <- ~{item}\n{recipes[recipe]}{report}", folder)

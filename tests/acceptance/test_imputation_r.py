@@ -12,24 +12,7 @@ from tests.editing import Shops
 
 pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs Rscript")
 
-ERRORS = """
-library(survey)
-scheme <- jsonlite::fromJSON("replicates.csv.json")
-weights <- read.csv("replicates.csv")
-reps <- grep("^rep_", names(weights), value = TRUE)
-imputed <- subset(read.csv("replicate_imputations.csv"), item == "a")
-design <- svrepdesign(
-  data = merge(read.csv("amounts.csv"), weights), weights = ~final_weight,
-  repweights = "^rep_[0-9]+$", combined.weights = TRUE,
-  type = "other", scale = scheme$scale, rscales = rep(1, scheme$replicates)
-)
-total <- svytotal(~a, design, return.replicates = TRUE)
-own <- weights[match(imputed$company_id, weights$company_id), reps]
-gain <- (imputed[reps] - imputed$value) * own
-variance <- svrVar(c(total$replicates) + colSums(gain), scheme$scale, rep(1, scheme$replicates),
-                   mse = scheme$centre == "estimate", coef = coef(total))
-cat(format(c(coef(total), sqrt(variance)), digits = 15))
-"""
+REPORT = 'write.csv(data.frame(estimate = coef(total), se = se), "from_r.csv")'
 IMPUTATION = """
 library(survey)
 rows <- read.csv("rows.csv")
@@ -50,18 +33,18 @@ def numbers_from_r(script, folder):
 
 
 @pytest.mark.parametrize("method", ["jackknife", "doubled_half"])
-def test_r_reproduces_the_standard_error(method, tmp_path):
+def test_r_reproduces_the_standard_error(method, run_recipe, tmp_path):
     shops = Shops(variance={"method": method, "replicates": 70})
     results = shops.run(shops.raw(1))
-    for name in ("amounts", "replicates", "replicate_imputations"):
+    for name in ("estimates", "amounts", "replicates", "replicate_imputations"):
         results.table(name).to_csv(tmp_path / f"{name}.csv", index=False)
     scheme = results.year.stages["variance"].facts["replicates"]
     (tmp_path / "replicates.csv.json").write_text(json.dumps(scheme))
     ours = results.estimates.query("segment == 'all' and item == 'a'").iloc[0]
     assert ours["imputation_rate"] > 5
-    np.testing.assert_allclose(
-        numbers_from_r(ERRORS, tmp_path), ours[["estimate", "se"]].tolist(), rtol=1e-9
-    )
+    theirs, _ = run_recipe("imputed", tmp_path, item="a", report=REPORT)
+    figures = ["estimate", "se"]
+    np.testing.assert_allclose(theirs.loc[0, figures].tolist(), ours[figures].tolist(), rtol=1e-9)
 
 
 def test_r_imputes_the_same_values(tmp_path):

@@ -118,6 +118,7 @@ def test_wrong_usage_is_status_2(economy, cli, arguments):
     assert cli("rerun", economy, "--year", 2024, *arguments).exit_code == 2
 
 
+@pytest.mark.slow  # the tutorial's test takes two years through the same commands
 def test_demo_shows_the_truth_and_spares_a_folder_in_use(cli, tmp_path):
     shown = cli("demo", "--companies", 100, "--out", tmp_path)
     assert (shown.exit_code, shown.stderr) == (0, "")
