@@ -15,3 +15,4 @@ html_title = f"econsurvey {release}"
 html_show_copyright = False
 html_show_sourcelink = False
 html_use_index = False
+html_show_search_summary = False  # a page opened from a file may not fetch the others

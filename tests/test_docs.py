@@ -1,11 +1,12 @@
-"""The manual names only what exists, and leaves out no command, option or setting."""
+"""The manual is short and current, and names only what exists."""
 
 import ast
 import importlib
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
-from pathlib import Path
 
 import click
 import pytest
@@ -14,15 +15,11 @@ from pydantic import BaseModel
 from econsurvey.pipeline import STAGES
 from econsurvey.settings import Settings, make_settings
 from econsurvey.settings.names import INPUT_COLUMNS
-from econsurvey.settings.sections.formats import FormatSettings
-from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS, GateSettings
+from econsurvey.settings.sections.gates import DEFAULT_SEVERITY, FIXED_CHECKS
 from econsurvey_cli.main import cli
+from scripts import make_reference
+from tests.manual import PAGES, ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
-PAGES = {
-    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-}
 DEFAULTS = make_settings({"preset": "aces"})
 SECTIONS = {name: value for name, value in DEFAULTS if isinstance(value, BaseModel)}
 each_page = pytest.mark.parametrize("page", PAGES)
@@ -32,17 +29,13 @@ def prose(text):
     return re.sub(r"```.*?```", "", text, flags=re.DOTALL)
 
 
-def blocks(text, language):
-    return re.findall(rf"```{language}\n(.*?)```", text, flags=re.DOTALL)
-
-
 def quoted(text):
     return re.findall(r"`([^`]+)`", prose(text))
 
 
-def rows(text):
-    """Return the cells of each table row that starts with a quoted name."""
-    return [line.strip("| ").split(" | ") for line in re.findall(r"^\| `.*", text, re.MULTILINE)]
+def first_cells(text):
+    """Return the names that are quoted in the first column of a table."""
+    return [name for cell in re.findall(r"^\| (`.*?) \|", text, re.M) for name in quoted(cell)]
 
 
 def section(page, heading):
@@ -58,12 +51,6 @@ def links(page):
 def anchors(path):
     headings = re.findall(r"^#+ (.*)", prose(path.read_text(encoding="utf-8")), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-def leaves(command):
-    if not isinstance(command, click.Group):
-        return [command]
-    return [leaf for child in command.commands.values() for leaf in leaves(child)]
 
 
 def flags(command):
@@ -86,10 +73,38 @@ def test_links_and_anchors_resolve(page):
         assert not anchor or anchor in anchors(path)
 
 
+def test_the_manual_can_be_read_in_an_evening():
+    assert len(PAGES) <= 29
+    assert sum(len(text.split()) for text in PAGES.values()) <= 28_500
+
+
+def test_the_reference_is_current():
+    stale = [p.name for p, text in make_reference.pages().items() if p.read_text("utf-8") != text]
+    assert not stale, "run: python scripts/make_reference.py"
+
+
+def test_the_pages_that_the_code_names_exist():
+    folders = "benchmarks config deploy econsurvey econsurvey_cli examples flows schemas tasks"
+    files = (file for folder in folders.split() for file in (ROOT / folder).rglob("*"))
+    texts = (file.read_text("utf-8") for file in files if file.suffix in {".py", ".toml", ".yaml"})
+    assert {page for text in texts for page in re.findall(r"docs/[\w/-]+\.md", text)} <= {*PAGES}
+
+
+@pytest.mark.slow
+def test_the_site_is_searched_offline(chromium, tmp_path):
+    subprocess.run([sys.executable, "-m", "sphinx", "-qW", ROOT / "docs", tmp_path], check=True)
+    with chromium.new_context(offline=True) as context:
+        page, requests = context.new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(f"{(tmp_path / 'search.html').as_uri()}?q=winsorisation")
+        page.locator("ul.search a").first.click()
+        page.wait_for_url("**/methods/estimation.html*")
+    assert [url for url in requests if not url.startswith("file:")] == []
+
+
 def test_the_readme_lists_every_page_and_every_image_is_shown():
-    assert {ROOT / page for page in PAGES} - {path for path, _ in links("README.md")} == {
-        ROOT / "README.md"
-    }
+    unlisted = {ROOT / page for page in PAGES} - {path for path, _ in links("README.md")}
+    assert unlisted == {ROOT / "README.md", ROOT / "docs/index.md"}
     assert set(ROOT.glob("docs/images/*")) <= {path for page in PAGES for path, _ in links(page)}
 
 
@@ -123,68 +138,22 @@ def test_example_commands_use_real_options(page):
         assert {word for word in words if word.startswith("--")} <= flags(command), line
 
 
-def test_the_table_of_commands_is_the_programs():
-    table = rows(PAGES["docs/commands.md"].partition("\n## ")[0])
-    usages = {usage.split()[0]: usage for usage in (quoted(row[0])[0] for row in table)}
-    assert set(usages) == set(cli.commands)
-    for name, usage in usages.items():
-        assert set(re.findall(r"--[\w-]+", usage)) <= flags(cli.commands[name])
-
-
 def test_every_stage_is_listed_in_order():
-    table = rows(section("docs/commands.md", "The stages"))
-    assert tuple(name for row in table for name in quoted(row[0])) == STAGES
+    table = section("docs/reference/tables.md", "By stage")
+    assert tuple(first_cells(table)) == STAGES
 
 
-def test_every_option_is_in_the_manual():
-    named = set(re.findall(r"--[\w-]+", "".join(PAGES.values())))
-    for command in leaves(cli):
-        for option in command.params:
-            if isinstance(option, click.Option):
-                assert named & {*option.opts, *option.secondary_opts}, (command.name, option.opts)
+def test_every_input_is_listed():
+    assert set(first_cells(section("docs/reference/inputs.md", "Columns"))) == set(INPUT_COLUMNS)
 
 
-@pytest.mark.parametrize("name", sorted(SECTIONS.keys() - {"gates"}))
-def test_a_section_lists_its_settings_and_their_defaults(name):
-    listed = {
-        key: row[1]
-        for row in rows(section("docs/settings.md", f"`[{name}]`"))
-        for key in quoted(row[0])
-    }
-    values = SECTIONS[name].model_dump(exclude_none=True)
-    assert set(listed) == set(type(SECTIONS[name]).model_fields)
-    for key, value in values.items():
-        shown = listed[key].strip('`"')
-        if isinstance(value, bool):
-            assert shown == str(value).lower(), key
-        elif isinstance(value, int | float):
-            assert float(shown) == value, key
-        elif isinstance(value, str):
-            assert value in quoted(listed[key].replace('"', "")), key
-
-
-def test_the_other_settings_are_listed():
-    page = PAGES["docs/settings.md"]
-    top = {name for row in rows(page.partition("\n## ")[0]) for name in quoted(row[0])}
-    headings = "".join(re.findall(r"^## .*", page, re.MULTILINE))
-    assert top | set(re.findall(r"`\[(\w+)", headings)) == set(Settings.model_fields)
-    formats = rows(section("docs/settings.md", "`[formats.NAME]`"))
-    assert {name for row in formats for name in quoted(row[0])} == set(FormatSettings.model_fields)
-    inputs = section("docs/settings.md", "`[inputs]`, `[columns.NAME]`, `[rows.NAME]`")
-    assert set(INPUT_COLUMNS) <= set(quoted(inputs))
-
-
-def test_every_check_is_listed_with_its_severity_and_threshold():
-    checks = section("docs/gates.md", "The checks")
-    listed = {name: row[1] for row in rows(checks) for name in quoted(row[0])}
-    assert listed | dict.fromkeys(FIXED_CHECKS, "stop") == DEFAULT_SEVERITY
+def test_every_check_is_listed():
+    checks = section("docs/reference/gates.md", "The checks")
+    assert set(first_cells(checks)) == DEFAULT_SEVERITY.keys() - set(FIXED_CHECKS)
     assert set(FIXED_CHECKS) <= set(quoted(checks))
-    thresholds = dict(re.findall(r"`(\w+)` \((none|[\d,]+)", checks))
-    defaults = GateSettings().model_dump(exclude={"checks", "suites"})
-    assert {
-        name: None if shown == "none" else float(shown.replace(",", ""))
-        for name, shown in thresholds.items()
-    } == defaults
+    assert [name for name in first_cells(checks) if DEFAULT_SEVERITY[name] != "warn"] == [
+        "parts_sum"
+    ]
 
 
 @each_page
