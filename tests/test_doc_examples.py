@@ -76,7 +76,9 @@ def test_the_tutorial_does_what_it_says(tutorial):
     assert len(pd.read_csv(folder / "mailing.csv")) == 300
     queried = pd.read_csv(folder / "review.csv").head().set_index("company_id")
     assert queried.loc["C000000018", "reported"] == 619_330
-    assert "C000000018" in next(text for block, text in printed.items() if " diff " in block)
+    changed = pd.read_csv(folder / "value_changes.csv").query("method == 'thousands'")
+    assert set(changed["company_id"]) == {"C000001094"}
+    assert "C000001094" in next(text for block, text in printed.items() if " diff " in block)
     assert pd.read_csv(folder / "changes.csv")["percent_change_se"].notna().all()
     for year in (2024, 2025):
         assert "Investment survey" in (folder / f"public/{year}/report.html").read_text("utf-8")
