@@ -57,18 +57,18 @@ def settings_page() -> str:
 
 
 def _section_of(annotation: Any) -> tuple[type[BaseModel] | None, bool]:
-    """Return the model of a section, and whether there is one for each input."""
+    """Return the model of a section, and whether there is one for each of several names."""
     repeated = get_origin(annotation) is dict
     model = get_args(annotation)[1] if repeated else annotation
     is_model = inspect.isclass(model) and issubclass(model, BaseModel)
     return (model if is_model else None), repeated
 
 
-def _setting(model: type[BaseModel], name: str, presets: dict[str, Any]) -> str:
+def _setting(model: type[BaseModel], name: str, presets: dict[str, Any], within: str = "") -> str:
     text = _docstrings(model).get(name)
     if text is None:
         raise SystemExit(f"Give {model.__name__}.{name} a docstring, on the line below it.")
-    values = {preset: _toml(getattr(held, name)) for preset, held in presets.items()}
+    values = {preset: _toml(getattr(held, name, None)) for preset, held in presets.items()}
     usual = next(iter(values.values()), "")
     shown = [usual] + [f"{p}: {value or 'none'}" for p, value in values.items() if value != usual]
     defaults = "; ".join(filter(None, shown))
@@ -79,7 +79,12 @@ def _setting(model: type[BaseModel], name: str, presets: dict[str, Any]) -> str:
     if unnamed:
         others = ", ".join(choice for choice in choices if choice != usual)
         text += f" {'Or' if usual else 'One of'} {others}."
-    return f"| `{name}` | {defaults} | {text} |"
+    rows = [f"| `{within}{name}` | {defaults} | {text} |"]
+    inner, repeated = _section_of(model.model_fields[name].annotation)
+    if inner and repeated:
+        held = {"": inner.model_construct()}
+        rows += [_setting(inner, key, held, f"{name}.NAME.") for key in inner.model_fields]
+    return "\n".join(rows)
 
 
 def _docstrings(model: type[BaseModel]) -> dict[str, str]:
