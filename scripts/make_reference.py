@@ -30,7 +30,7 @@ TABLE_HEAD = "| Setting | Default | Meaning |\n|---|---|---|"
 # Filled in as files are read, and never written by hand.
 INTERNAL = {"rows", "folder"}
 LONGEST_DEFAULT = 40
-VALUES = {"--year": "YEAR", "--from": "STAGE", "--reason": "TEXT", "--to": "FILE"}
+VALUES = {"--year": "YEAR", "--from": "STAGE", "--reason": "TEXT", "--to": "FILE", "--code": "CODE"}
 
 
 def pages() -> dict[Path, str]:

@@ -20,6 +20,7 @@ TUTORIAL = PAGES["docs/tutorial.md"].partition("\n## Describe the survey\n")[2]
 # These install, test or deploy, or need a download or minutes of simulation.
 ELSEWHERE = re.compile(r"scripts/|deploy/|examples/|benchmarks")
 
+
 def examples(language):
     return [
         pytest.param(block, id=f"{Path(page).stem}-{number}")
@@ -28,6 +29,7 @@ def examples(language):
         for number, block in enumerate(blocks(text, language), 1)
         if not ELSEWHERE.search(block)
     ]
+
 
 def paste(script, cli):
     """Run a block in this process, which spares each command its start-up. Return the output."""
@@ -44,6 +46,7 @@ def paste(script, cli):
             shown += in_bash(match[0])
     return shown
 
+
 def in_bash(script):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
@@ -56,6 +59,7 @@ def in_bash(script):
     assert done.returncode == 0, done.stderr
     return done.stdout
 
+
 @pytest.fixture(scope="module")
 def tutorial(cli, tmp_path_factory):
     """The survey's folder after the tutorial, and what each of its blocks printed."""
@@ -63,13 +67,16 @@ def tutorial(cli, tmp_path_factory):
         printed = {block: paste(block, cli) for block in blocks(TUTORIAL, "sh")}
         return Path.cwd(), printed
 
+
 @pytest.fixture
 def in_survey(tutorial, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(tutorial[0], tmp_path / "my-survey"))
 
+
 def test_the_tutorial_prints_what_it_shows(tutorial):
     for shown in blocks(TUTORIAL, "text"):
         assert shown in tutorial[1][blocks(TUTORIAL.partition(shown)[0], "sh")[-1]]
+
 
 def test_the_tutorial_does_what_it_says(tutorial):
     folder, printed = tutorial
@@ -83,11 +90,13 @@ def test_the_tutorial_does_what_it_says(tutorial):
     for year in (2024, 2025):
         assert "Investment survey" in (folder / f"public/{year}/report.html").read_text("utf-8")
 
+
 @pytest.mark.slow
 def test_the_tutorial_runs_in_a_real_shell(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = in_bash("".join(blocks(TUTORIAL, "sh")))
     assert [shown for shown in blocks(TUTORIAL, "text") if shown not in printed] == []
+
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("in_survey")
@@ -95,19 +104,23 @@ def test_the_tutorial_runs_in_a_real_shell(tmp_path, monkeypatch):
 def test_commands_run_in_the_tutorials_folder(block, cli):
     assert paste(block, cli)
 
+
 @pytest.mark.usefixtures("in_survey")
 @pytest.mark.parametrize("block", examples("python"))
 def test_python_runs_in_the_tutorials_folder(block):
     exec(block, {})
+
 
 @pytest.mark.parametrize("block", examples("console"))
 def test_a_transcript_is_what_the_command_prints(block, cli):
     command, _, shown = block.removeprefix("$ ").partition("\n")
     assert paste(command, cli).startswith(shown)
 
+
 @pytest.mark.parametrize("block", examples("toml"))
 def test_settings_are_accepted(block):
     make_settings({"preset": "aces"} | tomllib.loads(block))
+
 
 @pytest.mark.parametrize(
     ("example", "year"), [("facilities", 2022), ("loans", 2020), ("colombia", 2015)]
@@ -124,6 +137,7 @@ def test_downloads_become_an_examples_inputs(example, year, cli, tmp_path, monke
     if example == "facilities":
         (file,) = Path("examples/facilities-aies/data").iterdir()
         assert set(pd.read_csv(file)["company_id"]) == {"ACME INC", "1002"}
+
 
 def imitate_downloads(folder):
     folder.mkdir()
