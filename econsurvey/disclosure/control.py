@@ -30,6 +30,8 @@ from econsurvey.vocabulary import counted
 
 _CELLS_NAMED = 10
 _NEARLY = 0.99
+# Imputation fills a thin table with cells of one company, among which thrift can take minutes.
+_PROGRAMS_WITH_IMPUTED = 150
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,8 @@ def control_disclosure(
     control = partial(_control, rule=rule, mapper=mapper, protections=protections, cost=cost)
     if all(each is None or each.imputed is None for each in (view, *(e.view for e in earlier))):
         return control(view, earlier)
-    first = control(replace(view, estimates=view.estimates[[*CELL_KEYS, "estimate"]]), earlier)
+    figures = replace(view, estimates=view.estimates[[*CELL_KEYS, "estimate"]])
+    first = control(figures, earlier, programs=_PROGRAMS_WITH_IMPUTED)
     reported = reported_view(view)
     second = control(
         reported,
@@ -179,6 +182,7 @@ def _control(
     protections: Protections,
     cost: Cost,
     withheld_already: Bools | None = None,
+    programs: float = np.inf,
 ) -> Control:
     known = gather(view, rule, earlier, protections=protections, cost=cost)
     system, shown = known.system, slice(len(view.estimates))
@@ -186,7 +190,7 @@ def _control(
         free = np.pad(withheld_already, (0, len(system.values) - len(withheld_already)))
         free &= ~system.public
         system = replace(system, hidden=system.hidden | free, costs=system.costs * ~free)
-    withheld, audited = _suppress_and_audit(system, mapper)
+    withheld, audited = _suppress_and_audit(system, mapper, programs)
     protection = system.sensitivity()[shown]
     sensitive = protection > 0
     findings = _findings(
@@ -268,11 +272,14 @@ def _control_errors(
     return barred | (chosen & ~system.hidden)[shown], findings
 
 
-def _suppress_and_audit(system: CellSystem, mapper: Mapper) -> tuple[Bools, Audit]:
+def _suppress_and_audit(
+    system: CellSystem, mapper: Mapper, programs: float = np.inf
+) -> tuple[Bools, Audit]:
     """Complements form new sums, so protect those that the audit finds until it finds none."""
 
     def protect(system: CellSystem, unions: Unions) -> Bools:
-        return suppress(with_unions(system, unions), mapper=mapper)[: len(system.values)]
+        chosen = suppress(with_unions(system, unions), mapper=mapper, programs=programs)
+        return chosen[: len(system.values)]
 
     required = (system.hidden | (system.protection() > 0)) & ~system.public
     withheld = protect(system, sensitive_unions(system, required))

@@ -6,6 +6,7 @@ each complement again. See docs/methods/disclosure.md.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from econsurvey.stages.mapping import Mapper, in_turn
 _MARGIN = 1e-6
 
 
-def suppress(system: CellSystem, *, mapper: Mapper = in_turn) -> Bools:
+def suppress(system: CellSystem, *, mapper: Mapper = in_turn, programs: float = np.inf) -> Bools:
     """Return the cells to withhold: hidden ones, sensitive ones and complements; no public one.
 
     1. Each sensitive cell can move up and down by its protection, though not below zero unless
@@ -31,20 +32,24 @@ def suppress(system: CellSystem, *, mapper: Mapper = in_turn) -> Bools:
     3. The withheld parts of a published total do not add up to a sensitive sum.
 
     Where public cells make a demand impossible, the cell gets what protection can be had, and it
-    is left to the audit to say so.
+    is left to the audit to say so. In each part, the search for a cheaper pattern ends once it has
+    taken this many linear `programs`.
     """
     protection = system.protection()
     withheld = (system.hidden | (protection > 0)) & ~system.public
     if withheld.any():
         parts = split(system, protection, withheld)
-        for part, chosen in zip(parts, mapper(_suppress_part, parts), strict=True):
+        for part, chosen in zip(
+            parts, mapper(partial(_suppress_part, programs=programs), parts), strict=True
+        ):
             withheld[part.cells] = chosen
     return withheld
 
 
-def _suppress_part(part: Part) -> Bools:
+def _suppress_part(part: Part, programs: float = np.inf) -> Bools:
     pattern = _Pattern(part)
     pattern.protect()
+    pattern.programs_left = programs
     pattern.improve(exchange=False)
     if pattern.improve(exchange=True):
         pattern.improve(exchange=False)
@@ -70,7 +75,7 @@ class _Pattern:
     """The withheld cells of one part, with the witnesses that prove each demand met."""
 
     def __init__(self, part: Part) -> None:
-        self.withheld = part.required.copy()
+        self.withheld, self.programs_left = part.required.copy(), np.inf
         self._part, self._mover, self._sums = part, Mover(part), Sums(part)
         self._complements: set[int] = set()
         self._witnesses: defaultdict[_Demand, list[_Witness]] = defaultdict(list)
@@ -151,7 +156,8 @@ class _Pattern:
             return _Witness(frozenset(), frozenset())
         usable = allowed if insider == NOBODY else allowed & (self._part.owners != insider)
         change = self._mover.quick(demand.cell, shift, usable & self.withheld)
-        if change is None:
+        if change is None and self.programs_left > 0:
+            self.programs_left -= 1
             change = self._mover.cheapest(demand.cell, shift, usable, self.withheld)
         if change is None and allowed.all():
             # Every cell was on offer, so the demand is impossible: settle for what can be had.

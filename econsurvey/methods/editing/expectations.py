@@ -14,6 +14,7 @@ from econsurvey.arrays import Bools, Floats, Ints
 FEWEST_PEERS = 5
 _LEAST_SPREAD = 0.03
 _UNKNOWN_SPREAD = 0.5
+_SPLIT = 2.0
 _TAIL = 0.9
 _TAIL_IN_SDS = 1.645
 # Hidiroglou and Berthelot's A, which keeps the limits apart when nearly all move alike.
@@ -39,6 +40,7 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
     ratio[known] = np.log10(reports[known] / base[known])
     if not len(known):
         return Expectation(usual, _UNKNOWN_SPREAD)
+    overall = np.median(ratio[known])
     for code in classes:
         count = code.max(initial=0) + 1
         lacking = np.bincount(code, np.isnan(usual) & (base > 0), count) > 0
@@ -47,6 +49,9 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
         own = np.bincount(pair, ratio[rows]) / np.bincount(pair)
         peers = pd.Series(own).groupby(pairs % count)
         medians = peers.median().where(peers.count() >= FEWEST_PEERS)
+        # Most of a small class may be in the wrong unit. Its right reports then lie far below.
+        lowest = peers.quantile(0.25, interpolation="lower")
+        medians = medians.mask((medians - lowest > _SPLIT) & (medians - overall > _SPLIT), lowest)
         usual = np.where(np.isnan(usual), medians.reindex(range(count)).to_numpy()[code], usual)
     misses = np.abs(ratio - usual)
     # Folding takes thousandfold errors out of the spread, however many there are.

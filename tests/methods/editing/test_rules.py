@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from econsurvey.errors import SettingsError
-from econsurvey.methods.editing.expectations import moved_oddly
+from econsurvey.methods.editing.expectations import expect, moved_oddly
 from econsurvey.methods.editing.fitting import deduce, fit
 from econsurvey.methods.editing.localisation import localise
 from econsurvey.methods.editing.prorating import prorate
@@ -135,6 +135,13 @@ def test_prorating_stops_at_its_limit():
     parts = np.array([[38.0, 57], [40, 54], [NAN, 96], [NAN, 104]])
     scaled = prorate(np.full(4, 100.0), parts, movable=parts > 0, within=5, rounding=0)
     np.testing.assert_allclose(scaled, [[40, 60], [40, 54], [NAN, 96], [NAN, 100]])
+
+
+def test_a_small_class_that_is_mostly_in_the_wrong_unit_is_not_its_own_yardstick():
+    classes = np.repeat([0, 1, 2], [5, 5, 30])
+    reports = np.array([2, 2, 2000, 2000, 2000, *[500] * 5, *[1] * 30], dtype=float)
+    expected = expect(reports, np.ones(40), [classes], np.arange(40)).value
+    np.testing.assert_allclose(expected[[0, 5, 10]], [2, 500, 1])
 
 
 def test_the_same_movement_stands_out_in_a_large_company_only():
