@@ -128,8 +128,9 @@ def beside_release(
             sparse.vstack(both, format="csr") for both in zip((now, then), regrouped, strict=True)
         )
     keys.append(cells.keys.take(now.indices[now.indptr[:-1]]).assign(figure="revision"))
-    # A slice that the earlier table lacks is no revision of it.
-    unmatched = np.pad(cells.of_slice & (match < 0), (0, now.shape[0] - len(match)))
+    # A slice that the earlier table lacks is no revision of it, nor is a label of a new basis.
+    new = (match < 0) & (cells.of_slice | (not release.same_basis))
+    unmatched = np.pad(new, (0, now.shape[0] - len(match)))
     comparison = Comparison(
         now=selecting(np.where(unmatched, -1, np.arange(len(unmatched))), len(unmatched)) @ now,
         then=then,

@@ -19,15 +19,17 @@ def reported_amounts(
     amounts: pd.DataFrame, imputed: pd.DataFrame, parts: dict[str, list[str]]
 ) -> pd.DataFrame:
     """Return `amounts` less the `imputed` values. Parts of a reported total count as reported."""
-    wide = imputed.groupby([*AMOUNT_KEYS, "item"], dropna=False)["value"].sum().unstack()
-    wide = amounts[AMOUNT_KEYS].merge(
-        wide.reindex(columns=list(parts)).reset_index().astype(dict.fromkeys(AMOUNT_KEYS, "str")),
-        how="left",
-    )
-    reported = amounts.reset_index(drop=True)
+    # A restatement can join rows, and each must still be judged by its own total.
+    by_row = imputed.groupby([*AMOUNT_KEYS, "amounts_row", "item"], dropna=False)["value"].sum()
+    wide, guessed = by_row.unstack().reindex(columns=list(parts)), {}
     for item in (name for name, terms in parts.items() if terms == [name]):
-        guessed = wide[[name for name, terms in parts.items() if item in terms]].notna().all(axis=1)
-        left = reported[item] - wide[item].where(guessed, 0)
+        above = [name for name, terms in parts.items() if item in terms]
+        guessed[item] = wide[item].where(wide[above].notna().all(axis=1), 0)
+    sums = pd.DataFrame(guessed).groupby(level=AMOUNT_KEYS, dropna=False).sum().reset_index()
+    sums = amounts[AMOUNT_KEYS].merge(sums.astype(dict.fromkeys(AMOUNT_KEYS, "str")), how="left")
+    reported = amounts.reset_index(drop=True)
+    for item in guessed:
+        left = reported[item] - sums[item].fillna(0)
         reported[item] = left.where(left.abs() > _ROUNDING * reported[item].abs(), 0)
     return reported.assign(
         **{name: reported[terms].sum(axis=1) for name, terms in parts.items() if terms != [name]}
