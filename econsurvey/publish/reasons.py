@@ -19,12 +19,13 @@ FLAG_REASONS = {
         "in, and {lone_respondent_share:.0f}% was passed to a lone respondent."
     ),
     "mostly_imputed": "{imputation_rate:.0f}% of it is imputed.",
-    "outlier_bias": "outlier treatment moved it by {outlier_effect:,.0f}, over half its SE.",
+    "outlier_bias": "outlier treatment moved it by {moved}, over half its SE.",
     "se_too_low": "the frame predicts an error of over two SEs, so go by the interval.",
     "no_interval": "nothing can be said of its error.",
     "negative_variance": "its estimated variance is negative, so it has no SE.",
     "negative_ht_variance": "the Horvitz-Thompson figure beside it has a negative variance.",
-    "current_only": "last year has no such cell.",
+    "current_only": "last year has no figure for this cell.",
+    "prior_only": "only last year has a figure for this cell.",
     "redefined": "the cell meant something else last year.",
     "prior_zero": "last year's figure is zero, so there is no percent change.",
     "prior_negative": "last year's figure is negative, so there is no percent change.",
@@ -46,6 +47,8 @@ def flag_reasons(
     """`cell` is a row of `estimates`, `measures` that of `totals`, and `change` of `changes`."""
     words = f"{cell['flag']};{'' if change is None else change['flag']}".split(";")
     figures = _Figures(measures.to_dict() | cell.to_dict())
+    effect = cell.get("outlier_effect", float("nan"))
+    figures["moved"] = format(effect, ",.0f" if abs(effect) >= 1000 else ".4g")
     reasons = [
         f"{word}: {FLAG_REASONS.get(word, 'see the manual.').format_map(figures)}"
         for word in words

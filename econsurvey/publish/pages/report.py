@@ -209,7 +209,12 @@ def _series(release: Release) -> Figure | None:
     item, years = release.items[release.key_item], []
     if release.history is not None and len(release.history):
         years.append(release.history.assign(title=release.history["year"].astype("str")))
-    for cells, label in ((release.prior, prior_label(release)), (release.cells, str(release.year))):
+    prior = release.prior
+    if (changes := release.changes) is not None:
+        own = _national_totals(changes[changes["item"] == item.name], release)
+        # A total that meant something else last year would show a change that never was.
+        prior = None if (own["flag"] == NOT_APPLICABLE).any() else prior
+    for cells, label in ((prior, prior_label(release)), (release.cells, str(release.year))):
         if cells is not None:
             years.append(
                 _national_totals(cells[cells["item"] == item.name], release).assign(title=label)
