@@ -18,7 +18,7 @@ from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import is_among
 from econsurvey.settings import Settings
 
-NONRESPONSE, WRONG_UNIT, BLANK = 0.2, 0.02, 0.05
+NONRESPONSE, BLANK = 0.2, 0.05
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def cases(data: Path, presets: Sequence[str]) -> Iterator[Case]:
             yield Case(f"Colombia, `{preset}`", year, last_year)
 
 
-def trial(case: Case, seed: int) -> tuple[pd.DataFrame, pd.Series]:
+def trial(case: Case, seed: int, wrong_units: float) -> tuple[pd.DataFrame, pd.Series]:
     """Return one sample's cells under each treatment, and counts of what the edits changed.
 
     Reweighting alone is spared the wrong units, and takes a blank for nonresponse.
@@ -63,7 +63,7 @@ def trial(case: Case, seed: int) -> tuple[pd.DataFrame, pd.Series]:
     rows = rows.assign(
         **{i: rows[i].mask(is_among(rows["company_id"], some(BLANK))) for i in items}
     )
-    wrong = is_among(rows["company_id"], some(WRONG_UNIT))
+    wrong = is_among(rows["company_id"], some(wrong_units))
     raw = rows.assign(**{item: rows[item].mask(wrong, 1000 * rows[item]) for item in items})
 
     def estimate(rows: pd.DataFrame, settings: Settings) -> notebook.Results:
@@ -88,9 +88,9 @@ def trial(case: Case, seed: int) -> tuple[pd.DataFrame, pd.Series]:
     return cells.reset_index(), pd.Series(counts)
 
 
-def summary(case: Case, seeds: range) -> tuple[pd.DataFrame, pd.Series]:
+def summary(case: Case, seeds: range, wrong_units: float) -> tuple[pd.DataFrame, pd.Series]:
     """Return a row for each item and kind of cell, pooled over cells, and the edits' counts."""
-    trials = [trial(case, seed) for seed in seeds]
+    trials = [trial(case, seed, wrong_units) for seed in seeds]
     cells = pd.concat([cells for cells, _ in trials])
     cells = cells[(cells["segment"] == "employer") & cells["level"].isin(["total", "industry"])]
     error = cells["estimate"] - cells["truth"]
@@ -132,21 +132,22 @@ def _with(settings: Settings, **sections: dict[str, object]) -> Settings:
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help=f"A folder with {FACILITIES_FILE} or {COLOMBIA_FILE} in it or below it.",
 )
-@click.option("--seeds", type=click.IntRange(1), default=100)
+@click.option("--seeds", type=click.IntRange(1), default=60)
 @click.option("--preset", "presets", multiple=True, default=["aies", "aces"])
-def main(*, data: Path, seeds: int, presets: Sequence[str]) -> None:
+@click.option("--wrong-units", type=click.FloatRange(0, 1), default=0.02, help="Of companies.")
+def main(*, data: Path, seeds: int, wrong_units: float, presets: Sequence[str]) -> None:
     click.echo("| Data | Item | Cells | RMSE | ÷ reweighting | Variance ÷ MSE | Coverage |")
     click.echo("|---|---|---|---|---|---|---|")
     edits = []
     for case in cases(data, presets):
-        table, counts = summary(case, range(seeds))
+        table, counts = summary(case, range(seeds), wrong_units)
         for (item, cells), row in table.iterrows():
             click.echo(
                 f"| {case.name} | {item} | {cells} | {row.rmse:.1%} | "
                 f"{row.against_reweighting:.2f} | {row.variance_ratio:.2f} | {row.coverage:.0%} |"
             )
         edits.append(
-            f"{case.name}: {counts.found / counts.wrong:.2%} of {counts.wrong:,} thousandfold "
+            f"{case.name}: {counts.found / max(counts.wrong, 1):.2%} of {counts.wrong:,} thousandfold "
             f"values found; {counts.changed / counts.right:.2%} of right ones changed."
         )
     click.echo("\n".join(["", *edits]))
