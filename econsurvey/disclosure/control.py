@@ -276,10 +276,10 @@ def _suppress_and_audit(
     system: CellSystem, mapper: Mapper, programs: float = np.inf
 ) -> tuple[Bools, Audit]:
     """Complements form new sums, so protect those that the audit finds until it finds none."""
+    choose = suppress if programs == np.inf else partial(suppress, programs=programs)
 
     def protect(system: CellSystem, unions: Unions) -> Bools:
-        chosen = suppress(with_unions(system, unions), mapper=mapper, programs=programs)
-        return chosen[: len(system.values)]
+        return choose(with_unions(system, unions), mapper=mapper)[: len(system.values)]
 
     required = (system.hidden | (system.protection() > 0)) & ~system.public
     withheld = protect(system, sensitive_unions(system, required))
