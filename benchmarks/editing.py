@@ -147,8 +147,8 @@ def main(*, data: Path, seeds: int, wrong_units: float, presets: Sequence[str]) 
                 f"{row.against_reweighting:.2f} | {row.variance_ratio:.2f} | {row.coverage:.0%} |"
             )
         edits.append(
-            f"{case.name}: {counts.found / max(counts.wrong, 1):.2%} of {counts.wrong:,} thousandfold "
-            f"values found; {counts.changed / counts.right:.2%} of right ones changed."
+            f"{case.name}: {counts.found / max(counts.wrong, 1):.2%} of {counts.wrong:,} "
+            f"thousandfold values found; {counts.changed / counts.right:.2%} of right ones changed."
         )
     click.echo("\n".join(["", *edits]))
 

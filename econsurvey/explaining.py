@@ -160,7 +160,9 @@ def _uncertainty(
     estimator = read_estimator(
         weights,
         stages["responses"]["amounts"].read(),
-        *(stages[name] for name in ("frame", "sample", "responses")),
+        stages["frame"],
+        stages["sample"],
+        stages["responses"],
         settings,
         read_classes(stages["estimates"]),
     )

@@ -82,6 +82,7 @@ def test_the_neighbours_that_a_late_report_reweights_are_no_cover(tmp_path):
     ("rows", "added", "hidden"),
     [(["show_correction,,,C0,Announced since"], 0, set()), ([], 300, set()), ([], 1, ABOVE_C0)],
 )
+@pytest.mark.slow
 def test_a_total_returns_once_its_correction_is_shown_or_covered(tmp_path, rows, added, hidden):
     office, versions = Office(tmp_path), [EVEN, REVISED, REVISED.assign(a=REVISED["a"] + added)]
     drafts = [office.release(version) for version in versions[:2]]
@@ -102,6 +103,7 @@ def test_a_national_total_that_stays_withheld_is_a_warning(tmp_path):
     assert "national totals that an earlier table withheld" in draft.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_released_decision_to_show_a_correction_covers_that_one_only(tmp_path):
     office = Office(tmp_path)
     office.release(EVEN)

@@ -52,6 +52,7 @@ def test_the_release_claims_no_frame_or_design_of_ours(estimated):
         assert claim not in report
 
 
+@pytest.mark.slow
 def test_a_changed_file_replaces_the_frozen_sample_only_on_request(survey, run_flow, cli):
     survey.edit("sample", lambda rows: rows[::-1])
     run_flow("select", survey)

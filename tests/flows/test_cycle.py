@@ -37,6 +37,7 @@ def test_select_then_estimate_on_shuffled_rows_and_one_worker_equals_run(fresh, 
     assert_same_tables(finished, fresh, but=LAYOUT_TABLES)
 
 
+@pytest.mark.slow
 def test_several_partitions_on_worker_processes_change_nothing(
     fresh, finished, run_flow, monkeypatch
 ):
@@ -121,6 +122,7 @@ def test_a_gate_stop_leaves_the_last_good_revision_current(
     assert "revision 1 is current" in cli("status", ran).stdout
 
 
+@pytest.mark.slow
 def test_earlier_years_set_the_outlier_limit_and_their_revision_is_an_input(ran, run_flow):
     later = replace(ran, year=ran.year + 1)
     for name in ran.survey.settings.inputs:

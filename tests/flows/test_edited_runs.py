@@ -21,6 +21,7 @@ def test_editing_is_turned_on_overridden_and_turned_off_again(ran, run_flow, cli
 
     company = changes.query("method == 'thousands' and segment == 'employer'")["company_id"].iloc[0]
     ran.override(f"{company},confirm,,called them")
+    ran.configure(imputation={"enabled": True, "screen": False})  # or that donor would bar a trend
     (ran.path / f"responses_{ran.year - 1}.csv").write_bytes(clean)
     assert "No problems found" in cli("check", ran, "--year", ran.year).stdout
     run_flow("rerun", ran, from_stage="edits", reason="A call", accept=["company_units"])

@@ -71,6 +71,7 @@ def assert_kept(old, new, **keys):
     pd.testing.assert_frame_equal(cells(new.table("prior_estimates"), **keys), before, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_naics_2002_to_2007_keeps_every_total(public_data, run_flow, tmp_path, monkeypatch):
     real = pd.read_csv(public_data / "naics" / "concordance_2002_2007.csv", dtype="str")
     changed = real[real["from_code"] != real["to_code"]]
@@ -101,6 +102,7 @@ def test_naics_2002_to_2007_keeps_every_total(public_data, run_flow, tmp_path, m
 
 
 @pytest.mark.parametrize("method", ["doubled_half", "syg"])
+@pytest.mark.slow
 def test_ratio_estimates_under_a_made_up_concordance(run_flow, tmp_path, method):
     old, new = two_years(tmp_path, MADE_UP, preset="aies", companies=600)
     design = {"complex_certainty": False, "subnational_rse": 30.0}

@@ -55,6 +55,7 @@ def test_different_editions_are_not_compared_without_restating(two_years, run_fl
     assert now.stored_files() == stored
 
 
+@pytest.mark.slow
 def test_the_notebook_gives_the_same_changes_and_release(two_years, run_flow, tmp_path):
     now, results = two_years.copy(tmp_path / "survey"), None
     settings = now.survey.settings

@@ -64,6 +64,7 @@ def test_stored_settings_hold_the_tables_and_not_their_place(office):
     assert (settings.places.name, settings.places.read("PARANA")) == ("Brazil", "PR")
 
 
+@pytest.mark.slow
 def test_the_wrong_system_stops_check_and_select_and_init_proposes_the_right_one(
     office, cli, tmp_path
 ):

@@ -60,6 +60,7 @@ def test_a_release_is_revised_only_once_one_of_its_year_has_gone_out(office):
     assert office.release(companies, 2024).release.imprint.edition == "First release"
 
 
+@pytest.mark.slow
 def test_a_date_or_edition_left_from_an_earlier_release_is_warned_of(office):
     office.folder.configure(publish={"release_date": "2024-05-01", "edition": "Preliminary"})
     warned = [

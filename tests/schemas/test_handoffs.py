@@ -77,6 +77,7 @@ ROW_RULES = [
     (sel.Sample, "employers_have_industry_and_payroll", "payroll", None, "payroll > 0"),
     (est.Amounts, "only_employers_have_industries", "segment", "nonemployer", None),
     (est.Amounts, "items_are_finite", "total", np.inf, None),
+    (est.Totals, "only_a_ratio_to_nothing_is_blank", "estimate", np.nan, None),
     (est.FinalWeights, "only_respondents_carry_weight", "adjusted_weight", 2, "final_weight == 0"),
     (
         est.FinalWeights,

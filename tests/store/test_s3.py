@@ -54,6 +54,7 @@ def store(s3):
     return Store(f"s3://surveys/{uuid.uuid4().hex}/")
 
 
+@pytest.mark.slow
 def test_a_whole_run_gives_the_tables_of_a_folder(store, fresh, finished, cli, tmp_path):
     fresh.configure(store=store.root)
     year = ["--year", fresh.year]

@@ -141,6 +141,7 @@ def test_runs_logs_and_artifacts_are_in_the_database_after_exit(two_commands):
     assert (home / LOG_NAME).read_text() == ""
 
 
+@pytest.mark.slow
 def test_a_server_can_be_joined_and_dies_with_its_killed_parent(two_commands):
     home, _ = two_commands
     (home / LOG_NAME).write_bytes(b"x" * (LOG_BYTES + 1))

@@ -148,6 +148,7 @@ def test_a_busy_unlike_or_declined_serve_leaves_the_command_to_itself(served, su
     wait_for(lambda: not served.warm_parent().children())
 
 
+@pytest.mark.slow
 def test_a_failed_run_opens_on_its_reason_and_remedy(served, survey, chromium):
     from playwright.sync_api import expect
 
