@@ -49,6 +49,7 @@ def _lines(found: dict[str, Any]) -> list[str]:
         ValidationResultsTableContentBlockRenderer as Renderer,
     )
 
+    found = json.loads(json.dumps(found))  # the renderer cannot print NumPy's floats
     config = ExpectationConfiguration(**found["expectation_config"])
     result = ExpectationValidationResult(**found | {"expectation_config": config})
     try:

@@ -49,7 +49,8 @@ def test_sen_yates_grundy_says_why_it_has_no_replicates(syg, cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("survey", "item"), [("synthetic", "receipts"), ("facilities", "emissions")]
+    ("survey", "item"),
+    [("synthetic", "receipts"), pytest.param("facilities", "emissions", marks=pytest.mark.slow)],
 )
 def test_r_gives_our_standard_errors(
     survey, item, request, export, agrees_with_r, ratios_agree_with_r, tmp_path
@@ -63,6 +64,7 @@ def test_r_gives_our_standard_errors(
     ratios_agree_with_r(tmp_path, item=item)
 
 
+@pytest.mark.slow
 def test_the_facilities_estimate_is_near_the_truth(facilities, public_data):
     file = public_data / "register" / "ghgrp_facilities_2019_2022.csv.gz"
     later = pd.read_csv(file, dtype={"establishment_id": "str"}).query("year == 2022")

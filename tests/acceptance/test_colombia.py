@@ -33,6 +33,7 @@ def test_a_census_gives_the_files_own_sums(colombia, preset):
 
 
 @pytest.mark.parametrize(("preset", "prefix"), [("aces", ""), ("aies", "ht_")])
+@pytest.mark.slow
 def test_r_reproduces_a_samples_standard_errors(colombia, agrees_with_r, tmp_path, preset, prefix):
     colombia.configure(preset=preset, variance={"replicates": 30})
     results = run_year(colombia, 2015)[1]

@@ -17,6 +17,8 @@ TABLES += ["amounts", "replicates"]
 SECTORS = dict.fromkeys(["31", "32", "33"], "31-33")
 SECTORS |= {"44": "44-45", "45": "44-45", "48": "48-49", "49": "48-49"}
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def run_example(public_data, export, tmp_path_factory):
@@ -74,7 +76,7 @@ def loans(public_data, run_example):
     return run_example("loans", 2020, units, certainty=2e6)
 
 
-@pytest.fixture(params=["facilities", pytest.param("loans", marks=pytest.mark.slow)])
+@pytest.fixture(params=["facilities", "loans"])
 def example(request):
     return request.getfixturevalue(request.param)
 
@@ -126,7 +128,6 @@ def test_the_facilities_estimate_is_near_the_truth(facilities):
     assert abs(found["estimate"] - facilities.in_scope["value"].sum()) < 3 * found["se"]
 
 
-@pytest.mark.slow
 def test_the_loans_estimate_is_near_that_of_a_census(loans):
     # Some borrowers' jobs are unknown, so even a census needs the nonresponse adjustment.
     companies = loans.in_scope.groupby("company_id")[["size", "value"]].sum(min_count=1)
@@ -148,7 +149,6 @@ def test_r_gives_our_standard_errors(facilities, agrees_with_r):
     agrees_with_r("replicates", facilities.folder, item="emissions")
 
 
-@pytest.mark.slow
 def test_r_gives_our_standard_errors_with_nonresponse_and_outliers(loans, agrees_with_r):
     assert "nonrespondent" in set(loans.weights["response"])
     assert len(loans.outliers)

@@ -15,7 +15,12 @@ KEYS = ["segment", "level", "code", "geography", "item"]
 
 
 @pytest.fixture(
-    scope="module", params=["icts_demo", "aies_demo", "aces_facilities", "aies_facilities"]
+    scope="module",
+    params=[
+        "aies_demo",
+        "aces_facilities",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("icts_demo", "aies_facilities")),
+    ],
 )
 def release(request):
     folder = request.getfixturevalue(request.param)
@@ -95,6 +100,7 @@ def test_no_withheld_cell_is_the_only_unknown_in_a_sum(release):
     assert lone_unknowns(cells, release.settings.estimation.totals) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["icts_demo", "aies_facilities"], indirect=True)
 def test_without_the_complements_subtraction_would_succeed(release):
     cells = release.folder.table("suppression")

@@ -1,8 +1,10 @@
 import pandas as pd
+import pytest
 
 from tests.offices import YEAR, make_office
 
 
+@pytest.mark.slow
 def test_a_second_year_is_planned_then_drawn_to_its_size(tmp_path, cli):
     design = {"sample_size": 200, "rotation_years": 5, "target_rse": 0.01}
     folder = make_office(tmp_path, design=design)

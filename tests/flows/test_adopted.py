@@ -68,6 +68,7 @@ def test_a_changed_file_replaces_the_frozen_sample_only_on_request(survey, run_f
     assert "sample_2024.csv" in cli("diff", survey, *YEAR).stdout
 
 
+@pytest.mark.slow
 def test_overrides_apply_or_are_refused(survey, run_flow, cli):
     first, second = SAMPLE["company_id"][:2]
     survey.override(f"{first},certainty,,checked")

@@ -23,6 +23,7 @@ def test_the_flow_gives_the_notebooks_tables(finished, in_memory):
         assert_frame_equal(finished.table(name), table, check_exact=True, obj=name)
 
 
+@pytest.mark.slow
 def test_select_then_estimate_on_shuffled_rows_and_one_worker_equals_run(fresh, finished, run_flow):
     for name in fresh.survey.settings.inputs:
         fresh.edit(name, lambda table: table.sample(frac=1, random_state=5))

@@ -20,8 +20,10 @@ def test_editing_is_turned_on_overridden_and_turned_off_again(ran, run_flow, cli
     assert imputed.isin(ran.table("amounts")["company_id"]).all()
 
     company = changes.query("method == 'thousands' and segment == 'employer'")["company_id"].iloc[0]
-    ran.override(f"{company},confirm,,called them")
-    ran.configure(imputation={"enabled": True, "screen": False})  # or that donor would bar a trend
+    # Last year's file repeats this year's, so only a respondent has a value to take a trend from.
+    untouched = ran.table("amounts").query("segment == 'employer' and new_equipment > 0")
+    doubted = untouched.loc[~untouched["company_id"].isin(changes["company_id"]), "company_id"]
+    ran.override(f"{company},confirm,,called them", f"{doubted.iloc[0]},impute,,a guess")
     (ran.path / f"responses_{ran.year - 1}.csv").write_bytes(clean)
     assert "No problems found" in cli("check", ran, "--year", ran.year).stdout
     run_flow("rerun", ran, from_stage="edits", reason="A call", accept=["company_units"])
@@ -31,6 +33,7 @@ def test_editing_is_turned_on_overridden_and_turned_off_again(ran, run_flow, cli
     assert company not in set(changes.query("method == 'thousands'")["company_id"])
 
     path.write_bytes(clean)
+    ran.override()
     ran.configure(edits={"enabled": False}, imputation={"enabled": False})
     run_flow("rerun", ran, from_stage="responses", reason="Off")
     pd.testing.assert_frame_equal(ran.table("estimates"), plain)

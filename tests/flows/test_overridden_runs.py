@@ -5,6 +5,7 @@ from econsurvey.differences import compare_revisions
 from econsurvey.inputs.survey_inputs import SurveyInputs
 
 
+@pytest.mark.slow
 def test_only_the_stages_an_override_reaches_are_recomputed(ran, run_flow, caplog):
     weights = ran.table("weights").query("segment == 'employer' and response == 'respondent'")
     first, second, third = weights.query("probability < 1")["company_id"][:3]

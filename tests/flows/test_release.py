@@ -67,6 +67,7 @@ def test_last_years_withheld_cells_stay_withheld_in_the_prior_column(drafted):
         assert before.merge(table)["flag"].tolist() == ["D"] * len(before)
 
 
+@pytest.mark.slow
 def test_a_draft_must_be_audited_beside_all_that_was_released(drafted, run_flow, cli, tmp_path):
     now = drafted.copy(tmp_path / "survey")
     before = replace(now, year=YEAR - 1)

@@ -134,6 +134,7 @@ def test_ratio_estimates_under_a_made_up_concordance(run_flow, tmp_path, method)
     assert list(forced["amount"] / forced["amount"].sum()) == pytest.approx([0.6, 0.4])
 
 
+@pytest.mark.slow
 def test_a_new_map_regroups_and_equal_shares_are_flagged(run_flow, tmp_path):
     old, new = two_years(
         tmp_path, MADE_UP.assign(to_code=MADE_UP["from_code"]), preset="aces", companies=300

@@ -40,6 +40,7 @@ def test_post_strata_are_counted_again_only_when_the_updates_change(ran, run_flo
     assert not ran.table("poststratum_counts").equals(before)
 
 
+@pytest.mark.slow
 def test_a_large_register_is_hashed_again_only_once_it_is_written_to(
     fresh, run_flow, cli, calls, monkeypatch
 ):

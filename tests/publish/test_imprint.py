@@ -46,6 +46,7 @@ def office(tmp_path):
     return office
 
 
+@pytest.mark.slow
 def test_a_release_is_revised_only_once_one_of_its_year_has_gone_out(office):
     companies = even_economy()
     office.release(companies, marked=False)

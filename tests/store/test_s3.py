@@ -91,6 +91,7 @@ def test_a_live_run_keeps_its_lease_and_is_named(store, monkeypatch):
     assert files.paths_under(store.root) == []
 
 
+@pytest.mark.slow
 def test_a_dead_run_blocks_only_from_another_host_and_until_its_lease_expires(store, monkeypatch):
     assert subprocess.run([sys.executable, "-c", CRASH, store.root], check=False).returncode == 9
     left = files.read(f"{store.root}/2024.lock")

@@ -55,6 +55,7 @@ def test_independent_samples_have_no_correlation():
 
 
 @pytest.mark.parametrize("estimator", ["ratio", "calibrated"])
+@pytest.mark.slow
 def test_restating_to_the_same_codes_changes_no_correlation(estimator):
     editions = {"naics_edition": {"2023": 2017, "2024": 2022}}
     same = {"concordance": pd.DataFrame({"from_code": CODES, "to_code": CODES})}

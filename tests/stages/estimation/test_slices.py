@@ -191,6 +191,7 @@ def test_the_linearised_ratio_is_the_slope_of_the_estimate(aies):
 
 @pytest.mark.parametrize("restated", [False, True])
 @pytest.mark.parametrize("preset", ["aces", "aies"])
+@pytest.mark.slow
 def test_last_year_gains_the_slices_that_it_lacked(request, preset, restated):
     demo = request.getfixturevalue(preset)
     wanted = demo.estimate(YEAR - 1, estimation=sliced(preset)).estimates
