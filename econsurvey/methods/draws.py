@@ -117,7 +117,7 @@ def _mix_in_place(values: Keys) -> None:
 def _hash_strings(offsets: NDArray[Any], text: NDArray[np.uint8], keys: Keys) -> None:
     for row in range(len(keys)):
         state = _FNV_OFFSET
-        for position in range(offsets[row], offsets[row + 1]):
+        # Unsigned, or each position would be checked for counting from the end.
+        for position in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             state = (state ^ np.uint64(text[position])) * _FNV_PRIME
-        keys[row] = state
-    _mix_in_place(keys)
+        keys[row] = mix(state)

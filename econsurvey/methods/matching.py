@@ -24,8 +24,10 @@ def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.
-    keys = id_keys(wanted), id_keys(listed)
-    rows, places = _sifted(*keys), _sifted(*reversed(keys))
+    if len(ids) >= len(known):
+        rows, places = _may_match(id_keys(wanted), id_keys(listed))
+    else:
+        places, rows = _may_match(id_keys(listed), id_keys(wanted))
     if 2 * (len(rows) + len(places)) > len(ids) + len(known):
         return _index_in(wanted, listed)
     found = _index_in(wanted.take(rows), listed.take(places))
@@ -100,10 +102,15 @@ def _bit_table(bits: int) -> Keys:
     return np.zeros(max(2**bits // 64, 1), dtype=np.uint64)
 
 
+def _may_match(many: Keys, few: Keys) -> tuple[Ints, Ints]:
+    among_many = _sifted(many, few)
+    return among_many, _sifted(few, many[among_many])
+
+
 def _sifted(keys: Keys, others: Keys) -> Ints:
     """Return the positions of the keys that may be among the `others`."""
     occupied = _bit_table(min((32 * len(others)).bit_length(), _SIEVE_BITS))
-    _mark(others, occupied, np.zeros_like(occupied))
+    _mark(others, occupied, occupied)
     return np.flatnonzero(_marked(keys, occupied))
 
 

@@ -1,9 +1,13 @@
 """Working tables that one task of a stage leaves for another."""
 
-from collections.abc import Callable, Sequence
+import errno
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 from uuid import uuid4
 
 import pandas as pd
@@ -14,17 +18,35 @@ from econsurvey.store import files
 
 def shelve(folder: str, tables: Sequence[pa.Table]) -> list[Callable[[], pa.Table]]:
     """Write the tables to one new file, and return for each a function that reads it alone."""
-    url, sink, bounds = f"{folder}/{uuid4().hex}.arrows", pa.BufferOutputStream(), [0]
-    for table in tables:
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_table(table)
-        bounds.append(sink.tell())
-    files.write(url, memoryview(sink.getvalue()), durable=False)
+    url, bounds = f"{folder}/{uuid4().hex}.arrows", [0]
+    with _sink(url) as sink:
+        for table in tables:
+            with pa.ipc.new_stream(sink, table.schema) as writer:
+                writer.write_table(table)
+            bounds.append(sink.tell())
     return [partial(_read, url, start, end) for start, end in pairwise(bounds)]
 
 
 def _read(url: str, start: int, end: int) -> pa.Table:
+    if files.is_local(url):
+        with pa.OSFile(url) as file:
+            file.seek(start)
+            return pa.ipc.open_stream(file).read_all()
     return pa.ipc.open_stream(files.read_range(url, start, end)).read_all()
+
+
+@contextmanager
+def _sink(url: str) -> Iterator[pa.NativeFile]:
+    if not files.is_local(url):
+        yield (memory := pa.BufferOutputStream())
+        files.write(url, memoryview(memory.getvalue()))
+        return
+    try:
+        Path(url).parent.mkdir(parents=True, exist_ok=True)
+        with pa.OSFile(url, "wb") as file:
+            yield file
+    except OSError as error:
+        raise OSError(error.errno, os.strerror(error.errno or errno.EIO), url) from None
 
 
 @dataclass(frozen=True)
@@ -45,5 +67,5 @@ class Shelved:
 
 
 def shelve_table(folder: str, name: str, table: pd.DataFrame, part: int) -> Shelved:
-    arrow = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+    arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1).replace_schema_metadata()
     return Shelved(shelve(folder, [arrow])[0], len(table))

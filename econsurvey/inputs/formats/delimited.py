@@ -90,7 +90,11 @@ class DelimitedFile:
                 "Give the extra column a heading, or put values that hold the separator in quotes.",
             )
         for text, records, first, last in pieces:
-            rows, fields = records.lines[:-1] + first, records.fields.copy()
+            rows = records.lines[:-1] + first
+            if (columns := self._cut(text, records, kinds)) is not None:
+                yield RawBlock(self.file, columns, rows, self._dialect.delimiter)
+                continue
+            fields = records.fields.copy()
             if last:
                 fields[len(fields) - self._footnotes(text, records) :] = BLANK
             overlong = self._overlong(text, records)
@@ -107,8 +111,8 @@ class DelimitedFile:
             for width in widths:
                 chosen = fields == width
                 # Arrow would read 1.234 without a doubt, and parts must agree in their types.
-                plain = len(widths) == 1 and b"." not in text
-                columns, spilt = self._parse(text, records, chosen, kinds, width, plain=plain)
+                whole = len(widths) == 1 and b"." not in text
+                columns, spilt = self._parse(text, records, chosen, kinds, width, numbers=whole)
                 findings.add(self.file, rows[chosen][spilt], *ragged)
                 parts.append(columns.filter(~spilt) if spilt.any() else columns)
                 numbers.append(rows[chosen][~spilt])
@@ -228,6 +232,20 @@ class DelimitedFile:
             found[at] = len(first) >= widths[0] and 2 * sum(map(is_record, rest)) > len(rest)
         return found
 
+    def _cut(self, text: bytes, records: Records, kinds: Mapping[str, Kind]) -> pa.Table | None:
+        """Do as `_parse` for all the records, if they are plain and none is at fault."""
+        plain, count = records.plain, len(records.fields)
+        if not plain or plain.width != len(self.names) or plain.width not in self._dialect.widths:
+            return None
+        if not count or np.diff(records.offsets).max() > LONGEST_FIELD:
+            return None
+        numbers = b"." not in text
+        columns = {
+            name: plain.column(self.names.index(name), kind, count, numbers=numbers)
+            for name, kind in kinds.items()
+        }
+        return None if any(column is None for column in columns.values()) else pa.table(columns)
+
     def _parse(
         self,
         text: bytes,
@@ -236,7 +254,7 @@ class DelimitedFile:
         kinds: Mapping[str, Kind],
         width: int,
         *,
-        plain: bool,
+        numbers: bool,
     ) -> tuple[pa.Table, Bools]:
         """Parse the chosen records, and say which have a value where no column is named."""
         lengths = np.diff(records.offsets)
@@ -269,7 +287,7 @@ class DelimitedFile:
             )
 
         try:
-            table = parse(pa.float64() if plain else pa.large_string())
+            table = parse(pa.float64() if numbers else pa.large_string())
         except pa.ArrowInvalid:
             table = parse(pa.large_string())
         if table.num_rows != np.count_nonzero(chosen):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Ints, compiled
+from econsurvey.inputs.formats.plain import PlainText, plain_text
 
 BLANK = 0
 OPEN_QUOTE = -1
@@ -30,15 +31,20 @@ class Records:
     offsets: Ints
     lines: Ints
     fields: Ints
+    plain: PlainText | None = None
 
     def before(self, offset: int) -> "Records":
         """Return those that begin before an offset."""
         count = int(np.searchsorted(self.offsets[:-1], offset))
-        return Records(self.offsets[: count + 1], self.lines[: count + 1], self.fields[:count])
+        offsets, lines = self.offsets[: count + 1], self.lines[: count + 1]
+        return Records(offsets, lines, self.fields[:count], self.plain)
 
 
 def find_records(text: bytes, delimiter: str, *, last: bool) -> Records:
     """Split text into records; unless it is the `last` of its file, its tail is left over."""
+    if not last and (plain := plain_text(text, delimiter)):
+        count = len(offsets := plain.offsets) - 1
+        return Records(offsets, np.arange(count + 1), np.broadcast_to(plain.width, count), plain)
     data = np.frombuffer(text, np.uint8)
     most = np.count_nonzero(data <= _CR) + 2
     offsets, lines, fields = np.zeros((3, most), np.int64)

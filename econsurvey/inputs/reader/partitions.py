@@ -1,17 +1,20 @@
 """Where checked blocks go: into one table, or into files split by the company's key."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import fsspec
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+from fsspec.implementations.local import LocalFileSystem
 
-from econsurvey.arrays import Keys
+from econsurvey.arrays import Ints, Keys, compiled
 from econsurvey.errors import StoreError
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.values import as_codes
@@ -45,15 +48,24 @@ def to_frame(blocks: Iterable[pa.Table]) -> pd.DataFrame:
     columns = {
         name: as_codes(column)
         if pa.types.is_dictionary(column.type)
-        else _whole(column).to_pandas()
+        else _whole(column)
         for name, column in zip(table.column_names, table.columns, strict=True)
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
-def _whole(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _whole(column: pa.ChunkedArray) -> pd.Series:
+    if not pa.types.is_large_string(column.type):
+        values = column.to_numpy()
+        return pd.Series(values, copy=not values.flags.writeable)
     # Arrow would otherwise join the chunks again each time that rows are picked.
-    return pa.chunked_array([column.combine_chunks()])
+    return pd.Series(column.combine_chunks(), dtype="str")
+
+
+def _open(system: fsspec.AbstractFileSystem, path: str, mode: str) -> Any:
+    """Arrow's own files need no interpreter, for which each of many small writes would wait."""
+    local = isinstance(system, LocalFileSystem)
+    return pa.OSFile(path, mode) if local else system.open(path, mode)
 
 
 def read_partition(paths: Sequence[str]) -> pd.DataFrame:
@@ -61,7 +73,7 @@ def read_partition(paths: Sequence[str]) -> pd.DataFrame:
 
     def tables() -> Iterator[pa.Table]:
         for path in paths:
-            with fsspec.open(path, "rb", expand=False) as file:
+            with _open(*fsspec.core.url_to_fs(path), "rb") as file:
                 yield pa.ipc.open_stream(file).read_all()
 
     return to_frame(tables())
@@ -86,20 +98,16 @@ class Spill:
         if not self._writers:
             self._system.makedirs(self._folder, exist_ok=True)
             for path in self._paths:
-                file = self._open.enter_context(self._system.open(path, "wb"))
+                file = self._open.enter_context(_open(self._system, path, "wb"))
                 self._writers.append(
                     self._open.enter_context(pa.ipc.new_stream(file, block.schema))
                 )
-        count = len(self._writers)
-        partition = (keys >> np.uint64(48)).astype(np.uint16) >> (17 - count.bit_length())
-        if count > 1:
-            block = block.take(np.argsort(partition, kind="stable"))
-        start = 0
-        for writer, size in zip(
-            self._writers, np.bincount(partition, minlength=count), strict=True
-        ):
-            writer.write_table(block.slice(start, size))
-            start += size
+        if len(self._writers) == 1:
+            self._writers[0].write_table(block)
+            return
+        order, ends = _by_top_bits(keys, len(self._writers).bit_length() - 1)
+        for writer, rows in zip(self._writers, np.split(order, ends[:-1]), strict=True):
+            writer.write_table(pc.take(block, rows, boundscheck=False))
 
     def __enter__(self) -> Self:
         return self
@@ -118,7 +126,21 @@ class Spill:
             for path in filter(self._system.exists, self._paths):
                 self._system.rm_file(path)
         if isinstance(error, OSError):
+            why = os.strerror(error.errno) if error.errno else error
             raise StoreError(
-                f"Working files cannot be written in {self._into} ({error.strerror or error}). "
+                f"Working files cannot be written in {self._into} ({why}). "
                 "Check the folder's permissions and free space."
             ) from error
+
+
+@compiled
+def _by_top_bits(keys: Keys, bits: int) -> tuple[Ints, Ints]:
+    """Return the rows in a stable order of their keys' top bits, and where each value's end."""
+    shift, sizes = np.uint64(64 - bits), np.zeros(1 << bits, np.int64)
+    for key in keys:
+        sizes[key >> shift] += 1
+    order, filled = np.empty(len(keys), np.int64), np.cumsum(sizes) - sizes
+    for row, key in enumerate(keys):
+        order[filled[key >> shift]] = row
+        filled[key >> shift] += 1
+    return order, filled

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from econsurvey.arrays import Bools
 from econsurvey.errors import SettingsError
 from econsurvey.methods.frame.hierarchy import NAICS, moved_codes
 from econsurvey.methods.frame.industries import IndustryMap
@@ -55,7 +56,12 @@ def split_nonemployers(
     below = (nonemployers["category"] == "sole_proprietor") & (
         nonemployers["receipts"] < settings.nonemployers.receipts_floor
     )
-    return nonemployers[~below].reset_index(drop=True), nonemployers[below].reset_index(drop=True)
+    return _rows(nonemployers, ~below.to_numpy()), _rows(nonemployers, below.to_numpy())
+
+
+def _rows(table: pd.DataFrame, chosen: Bools) -> pd.DataFrame:
+    # A whole table's rows are picked by position, which for text is far slower than by a mask.
+    return pd.DataFrame({name: column.array[chosen] for name, column in table.items()}, copy=False)
 
 
 def company_codes(companies: pd.DataFrame) -> pd.DataFrame:
