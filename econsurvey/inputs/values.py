@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from econsurvey.arrays import Bools
+from econsurvey.arrays import Bools, compiled
 from econsurvey.methods.matching import may_hold, raw_text
 
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
@@ -19,6 +19,7 @@ _COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, a
 _FORMULA = r'^="(.*)"$'
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
+_MANY_ROWS = 20_000
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -61,7 +62,7 @@ def as_codes(column: pa.ChunkedArray) -> pd.Series:
     encoded = column.dictionary_encode().combine_chunks()
     # SAS writes a missing number as a point, and codes are often stored as numbers.
     labels = [None if code == "." else code for code in as_text(encoded.dictionary).tolist()]
-    return _categorical(encoded.indices.fill_null(-1).to_numpy(), labels)
+    return _categorical(_filled(encoded.indices).to_numpy(), labels)
 
 
 def ruined_ids(ids: pd.Series) -> Bools:
@@ -109,6 +110,10 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\s_.\-\ufeff\u200b]", "", name.casefold())
 
 
+def _filled(indices: pa.Array) -> pa.Array:
+    return indices.fill_null(-1) if indices.null_count else indices
+
+
 def _cost_to_search(column: pa.ChunkedArray) -> tuple[bool, bool, bool]:
     kind = column.type
     return column.null_count > 0, not pa.types.is_primitive(kind), pa.types.is_dictionary(kind)
@@ -127,11 +132,30 @@ def _visible_ascii(text: pa.Array | pa.ChunkedArray) -> bool:
 
 def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Series:
     """Return `labels[indices]` (-1 is missing), with the labels in use as sorted categories."""
-    indices = indices.astype(np.intp)
-    used = np.zeros(len(labels) + 1, bool)
-    used[indices] = True
+    indices, used = indices.astype(np.int32, copy=False).view(), np.zeros(len(labels) + 1, bool)
+    indices.flags.writeable = False  # or Numba would compile for both kinds
+    if many := len(indices) >= _MANY_ROWS:
+        _mark_used(indices, used)
+    else:
+        used[indices] = True
     kept = [label if use else None for label, use in zip(labels, used[:-1].tolist(), strict=True)]
     positions, categories = pd.factorize(pd.Index([*kept, None], dtype="str"), sort=True)
-    positions = positions.astype(np.int16 if len(categories) < 2**15 - 1 else np.int32)
     dtype = pd.CategoricalDtype(categories)
-    return pd.Series(pd.Categorical.from_codes(positions[indices], dtype=dtype, validate=False))
+    narrow = pd.Categorical.from_codes(positions, dtype=dtype, validate=False).codes.copy()
+    codes = _looked_up(narrow, indices) if many else narrow[indices]
+    return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype, validate=False), copy=False)
+
+
+@compiled
+def _mark_used(indices: NDArray[np.int32], used: Bools) -> None:
+    for index in indices:
+        used[index] = True
+
+
+@compiled
+def _looked_up(table: NDArray[Any], indices: NDArray[np.int32]) -> NDArray[Any]:
+    """Do as `table[indices]`, for which NumPy would first widen every index to eight bytes."""
+    found = np.empty(len(indices), table.dtype)
+    for row in range(len(indices)):
+        found[row] = table[indices[row]]
+    return found

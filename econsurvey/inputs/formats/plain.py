@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools, Floats, Ints, Keys, compiled
 from econsurvey.inputs.formats.table import Kind
+from econsurvey.methods.text_arrays import Bytes, gather_text, words_of
 
-Bytes = NDArray[np.uint8]
 Places = NDArray[np.uint32]
 
 _TAB, _LF, _CR, _SPACE, _MINUS, _ZERO = b"\t\n\r -0"
@@ -42,12 +42,9 @@ class PlainText:
 
     def column(self, place: int, kind: Kind, rows: int, *, numbers: bool) -> pa.Array | None:
         """Return a column of the first `rows` records, or None if it takes a real parser."""
-        stop = rows * self.width
-        first = self.starts[place : stop : self.width]
-        after = self.starts[place + 1 : stop + 1 : self.width]
-        sizes = after - first
-        sizes -= np.uint32(self.line_end if place == self.width - 1 else 1)
-        first = first.copy()
+        first, sizes = np.empty((2, rows), np.int64)
+        mark = self.line_end if place == self.width - 1 else 1
+        _locate(self.starts[place:], self.width, mark, first, sizes)
         if kind is Kind.CODE:
             return _codes(self.data, first, sizes)
         if kind is Kind.ID or not numbers:
@@ -75,24 +72,18 @@ def plain_text(text: bytes, delimiter: str) -> PlainText | None:
     return PlainText(data, starts, width, line_end)
 
 
-def _blanks(sizes: Places) -> Bools | None:
+def _blanks(sizes: Ints) -> Bools | None:
     return None if sizes.all() else sizes == 0
 
 
-def _text(data: Bytes, first: Places, sizes: Places) -> pa.Array:
-    offsets = np.zeros(len(sizes) + 1, np.int64)
-    text = np.empty(int(sizes.sum(dtype=np.int64)), np.uint8)
-    _copy_text(data, first, sizes, offsets, text)
+def _text(data: Bytes, first: Ints, sizes: Ints) -> pa.Array:
     valid = None if sizes.all() else pa.array(sizes > 0).buffers()[1]
-    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(text)]
-    return pa.Array.from_buffers(pa.large_string(), len(sizes), buffers)
+    return gather_text(data, first, sizes, valid)
 
 
-def _codes(data: Bytes, first: Places, sizes: Places) -> pa.Array:
-    # The eight bytes from each place on, so that codes are compared a word at a time.
-    words: Keys = np.ndarray(len(data) - 7, np.dtype("<u8"), data, strides=(1,))
+def _codes(data: Bytes, first: Ints, sizes: Ints) -> pa.Array:
     codes, rows = np.empty(len(sizes), np.int32), np.empty(2 ** (_CODE_BITS - 1), np.int64)
-    if (count := _number_codes(words, first, sizes, codes, rows)) < 0:
+    if (count := _number_codes(words_of(data), first, sizes, codes, rows)) < 0:
         return _text(data, first, sizes).cast(pa.string()).dictionary_encode()
     labels = _text(data, first[rows[:count]], sizes[rows[:count]]).cast(pa.string())
     return pa.DictionaryArray.from_arrays(pa.array(codes, mask=_blanks(sizes)), labels, safe=False)
@@ -148,19 +139,14 @@ def _is_even(data: Bytes, delimiter: int, starts: Places, width: int, line_end: 
 
 
 @compiled
-def _copy_text(data: Bytes, first: Places, sizes: Places, offsets: Ints, text: Bytes) -> None:
-    filled = np.uint64(0)
-    for row in range(len(sizes)):
-        at, end = np.uint64(first[row]), filled + np.uint64(sizes[row])
-        while filled != end:
-            text[filled] = data[at]
-            at += np.uint64(1)
-            filled += np.uint64(1)
-        offsets[row + 1] = filled
+def _locate(starts: Places, width: int, mark: int, first: Ints, sizes: Ints) -> None:
+    for row in range(len(first)):
+        first[row] = starts[np.uint64(row * width)]
+        sizes[row] = np.int64(starts[np.uint64(row * width + 1)]) - first[row] - mark
 
 
 @compiled
-def _read_integers(data: Bytes, first: Places, sizes: Places, values: Floats) -> bool:
+def _read_integers(data: Bytes, first: Ints, sizes: Ints, values: Floats) -> bool:
     for row in range(len(sizes)):
         at, value = np.uint64(first[row]), np.uint64(0)
         end = at + np.uint64(sizes[row])
@@ -188,13 +174,13 @@ def _word(words: Keys, start: int, size: int) -> np.uint64:
 
 @compiled
 def _number_codes(
-    words: Keys, first: Places, sizes: Places, codes: NDArray[np.int32], rows: Ints
+    words: Keys, first: Ints, sizes: Ints, codes: NDArray[np.int32], rows: Ints
 ) -> int:
     """Number the codes as they appear, and give each one's first row. -1 if they are too many."""
     slots, count = np.full(2**_CODE_BITS, -1, np.int32), 0
     heads = np.empty((len(rows), 3), np.uint64)
     for row in range(len(sizes)):
-        start, size = np.int64(first[row]), np.int64(sizes[row])
+        start, size = first[row], sizes[row]
         if not size:
             codes[row] = 0
             continue
@@ -207,7 +193,7 @@ def _number_codes(
             code = slots[slot]
             same = heads[code, 0] == one and heads[code, 1] == two and heads[code, 2] == size
             for skip in range(16, size if same else 0, 8):
-                known = _word(words, np.int64(first[rows[code]]) + skip, size - skip)
+                known = _word(words, first[rows[code]] + skip, size - skip)
                 same &= known == _word(words, start + skip, size - skip)
             if same:
                 break

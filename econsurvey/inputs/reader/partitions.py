@@ -11,17 +11,16 @@ import fsspec
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from fsspec.implementations.local import LocalFileSystem
 
 from econsurvey.arrays import Ints, Keys, compiled
 from econsurvey.errors import StoreError
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.values import as_codes
+from econsurvey.methods.text_arrays import take_rows
 
 # Each partition keeps a file open, and systems commonly allow 1,024.
 MOST_PARTITIONS = 512
-_CODES = pa.dictionary(pa.int32(), pa.large_string())
 
 
 @dataclass(frozen=True)
@@ -34,21 +33,23 @@ class Partitioned:
 
 def to_arrow(columns: Mapping[str, pd.Series]) -> pa.Table:
     """Convert one block, to types that do not depend on its values."""
-    table = pa.table({name: pa.array(values) for name, values in columns.items()})
-    fields = [
-        field.with_type(_CODES) if pa.types.is_dictionary(field.type) else field
-        for field in table.schema
-    ]
-    return table.cast(pa.schema(fields))
+    return pa.table({name: _arrow_column(values) for name, values in columns.items()})
+
+
+def _arrow_column(values: pd.Series) -> pa.Array | pa.ChunkedArray:
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return pa.array(values)
+    codes, labels = values.cat.codes.to_numpy(), pa.array(values.cat.categories, pa.large_string())
+    blank = codes < 0 if codes.min(initial=0) < 0 else None
+    indices = pa.array(codes.astype(np.int32), mask=blank)
+    return pa.DictionaryArray.from_arrays(indices, labels, safe=False)
 
 
 def to_frame(blocks: Iterable[pa.Table]) -> pd.DataFrame:
     """Join blocks. Categories are the sorted values in use, however the rows were split."""
     table = pa.concat_tables(list(blocks))
     columns = {
-        name: as_codes(column)
-        if pa.types.is_dictionary(column.type)
-        else _whole(column)
+        name: as_codes(column) if pa.types.is_dictionary(column.type) else _whole(column)
         for name, column in zip(table.column_names, table.columns, strict=True)
     }
     return pd.DataFrame(columns, copy=False)
@@ -70,13 +71,13 @@ def _open(system: fsspec.AbstractFileSystem, path: str, mode: str) -> Any:
 
 def read_partition(paths: Sequence[str]) -> pd.DataFrame:
     """Read one entry of `Partitioned.parts`; an empty one still has its typed columns."""
+    return to_frame(pa.Table.from_batches([block]) for path in paths for block in spilled(path))
 
-    def tables() -> Iterator[pa.Table]:
-        for path in paths:
-            with _open(*fsspec.core.url_to_fs(path), "rb") as file:
-                yield pa.ipc.open_stream(file).read_all()
 
-    return to_frame(tables())
+def spilled(path: str) -> Iterator[pa.RecordBatch]:
+    """Yield a partition's share, which may be empty, of each block that a `Spill` was given."""
+    with _open(*fsspec.core.url_to_fs(path), "rb") as file:
+        yield from pa.ipc.open_stream(file)
 
 
 class Spill:
@@ -102,12 +103,13 @@ class Spill:
                 self._writers.append(
                     self._open.enter_context(pa.ipc.new_stream(file, block.schema))
                 )
+        columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in block.columns]
         if len(self._writers) == 1:
-            self._writers[0].write_table(block)
+            self._writers[0].write_batch(pa.record_batch(columns, block.schema))
             return
         order, ends = _by_top_bits(keys, len(self._writers).bit_length() - 1)
         for writer, rows in zip(self._writers, np.split(order, ends[:-1]), strict=True):
-            writer.write_table(pc.take(block, rows, boundscheck=False))
+            writer.write_batch(pa.record_batch([take_rows(c, rows) for c in columns], block.schema))
 
     def __enter__(self) -> Self:
         return self

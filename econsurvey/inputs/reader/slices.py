@@ -15,14 +15,13 @@ from typing import Any, Protocol, Self
 from uuid import uuid4
 
 import fsspec
-import numpy as np
 import pyarrow as pa
 
 from econsurvey.arrays import Keys
 from econsurvey.errors import InputError
 from econsurvey.inputs.formats.table import Divisible, Span, Undecided
 from econsurvey.inputs.reader.header import Layout
-from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, Spill, read_partition
+from econsurvey.inputs.reader.partitions import MOST_PARTITIONS, Partitioned, Spill, spilled
 from econsurvey.inputs.reader.reading import Block, Reading, ReadReport
 from econsurvey.inputs.reader.unique import KeyList
 
@@ -171,14 +170,14 @@ def _read(
 def _spill_keys(checks: Checks, into: str, ranges: int) -> list[str]:
     """Store the keys in `ranges` by their value, so that equal ones meet in one task."""
     with Spill(into, uuid4().hex, ranges) as spill:
-        for number, gathered in enumerate(checks.keys.values()):
-            keys = gathered.take()
-            spill.write(pa.table({"list": np.full(len(keys), number, np.int8), "key": keys}), keys)
+        for gathered in checks.keys.values():
+            spill.write(pa.table({"key": (keys := gathered.take())}), keys)
     return [path for [path] in spill.parts]
 
 
 def _has_suspects(paths: Sequence[str], *, start: Callable[[], Checks]) -> bool:
-    checks, stored = start(), read_partition(paths)
-    for number, gathered in enumerate(checks.keys.values()):
-        gathered.add(stored["key"].to_numpy()[stored["list"].to_numpy() == number])
+    checks = start()
+    for path in paths:
+        for gathered, block in zip(checks.keys.values(), spilled(path), strict=True):
+            gathered.add(block["key"].to_numpy())
     return checks.has_suspects()

@@ -35,6 +35,7 @@ from econsurvey.methods.frame.partial_codes import (
 )
 from econsurvey.methods.frame.scope import NO_PAYROLL, exclusion_reasons
 from econsurvey.methods.matching import arrow_ids
+from econsurvey.methods.text_arrays import take_rows
 from econsurvey.vocabulary import UNCLASSIFIED
 
 __all__ = [
@@ -109,7 +110,7 @@ def consolidate(
         id_keys(establishments["company_id"]),
         [company_id, pa.array(cell), pa.array(payroll), establishment_id],
     )
-    company_id, payroll, reason = company_id.take(order), payroll[order], reason[order]
+    company_id, payroll, reason = take_rows(company_id, order), payroll[order], reason[order]
 
     bounds = group_bounds(company_id)
     has_payroll = known_sums(bounds, np.where(reason < 0, payroll, 0.0)) > 0
@@ -125,7 +126,7 @@ def consolidate(
     }
     kept = {
         "company_id": _to_text(company_id.filter(keep)),
-        "establishment_id": _to_text(establishment_id.take(rows)),
+        "establishment_id": _to_text(take_rows(establishment_id, rows)),
         "naics": _categorical(code[rows], codes),
         "state": _categorical(state[rows], states),
         "payroll": payroll[keep],
@@ -174,7 +175,7 @@ def _companies(kept: pd.DataFrame, industries: IndustryMap) -> pd.DataFrame:
     main_state = last_winners(bounds, state, each_state, payroll, np.zeros(len(kept)))
     paid_code = np.where(payroll > 0, code, -1)
     columns = {
-        "company_id": _to_text(company_id.take(bounds[:-1])),
+        "company_id": _to_text(take_rows(company_id, bounds[:-1])),
         "sector": _categorical(sector_of_node[winner], sectors.tolist()),
         "industry": _categorical(industry, industries.dtype.categories.tolist()),
         "naics": _categorical(winner, nodes),
@@ -230,7 +231,7 @@ def _categorical(positions: NDArray[np.integer], codes: Sequence[str]) -> pd.Ser
     """Return the codes at `positions`; missing for a position before or after them."""
     categories = pd.Index(list(codes), dtype="str")
     known = np.where(positions < len(codes), positions, -1)
-    return pd.Series(pd.Categorical.from_codes(known, categories, validate=False))
+    return pd.Series(pd.Categorical.from_codes(known, categories, validate=False), copy=False)
 
 
 def _numbers(table: pd.DataFrame, column: str) -> Floats:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools, Floats, Ints, Keys, compiled
+from econsurvey.methods.text_arrays import take_rows
 
 Codes = NDArray[np.int32]
 
@@ -30,7 +31,7 @@ def sort_order(keys: Keys, tie_breaks: Sequence[pa.Array]) -> Ints:
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
 
     rows = order[tied]
-    columns = [pa.array(keys[rows]), *(column.take(rows) for column in tie_breaks)]
+    columns = [pa.array(keys[rows]), *(take_rows(column, rows) for column in tie_breaks)]
     names = [str(position) for position in range(len(columns))]
     within = pc.sort_indices(
         pa.record_batch(columns, names=names), sort_keys=[(name, "ascending") for name in names]
@@ -106,12 +107,14 @@ def _descend(
 ) -> None:
     for group in range(len(winners)):
         first, end = bounds[group], bounds[group + 1]
-        for level in range(labels.shape[1]):
-            if end - first == 1:  # most companies, and there is no contest
+        if end - first == 1:  # most companies, and there is no contest
+            for level in range(labels.shape[1] - 1, -1, -1):
                 if labels[code[first], level] >= 0:
                     winners[group] = labels[code[first], level]
-                continue
+                    break
+            continue
 
+        for level in range(labels.shape[1]):
             for row in range(first, end):
                 label = labels[code[row], level]
                 in_play[row] &= label >= 0

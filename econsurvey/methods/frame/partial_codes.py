@@ -53,7 +53,8 @@ def default_industry(code: str | None, coded_payroll: pd.DataFrame, industries: 
         return fixed
     if (usable := industries.usable(code)) is None:
         return UNCLASSIFIED
-    rows = np.flatnonzero(coded_payroll["sector"] == industries.hierarchy.sector_of(usable))
+    sector = industries.hierarchy.sector_of(usable)
+    rows = np.flatnonzero(coded_payroll["sector"].to_numpy() == sector)
     named = coded_payroll["industry"].array.take(rows).tolist()
     beneath, amounts = set(industries.beneath(usable)), defaultdict(list)
     for industry, payroll in zip(named, coded_payroll["payroll"].to_numpy()[rows], strict=True):
@@ -75,6 +76,7 @@ def settle_partial_codes(
     unsettled = np.flatnonzero(companies["industry"].isna())
     positions, codes = distinct_codes(companies["naics"].iloc[unsettled])
     present, position = np.unique(positions, return_inverse=True)
+    coded_payroll = coded_payroll.astype({"sector": object, "industry": object})  # quick to search
     chosen = pd.Index(
         [default_industry([*codes, None][p], coded_payroll, industries) for p in present]
     ).take(position)

@@ -11,7 +11,7 @@ from econsurvey.methods.frame.hierarchy import NAICS, moved_codes
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.own_hierarchy import OwnHierarchy
 from econsurvey.methods.frame.systems import hierarchy_of
-from econsurvey.methods.matching import with_str
+from econsurvey.methods.matching import row_kinds, with_str
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
 
@@ -78,8 +78,8 @@ def establishment_codes(establishments: pd.DataFrame, industries: IndustryMap) -
 
 def merge_codes(parts: list[pd.DataFrame]) -> pd.DataFrame:
     columns = ["sector", "industry", "naics", "state"]
-    codes = pd.concat([part[columns].astype("str") for part in parts]).drop_duplicates()
-    return codes.sort_values(columns, ignore_index=True)
+    codes = pd.concat([with_str(part[columns], columns) for part in parts])
+    return codes.take(row_kinds(codes)[1]).sort_values(columns, ignore_index=True)
 
 
 def _distinct(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

@@ -44,7 +44,6 @@ class _Consolidated:
     establishments: Table
     excluded: pd.DataFrame
     coded_payroll: pd.DataFrame
-    codes: pd.DataFrame
     recoded: pd.DataFrame
     totals: pd.DataFrame
 
@@ -102,11 +101,12 @@ def build_frame(
     for name in finished[0].tables:
         work.save_parts(name, [part.tables[name] for part in finished])
     excluded = pd.concat([part.excluded for part in parts], ignore_index=True)
-    codes = merge_codes([*(part.codes for part in parts), *(part.codes for part in finished)])
+    totals = add_totals([part.totals for part in parts])
+    codes = merge_codes([establishment_codes(totals, industries), *(p.codes for p in finished)])
     work.save(
         excluded=excluded,
         exclusions=count_exclusions(excluded, reasons_under(industries.hierarchy)),
-        register_totals=add_totals([part.totals for part in parts]),
+        register_totals=totals,
     )
     _save_classification(work, Classification(industries, coded, codes))
 
@@ -162,7 +162,6 @@ def _consolidate(
         write("establishments", frame.establishments, number),
         frame.excluded,
         coded_payroll(frame.companies),
-        establishment_codes(frame.establishments, industries),
         on_frame(recoded, frame.companies),
         register_totals(frame.establishments),
     )

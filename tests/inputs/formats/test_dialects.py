@@ -300,5 +300,5 @@ def test_records_are_the_same_whether_or_not_the_scan_is_compiled(text, last):
     for scan in (records._scan.py_func, records._scan):
         with mock.patch.object(records, "_scan", mock.Mock(wraps=scan, signatures=[1])):
             split = records.find_records(text.encode(), ",", last=last)
-        found.append([part.tolist() for part in vars(split).values()])
+        found.append([part.tolist() for part in (split.offsets, split.lines, split.fields)])
     assert found[0] == found[1]

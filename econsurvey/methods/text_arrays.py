@@ -1,0 +1,69 @@
+"""Gathering short texts eight bytes at a time, which for ids is about twice as quick as Arrow."""
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from econsurvey.arrays import Ints, Keys, compiled
+
+Bytes = NDArray[np.uint8]
+
+# Below this, loading a kernel costs more than it saves.
+_MANY_ROWS = 20_000
+
+
+def words_of(data: Bytes) -> Keys:
+    """Return a view of the eight bytes from each place on, the first of them lowest."""
+    return np.ndarray(max(len(data) - 7, 0), np.dtype("<u8"), data, strides=(1,))
+
+
+def gather_text(data: Bytes, starts: Ints, sizes: Ints, valid: pa.Buffer | None = None) -> pa.Array:
+    """Return the texts of `sizes` bytes from `starts`, which must lie within `data`."""
+    offsets = np.empty(len(sizes) + 1, np.int64)
+    text = np.empty(int(sizes.sum()) + 8, np.uint8)
+    data = data.view()
+    data.flags.writeable = False  # or Numba would compile for both kinds
+    _copy(data, words_of(data), starts, sizes, offsets, text, words_of(text))
+    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(text[:-8])]
+    return pa.Array.from_buffers(pa.large_string(), len(sizes), buffers)
+
+
+def take_rows(column: pa.Array, rows: Ints) -> pa.Array:
+    """Do as `column.take(rows)`."""
+    if len(rows) < _MANY_ROWS or column.type != pa.large_string() or column.null_count:
+        return column.take(rows)
+    _, offsets, data = column.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(column) + 1, 8 * column.offset)
+    starts, sizes = np.empty((2, len(rows)), np.int64)
+    if not _locate(bounds, rows, starts, sizes):
+        raise IndexError("A row is beyond the column.")
+    return gather_text(np.frombuffer(data or b"", np.uint8), starts, sizes)
+
+
+@compiled
+def _locate(bounds: Ints, rows: Ints, starts: Ints, sizes: Ints) -> bool:
+    for place in range(len(rows)):
+        row = np.uint64(rows[place])
+        if row >= np.uint64(len(bounds) - 1):
+            return False
+        starts[place] = bounds[row]
+        sizes[place] = bounds[row + np.uint64(1)] - bounds[row]
+    return True
+
+
+@compiled
+def _copy(
+    data: Bytes, words: Keys, starts: Ints, sizes: Ints, offsets: Ints, text: Bytes, into: Keys
+) -> None:
+    """What a word brings from beyond one text, the next overwrites."""
+    offsets[0] = filled = 0
+    for row in range(len(sizes)):
+        start, size = starts[row], sizes[row]
+        if size <= 16 and start + 8 < len(words) and filled + 8 < len(into):
+            into[np.uint64(filled)] = words[np.uint64(start)]
+            into[np.uint64(filled + 8)] = words[np.uint64(start + 8)]
+        else:
+            for at in range(size):
+                text[np.uint64(filled + at)] = data[np.uint64(start + at)]
+        filled += size
+        offsets[row + 1] = filled
