@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import pandas as pd
+import pyarrow as pa
+
+
+def stream_options(*, local: bool) -> pa.ipc.IpcWriteOptions:
+    """A working table is compressed only for a network, where its bytes cost more than that."""
+    return pa.ipc.IpcWriteOptions(compression=None if local else "lz4", use_threads=False)
 
 
 class Table(Protocol):

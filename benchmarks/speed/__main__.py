@@ -26,7 +26,6 @@ _ON_THEIR_OWN = {
     "chromy": compare_chromy,
 }
 _PEERS = dict.fromkeys(_BESIDE_DUCKDB, "duckdb") | {"totals": "svy", "chromy": "pychromy"}
-_PEERS["cluster"] = "moto"
 _NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN, "cluster")
 
 
@@ -90,6 +89,8 @@ def _require_peers(chosen: list[str]) -> None:
         )
     if "totals" in chosen and not shutil.which("Rscript"):
         raise click.ClickException("R is not installed. Install it with its package `survey`.")
+    if "cluster" in chosen and not shutil.which("minio"):
+        raise click.ClickException("MinIO is not installed. conda-forge has it as `minio-server`.")
 
 
 def _warm_up(workshop: Workshop) -> None:

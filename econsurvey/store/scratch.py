@@ -14,14 +14,16 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.store import files
+from econsurvey.tables import stream_options
 
 
 def shelve(folder: str, tables: Sequence[pa.Table]) -> list[Callable[[], pa.Table]]:
     """Write the tables to one new file, and return for each a function that reads it alone."""
     url, bounds = f"{folder}/{uuid4().hex}.arrows", [0]
+    options = stream_options(local=files.is_local(url))
     with _sink(url) as sink:
         for table in tables:
-            with pa.ipc.new_stream(sink, table.schema) as writer:
+            with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
                 writer.write_table(table)
             bounds.append(sink.tell())
     return [partial(_read, url, start, end) for start, end in pairwise(bounds)]
@@ -51,7 +53,7 @@ def _sink(url: str) -> Iterator[pa.NativeFile]:
 
 @dataclass(frozen=True)
 class Shelved:
-    """A table of one part, which is neither compressed nor hashed as it outlives no stage."""
+    """A table of one part, which is not hashed as it outlives no stage."""
 
     piece: Callable[[], pa.Table]
     rows: int

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import fsspec
 import numpy as np
@@ -18,6 +18,7 @@ from econsurvey.errors import StoreError
 from econsurvey.inputs.reader.reading import ReadReport
 from econsurvey.inputs.values import as_codes
 from econsurvey.methods.text_arrays import take_rows
+from econsurvey.tables import stream_options
 
 # Each partition keeps a file open, and systems commonly allow 1,024.
 MOST_PARTITIONS = 512
@@ -63,12 +64,6 @@ def _whole(column: pa.ChunkedArray) -> pd.Series:
     return pd.Series(column.combine_chunks(), dtype="str")
 
 
-def _open(system: fsspec.AbstractFileSystem, path: str, mode: str) -> Any:
-    """Arrow's own files need no interpreter, for which each of many small writes would wait."""
-    local = isinstance(system, LocalFileSystem)
-    return pa.OSFile(path, mode) if local else system.open(path, mode)
-
-
 def read_partition(paths: Sequence[str]) -> pd.DataFrame:
     """Read one entry of `Partitioned.parts`; an empty one still has its typed columns."""
     return to_frame(pa.Table.from_batches([block]) for path in paths for block in spilled(path))
@@ -76,7 +71,9 @@ def read_partition(paths: Sequence[str]) -> pd.DataFrame:
 
 def spilled(path: str) -> Iterator[pa.RecordBatch]:
     """Yield a partition's share, which may be empty, of each block that a `Spill` was given."""
-    with _open(*fsspec.core.url_to_fs(path), "rb") as file:
+    system, path = fsspec.core.url_to_fs(path)
+    local = isinstance(system, LocalFileSystem)
+    with pa.OSFile(path) if local else pa.BufferReader(system.cat_file(path)) as file:
         yield from pa.ipc.open_stream(file)
 
 
@@ -97,12 +94,7 @@ class Spill:
     def write(self, block: pa.Table, keys: Keys) -> None:
         """Send each row to the partition named by the top bits of its key."""
         if not self._writers:
-            self._system.makedirs(self._folder, exist_ok=True)
-            for path in self._paths:
-                file = self._open.enter_context(_open(self._system, path, "wb"))
-                self._writers.append(
-                    self._open.enter_context(pa.ipc.new_stream(file, block.schema))
-                )
+            self._start(block.schema)
         columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in block.columns]
         if len(self._writers) == 1:
             self._writers[0].write_batch(pa.record_batch(columns, block.schema))
@@ -110,6 +102,15 @@ class Spill:
         order, ends = _by_top_bits(keys, len(self._writers).bit_length() - 1)
         for writer, rows in zip(self._writers, np.split(order, ends[:-1]), strict=True):
             writer.write_batch(pa.record_batch([take_rows(c, rows) for c in columns], block.schema))
+
+    def _start(self, schema: pa.Schema) -> None:
+        local = isinstance(self._system, LocalFileSystem)
+        self._system.makedirs(self._folder, exist_ok=True)
+        for path in self._paths:
+            # Arrow's own files need no interpreter, for which each of many small writes would wait.
+            file = self._open.enter_context((pa.OSFile if local else self._system.open)(path, "wb"))
+            writer = pa.ipc.new_stream(file, schema, options=stream_options(local=local))
+            self._writers.append(self._open.enter_context(writer))
 
     def __enter__(self) -> Self:
         return self
