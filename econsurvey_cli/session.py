@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from typing import Any, Protocol
 
 from econsurvey.settings import Survey
@@ -28,14 +29,13 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
 
         with showing_progress():
             spare_dask_dataframe()
-            from flows import cycle, study
             from flows.hosting.launch import launch
             from tasks.gates import preload_gates
 
+            flow = getattr(import_module("flows.study" if name == "study" else "flows.cycle"), name)
             if name != "study" and not (name == "select" and survey.settings.adopts_sample):
                 threading.Thread(target=preload_gates, daemon=True).start()
             wait_until_ready()
-            flow = getattr(study if name == "study" else cycle, name)
             return launch(flow, survey, year, **parameters)
 
     return run_flow

@@ -28,6 +28,7 @@ from econsurvey.inputs.reader.unique import KeyList
 SLICE_ROWS = 2_000_000
 # The most slices' worth of keys that one task searches for repeats.
 _SLICES_PER_RANGE = 4
+_KEYS = "keys"
 
 Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 """Returns a function of each item, in order."""
@@ -92,18 +93,23 @@ def partition_in_slices(
         by_range = list(zip(*(each.keys for each in done), strict=True))
         if any(spread(partial(_has_suspects, start=start), by_range)):
             raise Undecided
+        _remove(f"{into}/{_KEYS}")
         checks = start()
         for each in done:
             checks.absorb(each.checks)  # type: ignore[arg-type]
         reading.absorb([each.reading for each in done])
         report = checks.finish(reading)
     except (Undecided, InputError):
-        system, folder = fsspec.core.url_to_fs(into)
-        with suppress(OSError):
-            system.rm(folder, recursive=True)
+        _remove(into)
         return None
     filled = [each.parts for each in done if each.parts]
     return Partitioned([[p for part in filled for p in part[n]] for n in range(partitions)], report)
+
+
+def _remove(url: str) -> None:
+    system, folder = fsspec.core.url_to_fs(url)
+    with suppress(OSError):
+        system.rm(folder, recursive=True)
 
 
 def _divide(layouts: Sequence[Layout]) -> Iterator[list[Layout]]:
@@ -169,7 +175,7 @@ def _read(
 
 def _spill_keys(checks: Checks, into: str, ranges: int) -> list[str]:
     """Store the keys in `ranges` by their value, so that equal ones meet in one task."""
-    with Spill(into, uuid4().hex, ranges) as spill:
+    with Spill(f"{into}/{_KEYS}", uuid4().hex, ranges) as spill:
         for gathered in checks.keys.values():
             spill.write(pa.table({"key": (keys := gathered.take())}), keys)
     return [path for [path] in spill.parts]
