@@ -168,8 +168,8 @@ def _read_integers(data: Bytes, first: Ints, sizes: Ints, values: Floats) -> boo
 def _word(words: Keys, start: int, size: int) -> np.uint64:
     """Return up to eight of the `size` bytes from `start`, with zeros after them."""
     at = min(start, len(words) - 1)
-    word: np.uint64 = words[np.uint64(at)] >> np.uint64(8 * (start - at) & 63)
-    return word & _FIRST_BYTES[np.uint64(max(0, min(size, 8)))]
+    word = words[np.uint64(at)] >> np.uint64(8 * (start - at) & 63)
+    return np.uint64(word & _FIRST_BYTES[np.uint64(max(0, min(size, 8)))])
 
 
 @compiled
