@@ -1,11 +1,14 @@
 """The handoffs of `frame`, `strata` and `sample`."""
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.methods.frame.companies import Consolidated
+from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.hierarchy import OUT_OF_SCOPE
 from econsurvey.methods.frame.scope import REASONS
+from econsurvey.methods.matching import arrow_ids
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.sampling.strata import CERTAINTY_REASONS
 from econsurvey.vocabulary import ADOPTED, EMPLOYER, NONEMPLOYER_CATEGORIES, SEGMENTS
@@ -167,7 +170,11 @@ def check_strata(strata: pd.DataFrame, *, businesses: int, payroll: float) -> No
 def check_probabilities(probabilities: pd.DataFrame, strata: pd.DataFrame) -> None:
     """`strata` are those that `probabilities` should cover."""
     Probabilities.checked(probabilities)
-    found = probabilities.groupby("stratum")["probability"].agg(["size", "sum"])
+    # A stratum's rows stand together, so summing each run first leaves few labels to group.
+    bounds = group_bounds(arrow_ids(probabilities["stratum"]))
+    sums = np.add.reduceat(probabilities["probability"].to_numpy(), bounds[:-1])
+    runs = pd.DataFrame({"size": np.diff(bounds), "sum": sums})
+    found = runs.groupby(probabilities["stratum"].array.take(bounds[:-1])).sum()
     require_balance(
         "each stratum has its companies, with probabilities that sum to its sample size",
         expected=strata[["population", "sample_size"]],

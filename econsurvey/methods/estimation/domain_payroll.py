@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, exact_slices
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
-from econsurvey.methods.matching import arrow_ids, key_kinds, positions_in
+from econsurvey.methods.matching import arrow_ids, key_kinds, positions_in, with_str
 from econsurvey.methods.responses.placement import place_rows
+from econsurvey.methods.sampling.exact_sums import slice_sums, totals_of
 
 PLACE = ["sector", "industry", "naics", "state"]
 
@@ -30,18 +32,26 @@ class Placed:
     payroll: Floats
     places: pd.DataFrame
 
+    def of(self, companies: Bools) -> "Placed":
+        """Return the rows of the companies that are marked."""
+        rows = companies[self.company]
+        return Placed(self.company[rows], self.place[rows], self.payroll[rows], self.places)
+
     def by_place(self, companies: int) -> sparse.csr_array:
         index = self.company.astype(np.int32), self.place.astype(np.int32)
         return sparse.csr_array((self.payroll, index), shape=(companies, len(self.places)))
 
     def by_domain(self, domains: Sequence[Ints], *, shape: tuple[int, int]) -> sparse.csc_array:
         """Return payroll as companies by domains. Each of `domains` gives every place a column."""
-        columns = np.concatenate(domains).astype(np.int32)
-        rows = np.tile(np.arange(len(self.places), dtype=np.int32), len(domains))
-        member = sparse.csr_array(
-            (np.ones(len(rows)), (rows, columns)), shape=(len(self.places), shape[1])
-        )
-        return sparse.csc_array(self.by_place(shape[0]) @ member)
+        held, columns = self.by_place(shape[0]), np.column_stack(domains).astype(np.int32)
+        rows = held.indptr, held.indices, held.data, columns
+        # The first round counts each domain's companies, and the second fills them in.
+        counts = np.zeros(shape[1], dtype=np.int32)
+        _fill_domains(*rows, counts, np.full(shape[1], -1), np.empty(0, np.int32), np.empty(0))
+        bounds = np.append(0, np.cumsum(counts)).astype(np.int32)
+        company, payroll = np.empty(bounds[-1], np.int32), np.empty(bounds[-1])
+        _fill_domains(*rows, bounds[:-1].copy(), np.full(shape[1], -1), company, payroll)
+        return sparse.csc_array((payroll, company, bounds), shape=shape)
 
 
 def place_payroll(
@@ -49,42 +59,57 @@ def place_payroll(
     establishments: pd.DataFrame,
     industries: IndustryMap,
     coded_payroll: pd.DataFrame,
+    *,
+    owners: Ints | None = None,
 ) -> Placed:
-    """Place the payroll of `companies` by `place_rows`. Others' establishments are passed over."""
-    company = owners_of(establishments["company_id"], companies["company_id"])
+    """Place the payroll of `companies` by `place_rows`. Others' establishments are passed over.
+
+    Pass the establishments' `owners_of` to save finding them again.
+    """
+    if owners is None:
+        owners = owners_of(establishments["company_id"], companies["company_id"])
     payroll = establishments["payroll"].to_numpy(dtype=np.float64)
-    rows = np.flatnonzero((company >= 0) & (payroll > 0))
-    company = company[rows]
+    paid = (owners >= 0) & (payroll > 0)
+    company = owners[paid]
     code, codes = distinct_codes(establishments["naics"])
     state, states = distinct_codes(establishments["state"])
-    code, state = code[rows], state[rows]
+    code, state = code[paid], state[paid]
 
     # `place_rows` sees one row of each case. A full code is placed alike whoever owns it.
-    case = code.astype(np.int64) + 1
-    short = np.flatnonzero(~np.array([*map(industries.hierarchy.is_full, codes), False])[code])
-    home = companies[PLACE[:3]].take(company[short])
-    kind = home.groupby(PLACE[:3], observed=True, dropna=False, sort=False).ngroup().to_numpy()
-    case[short] += (kind + 1) * (len(codes) + 1)
-    case, example = key_kinds(case)
-    given = establishments[["naics", "state"]].take(rows[example]).assign(industry=None)
+    case = code.astype(np.int64)
+    short = np.flatnonzero(~np.array([*map(industries.hierarchy.is_full, codes), False])[case])
+    home = distinct_rows(companies[PLACE[:3]].take(company[short]))[0]
+    case[short] = len(codes) + key_kinds(home * (len(codes) + 1) + code[short] + 1)[0]
+    width = len(states) + 1
+    case *= width
+    case += state + 1
+    cell, in_cell = key_kinds(case)
+    case, first = key_kinds(case[in_cell] // width)
+    example = in_cell[first]
+    given = {"naics": _text(codes, code[example]), "state": _text(states, state[example])}
     settled = place_rows(
-        given.astype("str").reset_index(drop=True),
-        companies[PLACE].take(company[example]).astype("str").reset_index(drop=True),
+        pd.DataFrame(given).assign(industry=None).astype("str"),
+        with_str(companies[PLACE].take(company[example]), PLACE).reset_index(drop=True),
         industries,
         coded_payroll,
     )
 
-    cell, example = key_kinds(case * (len(states) + 1) + state + 1)
-    cells = settled.take(case[example]).reset_index(drop=True)
-    cells["state"] = establishments["state"].take(rows[example]).astype("str").array
-    place, places = distinct_rows(cells)
-    return Placed(company, place[cell], payroll[rows], places)
+    activity, activities = distinct_rows(settled[PLACE[:3]])
+    activity, state = activity[case], state[in_cell]
+    rank = np.append(pd.Index(sorted(states)).get_indexer(pd.Index(states)), len(states))
+    place, first = key_kinds(activity * width + rank[state])
+    places = activities.take(activity[first]).reset_index(drop=True)
+    places["state"] = _text(states, state[first])
+    return Placed(company, place[cell], payroll[paid], places)
 
 
 def distinct_rows(table: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
-    """Return each row's position among the sorted distinct rows, and those."""
-    groups = np.asarray(table.groupby(list(table.columns), dropna=False).ngroup(), dtype=np.int64)
-    first = np.unique(groups, return_index=True)[1]
+    """Return each row's position among the sorted distinct rows, and those. Missing comes last."""
+    groups = first = np.zeros(len(table), dtype=np.int64)
+    for _, column in table.items():
+        rank, values = pd.factorize(column, sort=True)
+        rank[rank < 0] = len(values)
+        groups, first = key_kinds(groups * (len(values) + 1) + rank)
     return groups, table.take(first).reset_index(drop=True)
 
 
@@ -93,24 +118,20 @@ def sliced_sums(placed: Placed, *, include: Bools) -> pd.DataFrame:
 
     No sum is rounded, so `add_slices` gives the same totals however the companies were divided.
     """
-    rows = include[placed.company]
-    place = placed.place[rows]
-    tables = [placed.places[:0].assign(slice=0, payroll=0.0)]
-    for number, leading in exact_slices(placed.payroll[rows]):
-        sums = np.bincount(place, weights=leading, minlength=len(placed.places))
-        tables.append(placed.places.assign(slice=number, payroll=sums)[sums > 0])
+    own, places = placed.of(include), placed.places
+    tables = [places[:0].assign(slice=0, payroll=0.0)]
+    for number, sums in slice_sums(own.place, own.payroll, groups=len(places)).items():
+        tables.append(places.assign(slice=number, payroll=sums)[sums > 0])
     return pd.concat(tables, ignore_index=True)
 
 
 def add_slices(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Return `payroll` by place, from the `sliced_sums` of each partition."""
-    slices = pd.concat(parts, ignore_index=True)
-    place, places = distinct_rows(slices[PLACE])
-    totals = np.zeros(len(places))
-    for number in np.unique(slices["slice"]):
-        payroll = slices["payroll"].where(slices["slice"] == number, 0.0)
-        totals += np.bincount(place, weights=payroll, minlength=len(places))
-    return places.assign(payroll=totals)
+    table = pd.concat(parts, ignore_index=True)
+    place, places = distinct_rows(table[PLACE])
+    number, payroll = table["slice"].to_numpy(), table["payroll"].to_numpy()
+    slices = {n: np.where(number == n, payroll, 0.0) for n in np.unique(number).tolist()}
+    return places.assign(payroll=totals_of([(place, slices)], groups=len(places)))
 
 
 def owners_of(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
@@ -124,3 +145,33 @@ def owners_of(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
     ):
         return np.repeat(np.arange(len(listed)), np.diff(bounds))
     return positions_in(owner_ids, company_ids)
+
+
+def _text(labels: list[str], positions: NDArray[np.int32]) -> pd.api.extensions.ExtensionArray:
+    return pd.array(labels, dtype="str").take(positions, allow_fill=True)
+
+
+@compiled
+def _fill_domains(
+    bounds: NDArray[np.int32],
+    place: NDArray[np.int32],
+    held: Floats,
+    domains: NDArray[np.int32],
+    ends: NDArray[np.int32],
+    latest: Ints,
+    companies: NDArray[np.int32],
+    payroll: Floats,
+) -> None:
+    """Add each company once to each of its domains. With no room to write, only move the `ends`."""
+    writes = len(payroll) > 0
+    for company in range(len(bounds) - 1):
+        for row in range(bounds[company], bounds[company + 1]):
+            for kind in range(domains.shape[1]):
+                domain = domains[place[row], kind]
+                if latest[domain] != company:
+                    latest[domain] = company
+                    if writes:
+                        companies[ends[domain]], payroll[ends[domain]] = company, held[row]
+                    ends[domain] += 1
+                elif writes:
+                    payroll[ends[domain] - 1] += held[row]

@@ -92,13 +92,16 @@ def least_size(count: float, cap: float) -> float:
 def size_at(multiplier: float, count: float, spread: float, least: float) -> float:
     """Return the whole n within its bounds that minimises n + multiplier² A/n."""
     best = math.sqrt(multiplier * multiplier * spread + 0.25) - 0.5
-    return max(least, float(math.ceil(min(count, best))))
+    size: float = np.ceil(min(count, best))
+    return max(least, size)
 
 
 @compiled
 def stratum_variance(count: float, spread: float, size: float) -> float:
     """Return A (1/n − 1/N), in a form that does not cancel when n is close to N."""
-    return spread * (count - size) / (count * size)
+    # Unlike `/`, this has no test for zero, which would keep loops from being vectorised.
+    variance: float = np.divide(spread * (count - size), count * size)
+    return variance
 
 
 @compiled

@@ -149,11 +149,8 @@ class _Search:
     def __init__(self, problem: _Problem) -> None:
         self.problem = problem
         values, counts = problem.values, problem.counts
-        # Summed from the smallest payroll up, a giant never drowns the strata beneath it.
-        shifted = values - values[0]
-        terms = (counts, counts * shifted, counts * shifted**2, counts * values**2)
-        self.sums = np.zeros((len(values) + 1, len(terms)))
-        np.cumsum(np.column_stack(terms), axis=0, out=self.sums[1:])
+        self.sums = np.zeros((len(values) + 1, 4))
+        _cumulate(values, counts, self.sums)
         self.sums[:, 3] *= problem.kappa**2
         self.grid = self._grid()
 
@@ -187,14 +184,14 @@ class _Search:
         low = 1 / (companies * problem.values[-1] * (1 + problem.kappa))
         high = 2 * math.sqrt(companies) / np.diff(problem.values).min()
         sums = self.sums[self.grid]
-        spreads, least = _spans(sums, problem.cap)
+        spans = _spans(sums, problem.cap)
         costs = np.empty((strata + 1, len(sums)))
         previous = np.empty(costs.shape, dtype=np.int64)
         paths = np.zeros((_BISECTIONS, strata + 1), dtype=np.int64)
         for path in paths:
             middle = math.sqrt(low) * math.sqrt(high)
             costs.fill(math.inf)
-            variance = _cheapest_path(sums, spreads, least, middle, costs, previous, path)
+            variance = _cheapest_path(spans, middle, costs, previous, path)
             if variance == math.inf:
                 return None
             low, high = (low, middle) if variance <= problem.variance else (middle, high)
@@ -225,6 +222,18 @@ class _Search:
 
 
 @compiled
+def _cumulate(values: Floats, counts: Ints, sums: Floats) -> None:
+    """Summed from the smallest payroll up, a giant never drowns the strata beneath it."""
+    for cut in range(len(values)):
+        value, count = values[cut], counts[cut]
+        shifted = value - values[0]
+        sums[cut + 1, 0] = sums[cut, 0] + count
+        sums[cut + 1, 1] = sums[cut, 1] + count * shifted
+        sums[cut + 1, 2] = sums[cut, 2] + count * (shifted * shifted)
+        sums[cut + 1, 3] = sums[cut, 3] + count * (value * value)
+
+
+@compiled
 def _spread(sums: Floats, start: int, stop: int) -> float:
     """Return A for the stratum between two cuts, which must hold at least two companies."""
     count: float = sums[stop, 0] - sums[start, 0]
@@ -235,48 +244,50 @@ def _spread(sums: Floats, start: int, stop: int) -> float:
 
 
 @compiled
-def _spans(sums: Floats, cap: float) -> tuple[Floats, Floats]:
-    """Return A and the least size of every stratum, by its last cut and its first."""
-    spreads, least = np.zeros((len(sums), len(sums))), np.zeros((len(sums), len(sums)))
-    for stop in range(len(sums)):
-        for start in range(stop):
+def _spans(sums: Floats, cap: float) -> Floats:
+    """Return N, A and the least size of every stratum, each by its first cut and its last."""
+    spans = np.zeros((3, len(sums), len(sums)))
+    for start in range(len(sums)):
+        for stop in range(start + 1, len(sums)):
             count = sums[stop, 0] - sums[start, 0]
+            spans[0, start, stop] = count
             if count >= LEAST_SAMPLE:
-                spreads[stop, start] = _spread(sums, start, stop)
-                least[stop, start] = least_size(count, cap)
-    return spreads, least
+                spans[1, start, stop] = _spread(sums, start, stop)
+                spans[2, start, stop] = least_size(count, cap)
+    return spans
 
 
 @compiled
 def _cheapest_path(
-    sums: Floats,
-    spreads: Floats,
-    least: Floats,
-    multiplier: float,
-    costs: Floats,
-    previous: Ints,
-    path: Ints,
+    spans: Floats, multiplier: float, costs: Floats, previous: Ints, path: Ints
 ) -> float:
     """Write into `path` the cuts that minimise n + multiplier² V; return V (infinite if none).
 
-    `costs[k, j]`, infinite on entry, becomes the least cost of k strata that end at cut j.
+    `costs[k, j]`, infinite on entry, becomes the least cost of k strata that end at cut j. The
+    inner loops run over whole rows, so that the processor takes several cuts at a time.
     """
-    last, strata = len(sums) - 1, len(path) - 1
+    last, strata = spans.shape[1] - 1, len(path) - 1
     costs[0, 0], own = 0.0, np.empty(last)
-    for stop in range(1, last + 1):
-        starts = 0
-        while starts < stop and least[stop, starts]:
-            count, spread = sums[stop, 0] - sums[starts, 0], spreads[stop, starts]
-            size = size_at(multiplier, count, spread, least[stop, starts])
-            own[starts] = size + multiplier * multiplier * stratum_variance(count, spread, size)
-            starts += 1
-        # One stratum can only start at the first cut, and all of them only end at the last.
-        for k in range(strata if stop == last else strata - 1):
-            cheapest, best = math.inf, 0
-            for start in range(starts if k else min(starts, 1)):
-                if costs[k, start] + own[start] < cheapest:
-                    cheapest, best = costs[k, start] + own[start], start
-            costs[k + 1, stop], previous[k + 1, stop] = cheapest, best
+    for start in range(last):
+        first = start + 1
+        while first <= last and spans[0, start, first] < LEAST_SAMPLE:
+            first += 1
+        counts, spreads = spans[0, start, first:], spans[1, start, first:]
+        least = spans[2, start, first:]
+        for j in range(len(counts)):
+            size = size_at(multiplier, counts[j], spreads[j], least[j])
+            own[j] = size + multiplier * multiplier * stratum_variance(counts[j], spreads[j], size)
+        # The first stratum can only start at the first cut, and the last only end at the last.
+        for k in range(strata):
+            before = costs[k, start]
+            if before == math.inf:
+                continue
+            skipped = max(len(counts) - 1, 0) if k == strata - 1 else 0
+            cheapest, best = costs[k + 1, first + skipped :], previous[k + 1, first + skipped :]
+            added = own[skipped:]
+            for j in range(len(cheapest)):
+                if before + added[j] < cheapest[j]:
+                    cheapest[j], best[j] = before + added[j], start
     if costs[strata, last] == math.inf:
         return math.inf
 
@@ -285,8 +296,8 @@ def _cheapest_path(
     for k in range(strata, 0, -1):
         stop = path[k]
         start = path[k - 1] = previous[k, stop]
-        count, spread = sums[stop, 0] - sums[start, 0], spreads[stop, start]
-        size = size_at(multiplier, count, spread, least[stop, start])
+        count, spread = spans[0, start, stop], spans[1, start, stop]
+        size = size_at(multiplier, count, spread, spans[2, start, stop])
         variance += stratum_variance(count, spread, size)
     return variance
 

@@ -207,14 +207,11 @@ def _floor_exactly(bits: Keys, lowest_exponent: int, target: np.uint64, p: Ints)
 
 
 def _raise_largest(p: Ints, remainders: Keys, count: int) -> None:
-    """Add 1 to the `count` units with the largest remainders, without sorting them."""
+    """Add 1 to the `count` units with the largest remainders. Only near ties are sorted."""
     if not count:
         return
-    tied = np.ones(len(p), dtype=np.bool_)
-    for half in remainders:
-        threshold = np.partition(half[tied], -count)[-count]
-        above = tied & (half > threshold)
-        p += above
-        count -= int(np.count_nonzero(above))
-        tied &= half == threshold
-    p[np.flatnonzero(tied)[:count]] += 1
+    high, low = remainders
+    threshold = np.partition(high, -count)[-count]
+    above, tied = high > threshold, np.flatnonzero(high == threshold)
+    p += above
+    p[tied[np.argsort(~low[tied], kind="stable")[: count - np.count_nonzero(above)]]] += 1

@@ -6,6 +6,7 @@ import pandas as pd
 from econsurvey.arrays import Ints, Keys
 from econsurvey.errors import MethodError
 from econsurvey.methods.draws import id_keys, uniform_integers
+from econsurvey.methods.sampling.ordering import stable_order
 
 _LARGEST_DRAW = np.iinfo(np.uint64).max
 
@@ -33,7 +34,8 @@ def smallest_of(draws: Keys, stratum: Ints, ids: pd.Series, *, sizes: Ints) -> I
         raise MethodError("A stratum has no sample size; give each a size from 0 up.")
 
     rows = _contenders(stratum, draws, sizes)
-    rows = rows[np.lexsort((draws[rows], stratum[rows]))]
+    rows = rows[np.argsort(draws[rows])]
+    rows = rows[stable_order(stratum[rows])]
     if (np.diff(draws[rows]) == 0).any():
         id_rank = pd.factorize(ids.iloc[rows].astype("str"), sort=True)[0]
         rows = rows[np.lexsort((id_rank, draws[rows], stratum[rows]))]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.sampling.boundaries import optimal_strata
 from econsurvey.vocabulary import EMPLOYER
@@ -117,24 +117,33 @@ def place_in_strata(frame: pd.DataFrame, strata: pd.DataFrame) -> Ints:
     Raises MethodError if a company fits no stratum, or if two strata overlap.
     """
     industries, position, lower, upper = _lookup_tables(strata)
-    codes, labels = pd.factorize(frame["industry"])
+    industry = frame["industry"].astype("category").cat
     # The tables' last industry has no strata; -1, for a missing or unknown one, lands on it.
-    industry = np.append(industries.get_indexer(labels), -1)[codes]
-    group = 2 * industry + frame["certainty"].to_numpy(dtype=np.bool_)
+    known = np.append(industries.get_indexer(industry.categories), -1)
+    group = 2 * known[industry.codes.to_numpy()] + frame["certainty"].to_numpy(dtype=np.bool_)
     payroll = frame["payroll"].to_numpy(dtype=np.float64, na_value=np.nan)
 
-    slot = group * upper.shape[1]
-    for bounds in upper.T[:-1]:
-        slot += payroll > bounds[group]
-    fits = (lower.ravel()[slot] <= payroll) & (payroll <= upper.ravel()[slot])
-    if not fits.all():
+    places = np.empty(len(frame), dtype=np.int64)
+    # Numba compiles anew for read-only arrays, which pandas hands out.
+    _find_places(group, np.array(payroll), lower, upper, position, places)
+    if not (fits := places >= 0).all():
         strays = sorted(map(str, frame["industry"][~fits].unique()))
         raise MethodError(
             f"{(~fits).sum():,} companies fit no stratum, in industries {', '.join(strays[:5])}"
             f"{' and others' * (len(strays) > 5)}; design the strata again from this frame."
         )
-    places: Ints = position.ravel()[slot]
     return places
+
+
+@compiled
+def _find_places(
+    group: Ints, payroll: Floats, lower: Floats, upper: Floats, position: Ints, places: Ints
+) -> None:
+    for row in range(len(places)):
+        own, value, rank = group[row], payroll[row], 0
+        for k in range(upper.shape[1] - 1):
+            rank += value > upper[own, k]
+        places[row] = position[own, rank] if lower[own, rank] <= value <= upper[own, rank] else -1
 
 
 def _lookup_tables(strata: pd.DataFrame) -> tuple[pd.Index, Ints, Floats, Floats]:

@@ -10,6 +10,7 @@ from econsurvey.methods.estimation.domain_payroll import (
     sliced_sums,
 )
 from econsurvey.methods.matching import is_among
+from econsurvey.methods.sampling.ordering import stable_order
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.vocabulary import EMPLOYER
 
@@ -47,11 +48,23 @@ def sample_payroll(
     """
     employers = sample[sample["segment"] == EMPLOYER].sort_values("company_id")
     placed = placed_payroll(employers, establishments, classification)
-    width = max(len(placed.places), 1)
-    cells, cell = np.unique(placed.company * width + placed.place, return_inverse=True)
-    table = placed.places.take(cells % width).reset_index(drop=True)
-    table.insert(0, "company_id", employers["company_id"].array.take(cells // width))
-    return table.assign(payroll=np.bincount(cell, weights=placed.payroll).astype(np.float64))
+    return company_payroll(by_company(placed), employers["company_id"])
+
+
+def by_company(placed: Placed) -> Placed:
+    """Return one row for each company and place, in that order. Payroll is added in row order."""
+    cell = placed.company * len(placed.places) + placed.place
+    order = stable_order(cell)
+    new = np.diff(cell[order], prepend=-1) > 0
+    payroll = np.bincount(np.cumsum(new) - 1, placed.payroll[order]).astype(np.float64)
+    first = order[new]
+    return Placed(placed.company[first], placed.place[first], payroll, placed.places)
+
+
+def company_payroll(placed: Placed, ids: pd.Series) -> pd.DataFrame:
+    table = placed.places.take(placed.place).reset_index(drop=True)
+    table.insert(0, "company_id", ids.array.take(placed.company))
+    return table.assign(payroll=placed.payroll)
 
 
 def placed_payroll(

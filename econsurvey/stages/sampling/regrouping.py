@@ -7,7 +7,8 @@ The shelf is memory here, and the store's scratch folder under the flows.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,10 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Ints
+from econsurvey.stages.mapping import Item, Mapper, Result, in_turn
+
+# A task costs Dask some milliseconds, and so does an item of any size: about as much as these rows.
+_ROWS_PER_TASK, _ROWS_PER_ITEM = 500_000, 20_000
 
 Piece = Callable[[], pa.Table]
 Shelf = Callable[[Sequence[pa.Table]], Sequence[Piece]]
@@ -66,3 +71,20 @@ def by_key(shelved: Iterable[Mapping[Key, Value]]) -> dict[Key, list[Value]]:
 
 def gather(pieces: Iterable[Piece]) -> pa.Table:
     return pa.concat_tables([piece() for piece in pieces]).combine_chunks()
+
+
+def map_by_size(
+    mapper: Mapper, function: Callable[[Item], Result], items: Sequence[Item], rows: Sequence[int]
+) -> list[Result]:
+    """Do as `mapper`, but start with the items of most `rows`, and let small ones share a task."""
+    tasks: list[list[int]] = []
+    room = 0
+    for number in sorted(range(len(items)), key=lambda number: -rows[number]):
+        if (cost := rows[number] + _ROWS_PER_ITEM) > room:
+            tasks.append([])
+            room = _ROWS_PER_TASK
+        tasks[-1].append(number)
+        room -= cost
+    done = mapper(partial(in_turn, function), [[items[n] for n in task] for task in tasks])
+    results = dict(zip(chain(*tasks), chain(*done), strict=True))
+    return [results[number] for number in range(len(items))]

@@ -9,6 +9,7 @@ from econsurvey.arrays import Ints
 from econsurvey.methods.draws import id_keys
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among, with_str
+from econsurvey.methods.sampling.ordering import id_order
 from econsurvey.methods.sampling.rotation import yearly_draws
 from econsurvey.methods.sampling.srs import smallest_of
 from econsurvey.methods.sampling.strata import place_in_strata
@@ -16,6 +17,8 @@ from econsurvey.settings import Settings
 from econsurvey.stages.sampling.rotation import RANDOM_NUMBER, random_numbers
 from econsurvey.stages.sampling.strata import is_certain
 from econsurvey.vocabulary import OVERRIDE
+
+COLUMNS = ("company_id", *PLACE, "payroll", "employment")
 
 
 def employer_candidates(
@@ -27,9 +30,7 @@ def employer_candidates(
     forced: pd.Series | None = None,
 ) -> pd.DataFrame:
     place = place_in_strata(frame.assign(certainty=is_certain(frame, settings, forced)), strata)
-    columns = ["company_id", *PLACE, "payroll", "employment"]
-    drawn = _draw(frame[columns], place, strata, settings, year)
-    return drawn.astype(dict.fromkeys(PLACE, "str"))
+    return with_str(_draw(frame[list(COLUMNS)], place, strata, settings, year), PLACE)
 
 
 def nonemployer_candidates(
@@ -47,7 +48,7 @@ def select_sample(
     """Return the sample, by company id, from the candidates of every partition."""
     pool = pd.concat(candidates, ignore_index=True)
     drawn = _draw(pool, pool["place"].to_numpy(), strata, settings, year)
-    drawn = drawn.sort_values("company_id", ignore_index=True)
+    drawn = drawn.take(id_order(drawn["company_id"])).reset_index(drop=True)
     stratum = strata.take(drawn["place"].to_numpy()).reset_index(drop=True)
     reason = pd.Series("size", drawn.index).where(is_certain(drawn, settings), OVERRIDE)
     rotating = settings.design.rotation_years > 1

@@ -3,35 +3,30 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices, sliced_sums
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import CERTAINTY
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.adoption import no_establishments, payrolls_of, strata_of
-from econsurvey.stages.frame.classification import Classification, read_classification
+from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.frame.overrides import audit_certainties
 from econsurvey.stages.overrides import read_trail, save_trail
 from econsurvey.stages.sampling.budget import budget_note
-from econsurvey.stages.sampling.payroll import placed_payroll, sample_payroll
+from econsurvey.stages.sampling.payroll import sample_payroll
 from econsurvey.stages.sampling.pps import sample as pps_sample
 from econsurvey.stages.sampling.pps.strata import design_pps
-from econsurvey.stages.sampling.regrouping import FramePart
+from econsurvey.stages.sampling.regrouping import FramePart, map_by_size
 from econsurvey.stages.sampling.sample import (
+    COLUMNS,
     employer_candidates,
     establishments_of,
     nonemployer_candidates,
     select_sample,
 )
+from econsurvey.stages.sampling.search import Findings, search_part
 from econsurvey.stages.sampling.strata import design_strata
-from econsurvey.stages.sampling.unsampled import (
-    Share,
-    stand_ins,
-    unsampled_payroll,
-    unsampled_share,
-)
+from econsurvey.stages.sampling.unsampled import stand_ins
 from econsurvey.stages.work import Check, Work, Writer
 from econsurvey.tables import Output, Table
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
@@ -78,56 +73,47 @@ def build_strata(work: Work, *, frame: Output) -> str:
 
 def draw_sample(work: Work, *, frame: Output, strata: Output) -> str:
     """Draw the sample, with exactly its allocated size in each stratum."""
-    sample = draw(work, frame=frame, strata=strata)
-    describe_sample(work, sample, frame=frame, strata=strata)
+    design, others = strata["strata"].read(), 0
+    if work.settings.design.method == "chromy":
+        selected = _walk_lists(work, strata)
+        found = _search(work, selected, frame, columns=COLUMNS[1:], write=work.write)
+        companies = pd.concat([part.companies for part in found.parts], ignore_index=True)
+        sample = pps_sample.sample_of(selected, companies, design, company=found.positions())
+    else:
+        sample, nonemployers = _draw_simple(work, frame, strata)
+        employer = sample["segment"] == EMPLOYER
+        found = _search(work, sample[employer], frame, write=work.write)
+        others = sum(_count_among(ids, sample.loc[~employer, "company_id"]) for ids in nonemployers)
+    work.check("draw", sample, design, on_frame=found.on_frame() + others)
+    written = [part.establishments for part in found.parts if part.establishments is not None]
+    work.save_parts("sample_establishments", written)
+    _save_sample(work, sample, design, found, sampled=found.sample_payroll())
     return _summary(sample)
 
 
 def draw(work: Work, *, frame: Output, strata: Output) -> pd.DataFrame:
-    settings, year, design = work.settings, work.year, strata["strata"].read()
-    if settings.design.method == "chromy":
-        walk = partial(_walk, seed=settings.seed, year=year)
-        walked = work.map(walk, strata["probabilities"].parts, step="drawing")
-        work.save(starts=pd.concat([starts for _, starts in walked], ignore_index=True))
-        selected = pd.concat([rows for rows, _ in walked], ignore_index=True)
-        search = partial(_companies, selected=selected[["company_id"]])
-        companies = pd.concat(work.map(search, frame["frame"].parts), ignore_index=True)
-        return pps_sample.assemble_sample(selected, companies, design)
-    forced = read_trail(strata)["company_id"]
-    candidates = work.map(
-        partial(_candidates, strata=design, settings=settings, year=year, forced=forced),
-        [
-            *((EMPLOYER, part) for part in frame["frame"].parts),
-            *((NONEMPLOYER, part) for part in _nonemployers(frame)),
-        ],
-        step="drawing",
-    )
-    return select_sample(candidates, design, settings, year=year)
+    """Return the sample alone, for `describe_sample` to take up later."""
+    if work.settings.design.method != "chromy":
+        return _draw_simple(work, frame, strata)[0]
+    selected = _walk_lists(work, strata)
+    search = partial(_companies, selected=selected[["company_id"]])
+    companies = pd.concat(work.map(search, frame["frame"].parts), ignore_index=True)
+    return pps_sample.assemble_sample(selected, companies, strata["strata"].read())
 
 
 def describe_sample(work: Work, sample: pd.DataFrame, *, frame: Output, strata: Output) -> None:
-    """Save the sample with all that estimation needs of the frame, which it then never reads."""
-    design, classification = strata["strata"].read(), read_classification(frame)
-    employer = sample["segment"] == EMPLOYER
-    found = work.map(
-        partial(_gather, sample=sample[employer], classification=classification),
-        frame_parts(frame),
-        step="placing payroll",
+    """Save a sample that the caller holds, and may have reordered or recoded, as if just drawn."""
+    design, employer = strata["strata"].read(), sample["segment"] == EMPLOYER
+    found = _search(work, sample[employer], frame)
+    establishments = establishments_of(sample[employer], frame["establishments"].read())
+    others = sum(
+        _count_among(part.read(["company_id"])["company_id"], sample.loc[~employer, "company_id"])
+        for part in _nonemployers(frame)
     )
-    establishments = pd.concat([sampled for sampled, *_ in found], ignore_index=True)
-    count = partial(_count_among, ids=sample.loc[~employer, "company_id"])
-    on_frame = sum(work.map(count, _nonemployers(frame))) + establishments["company_id"].nunique()
-    work.check("draw", sample, design, on_frame=on_frame)
-    noncertainty = add_slices([slices for _, slices, _ in found])
-    sampled = sample_payroll(sample, establishments, classification)
-    work.check("payroll", noncertainty, sampled, sample, design)
-    work.save(
-        sample=sample,
-        sample_establishments=establishments,
-        noncertainty_payroll=noncertainty,
-        sample_payroll=sampled,
-        unsampled_payroll=unsampled_payroll([share for *_, share in found]),
-    )
+    work.check("draw", sample, design, on_frame=found.on_frame() + others)
+    work.save(sample_establishments=establishments)
+    sampled = sample_payroll(sample, establishments, read_classification(frame))
+    _save_sample(work, sample, design, found, sampled=sampled)
 
 
 def adopt_strata(work: Work, *, frame: Output) -> str:
@@ -157,9 +143,7 @@ def read_unsampled(work: Work, *, frame: Output, sample: Output) -> pd.DataFrame
     companies = sample["sample"].read()
     if "adopted_sample" in frame:
         return stand_ins(companies)
-    search = partial(_gather, sample=companies, classification=read_classification(frame))
-    found = work.map(search, frame_parts(frame), step="placing payroll")
-    return unsampled_payroll([share for *_, share in found])
+    return _search(work, companies, frame).unsampled_payroll()
 
 
 def frame_parts(frame: Output) -> list[tuple[Table, Table]]:
@@ -167,12 +151,77 @@ def frame_parts(frame: Output) -> list[tuple[Table, Table]]:
     return list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
 
 
+def _draw_simple(work: Work, frame: Output, strata: Output) -> tuple[pd.DataFrame, list[pd.Series]]:
+    """Return a stratified sample, and the ids stored in the rows that nonemployers came from."""
+    settings, year, design = work.settings, work.year, strata["strata"].read()
+    forced, employers = read_trail(strata)["company_id"], frame["frame"].parts
+    drawn = work.map(
+        partial(_candidates, strata=design, settings=settings, year=year, forced=forced),
+        [
+            *((EMPLOYER, part) for part in employers),
+            *((NONEMPLOYER, part) for part in _nonemployers(frame)),
+        ],
+        step="drawing",
+    )
+    sample = select_sample([candidates for candidates, _ in drawn], design, settings, year=year)
+    return sample, [stored for _, stored in drawn[len(employers) :]]
+
+
+def _walk_lists(work: Work, strata: Output) -> pd.DataFrame:
+    """Save the `starts`, and return the rows of `probabilities` that are selected, by id."""
+    walk = partial(_walk, seed=work.settings.seed, year=work.year)
+    parts, mapper = strata["probabilities"].parts, partial(work.map, step="drawing")
+    walked = map_by_size(mapper, walk, parts, [part.rows for part in parts])
+    work.save(starts=pd.concat([starts for _, starts in walked], ignore_index=True))
+    return pps_sample.by_id(pd.concat([rows for rows, _ in walked], ignore_index=True))
+
+
+def _search(
+    work: Work,
+    drawn: pd.DataFrame,
+    frame: Output,
+    *,
+    columns: Sequence[str] = (),
+    write: Writer | None = None,
+) -> Findings:
+    ids = drawn["company_id"].reset_index(drop=True)
+    search = partial(
+        search_part,
+        ids=ids,
+        certain=drawn["probability"].to_numpy() == 1,
+        classification=read_classification(frame),
+        columns=columns,
+        write=write,
+    )
+    parts = list(enumerate(frame_parts(frame)))
+    return Findings(work.map(search, parts, step="placing payroll"), ids)
+
+
+def _save_sample(
+    work: Work,
+    sample: pd.DataFrame,
+    strata: pd.DataFrame,
+    found: Findings,
+    *,
+    sampled: pd.DataFrame,
+) -> None:
+    """Save the sample with all that estimation needs of the frame, which it then never reads."""
+    noncertainty = found.noncertainty_payroll()
+    work.check("payroll", noncertainty, sampled, sample, strata)
+    work.save(
+        sample=sample,
+        noncertainty_payroll=noncertainty,
+        sample_payroll=sampled,
+        unsampled_payroll=found.unsampled_payroll(),
+    )
+
+
 def _nonemployers(frame: Output) -> Sequence[Table]:
     return frame["nonemployer_frame"].parts if "nonemployer_frame" in frame else []
 
 
 def _summary(sample: pd.DataFrame, origin: str = "") -> str:
-    employers = sample[sample["segment"] == EMPLOYER]
+    employers = sample.loc[sample["segment"] == EMPLOYER, ["certainty"]]
     others = len(sample) - len(employers)
     return (
         f"{len(employers):,} companies{origin}, {employers['certainty'].sum():,} of them with "
@@ -203,13 +252,16 @@ def _candidates(
     settings: Settings,
     year: int,
     forced: pd.Series,
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a partition's candidates, and the ids that it holds in their rows."""
     segment, stored = part
     if segment == EMPLOYER:
-        return employer_candidates(stored.read(), strata, settings, year=year, forced=forced)
-    return nonemployer_candidates(
-        stored.read(["company_id", "category"]), strata, settings, year=year
-    )
+        frame = stored.read(COLUMNS).reset_index(drop=True)
+        drawn = employer_candidates(frame, strata, settings, year=year, forced=forced)
+    else:
+        frame = stored.read(["company_id", "category"]).reset_index(drop=True)
+        drawn = nonemployer_candidates(frame, strata, settings, year=year)
+    return drawn, frame["company_id"].take(drawn.index)
 
 
 def _walk(stored: Table, *, seed: int, year: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -217,23 +269,8 @@ def _walk(stored: Table, *, seed: int, year: int) -> tuple[pd.DataFrame, pd.Data
 
 
 def _companies(stored: Table, *, selected: pd.DataFrame) -> pd.DataFrame:
-    return pps_sample.companies_of(selected, stored.read(pps_sample.FRAME_COLUMNS))
+    return pps_sample.companies_of(selected, stored.read(COLUMNS))
 
 
-def _gather(
-    part: tuple[Table, Table], *, sample: pd.DataFrame, classification: Classification
-) -> tuple[pd.DataFrame, pd.DataFrame, Share]:
-    """Return a partition's sampled establishments, and its noncertainty and unsampled payroll."""
-    companies, establishments = part[0].read(["company_id", *PLACE]), part[1].read()
-    placed = placed_payroll(companies, establishments, classification)
-    found = positions_in(companies["company_id"], sample["company_id"])
-    certain = np.append(sample["probability"].to_numpy() == 1, False)[found]
-    return (
-        establishments_of(sample, establishments),
-        sliced_sums(placed, include=~certain),
-        unsampled_share(placed, companies, unsampled=found < 0),
-    )
-
-
-def _count_among(stored: Table, *, ids: pd.Series) -> int:
-    return int(is_among(stored.read(["company_id"])["company_id"], ids).sum())
+def _count_among(stored: pd.Series, ids: pd.Series) -> int:
+    return int(is_among(stored, ids).sum())

@@ -1,6 +1,6 @@
 """The strata of both segments, with their sample sizes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -23,6 +23,7 @@ from econsurvey.stages.sampling.regrouping import (
     by_key,
     gather,
     in_memory,
+    map_by_size,
     shelve_by,
 )
 from econsurvey.vocabulary import NONEMPLOYER, NONEMPLOYER_CATEGORIES, OVERRIDE
@@ -60,43 +61,43 @@ def design_strata(
         mapper(partial(_regroup, settings=settings, forced=forced, shelf=shelf), parts)
     )
     require_companies(len(members))
-    design, industries = settings.design, list(members.items())
-    if design.sample_size is None:
-        tables = mapper(partial(_design_one, design=design), industries)
-    else:
-        tables = [_of_size(design.sample_size, industries, design, mapper)]
+    industries = [(name, [piece for piece, _ in own]) for name, own in members.items()]
+    rows = [sum(count for _, count in own) for own in members.values()]
+
+    def design_all(design: DesignSettings) -> pd.DataFrame:
+        design_one = partial(_design_one, design=design, with_spreads=wanted is not None)
+        return pd.concat(map_by_size(mapper, design_one, industries, rows), ignore_index=True)
+
+    design, wanted = settings.design, settings.design.sample_size
+    tables = [design_all(design) if wanted is None else _of_size(wanted, design, design_all)]
     if nonemployers:
         tables.append(_nonemployer_strata(nonemployers, settings))
     return pd.concat(tables, ignore_index=True).astype({"industry": "str"})
 
 
 def _of_size(
-    wanted: int,
-    industries: Sequence[tuple[str, list[Piece]]],
-    design: DesignSettings,
-    mapper: Mapper,
+    wanted: int, design: DesignSettings, design_all: Callable[[DesignSettings], pd.DataFrame]
 ) -> pd.DataFrame:
-    @cache
-    def strata_at(target: float) -> pd.DataFrame:
-        design_one = partial(_design_one, design=design.at_target(target), with_spreads=True)
-        return pd.concat(mapper(design_one, industries), ignore_index=True)
-
+    strata_at = cache(lambda target: design_all(design.at_target(target)))
     targets = affordable_targets(lambda at: int(strata_at(at)["sample_size"].sum()), wanted=wanted)
     return enlarge(strata_at(targets[0]), total=wanted)
 
 
 def _regroup(
     part: Reader, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
-) -> dict[str, Piece]:
+) -> dict[str, tuple[Piece, int]]:
+    """Shelve a partition's companies by industry, and count them."""
     ids = ["company_id"] if forced is not None and len(forced) else []
     companies = part([*ids, "industry", "payroll", "employment"])
     industry, names = distinct_codes(companies["industry"])
     columns = {"payroll": companies["payroll"], "certain": is_certain(companies, settings, forced)}
-    return shelve_by(columns, industry.astype(np.int64), names, shelf)
+    pieces = shelve_by(columns, industry.astype(np.int64), names, shelf)
+    counts = dict(zip(names, np.bincount(industry, minlength=len(names)).tolist(), strict=True))
+    return {name: (piece, counts[name]) for name, piece in pieces.items()}
 
 
 def _design_one(
-    industry: tuple[str, list[Piece]], *, design: DesignSettings, with_spreads: bool = False
+    industry: tuple[str, list[Piece]], *, design: DesignSettings, with_spreads: bool
 ) -> pd.DataFrame:
     name, pieces = industry
     companies = gather(pieces)

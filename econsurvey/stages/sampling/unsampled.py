@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools
-from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, add_slices, sliced_sums
+from econsurvey.arrays import Bools, Ints
+from econsurvey.methods.estimation.domain_payroll import PLACE, Placed
+from econsurvey.methods.matching import as_str
+from econsurvey.methods.sampling.exact_sums import Slices, slice_sums, totals_of
 
 COLUMNS = ["company_id", "sampled_industry", *PLACE, "payroll", "squares"]
 
@@ -20,39 +22,45 @@ COLUMNS = ["company_id", "sampled_industry", *PLACE, "payroll", "squares"]
 class Share:
     """One partition's part of the table."""
 
-    sums: pd.DataFrame
-    squares: pd.DataFrame
+    sums: Slices
+    squares: Slices
     scattered: pd.DataFrame
 
 
 def unsampled_share(placed: Placed, companies: pd.DataFrame, *, unsampled: Bools) -> Share:
     held = placed.by_place(len(companies))
     places = np.diff(held.indptr)
-    company, place = np.repeat(np.arange(len(companies)), places), held.indices.astype(np.int64)
+    alone = held.indptr[:-1][unsampled & (places == 1)]
+    place, payroll = held.indices[alone].astype(np.int64), held.data[alone]
     # Single precision is ample for a prediction, and needs fewer slices to be summed exactly.
     sums, squares = (
-        sliced_sums(
-            Placed(company, place, values.astype(np.float32).astype(np.float64), placed.places),
-            include=unsampled & (places == 1),
-        )
-        for values in (held.data, held.data**2)
+        slice_sums(place, values.astype(np.float32).astype(np.float64), groups=len(placed.places))
+        for values in (payroll, payroll**2)
     )
-    rows = np.flatnonzero((unsampled & (places > 1))[company])
-    owners = companies[["company_id", "industry"]].take(company[rows]).astype("str")
-    scattered = placed.places.take(place[rows]).assign(
-        company_id=owners["company_id"].array,
-        sampled_industry=owners["industry"].array,
-        payroll=held.data[rows],
+    several = np.flatnonzero(unsampled & (places > 1))
+    theirs = held[several]
+    owners = companies[["company_id", "industry"]].take(np.repeat(several, places[several]))
+    scattered = placed.places.take(theirs.indices).assign(
+        company_id=as_str(owners["company_id"]).array,
+        sampled_industry=as_str(owners["industry"]).array,
+        payroll=theirs.data,
     )
     return Share(sums, squares, scattered)
 
 
-def unsampled_payroll(shares: Sequence[Share]) -> pd.DataFrame:
-    """Return COLUMNS. A pooled row has no `company_id`, and a company's own no `squares`."""
-    pooled = add_slices([share.sums for share in shares])
-    squares = add_slices([share.squares for share in shares]).rename(columns={"payroll": "squares"})
-    pooled = pooled.merge(squares, how="left", on=PLACE).fillna({"squares": 0.0})
-    tables = [pooled.assign(sampled_industry=pooled["industry"]), *(s.scattered for s in shares)]
+def unsampled_payroll(
+    shares: Sequence[Share], numbers: Sequence[Ints], places: pd.DataFrame
+) -> pd.DataFrame:
+    """Return COLUMNS. A pooled row has no `company_id`, and a company's own no `squares`.
+
+    `numbers` gives, for each share, its places' rows among all `places`.
+    """
+    sums, squares = (
+        totals_of(zip(numbers, slices, strict=True), groups=len(places))
+        for slices in ([share.sums for share in shares], [share.squares for share in shares])
+    )
+    pooled = places.assign(sampled_industry=places["industry"], payroll=sums, squares=squares)
+    tables = [pooled[sums > 0], *(share.scattered for share in shares)]
     return _typed(pd.concat(tables, ignore_index=True))
 
 

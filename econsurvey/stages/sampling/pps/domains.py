@@ -14,11 +14,13 @@ import pyarrow as pa
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Ints
 from econsurvey.geography import UNITED_STATES, Geography
 from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, distinct_rows
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.frame.hierarchy import NAICS, SECTOR, Hierarchy
+from econsurvey.methods.matching import key_kinds, row_kinds
+from econsurvey.methods.sampling.ordering import stable_order
 from econsurvey.methods.sampling.pps_allocation import anticipated_rse, required_probabilities
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.sampling.regrouping import Piece, Shelf, by_key, gather, shelve_by
@@ -51,23 +53,26 @@ def shelve_holdings(
     hierarchy: Hierarchy = NAICS,
 ) -> dict[tuple[str, str], Holdings]:
     """Shelve a partition that starts at `first_row` of the frame. `home` numbers its industries."""
-    summed = placed.by_place(len(home)).tocoo()
-    company, place = summed.row, summed.col
+    summed = placed.by_place(len(home))
+    company, place = np.repeat(np.arange(len(home)), np.diff(summed.indptr)), summed.indices
     places = placed.places
-    subsector = level_codes(places, _levels(hierarchy)[0], hierarchy)
-    group, groups = distinct_rows(places[["industry"]].assign(code=subsector))
+    activity, activities = _activities(places)
+    subsector = level_codes(activities, _levels(hierarchy)[0], hierarchy)
+    group, groups = distinct_rows(activities[["industry"]].assign(code=subsector))
+    group = group[activity]
     keys = list(zip(groups["industry"], groups["code"], strict=True))
     columns = {
-        "row": first_row + company.astype(np.int64),
-        "home": home[company].astype(np.int32),
+        "row": first_row + company,
+        "home": home.astype(np.int32)[company],
         "set_aside": set_aside[company],
         "place": place.astype(np.int32),
         "payroll": summed.data,
     }
-    payroll = shelve_by(columns, group[place], keys, shelf)
+    held_in = group[place]
+    payroll = shelve_by(columns, held_in, keys, shelf)
     named = {name: pa.array(places[name], pa.large_string()) for name in PLACE}
     described = shelve_by(named | {"place": np.arange(len(places))}, group, keys, shelf)
-    rows = np.bincount(group[place], minlength=len(keys)).tolist()
+    rows = np.bincount(held_in, minlength=len(keys)).tolist()
     return {
         key: Holdings(payroll[key], described[key], n) for key, n in zip(keys, rows, strict=True)
     }
@@ -125,15 +130,16 @@ def expect(
     """Return a batch's targets and its industries' RSEs, given each `row` and its `probability`."""
     batch, settled = work
     companies, placed = _read(batch)
-    probability: Floats = gather(settled).sort_by("row")["probability"].to_numpy()
+    answers = gather(settled)
+    probability = answers["probability"].to_numpy()[stable_order(answers["row"].to_numpy())]
     domains, targets = _domains(placed.places, design, hierarchy, geography)
-    payroll = placed.by_domain(domains, shape=(len(companies), len(targets)))
-    targets["expected_rse"] = anticipated_rse(payroll, probability, kappa=design.kappa)
-    targets["missed"] = ~(targets["expected_rse"] <= targets["target_rse"] * (1 + _ROUNDING))
     industry, industries = distinct_rows(placed.places[["industry"]])
-    payroll = placed.by_domain([industry], shape=(len(companies), len(industries)))
+    shape = len(companies), len(targets) + len(industries)
+    payroll = placed.by_domain([*domains, len(targets) + industry], shape=shape)
     rse = anticipated_rse(payroll, probability, kappa=design.kappa)
-    return targets, pd.Series(rse, industries["industry"])
+    targets["expected_rse"] = rse[: len(targets)]
+    targets["missed"] = ~(targets["expected_rse"] <= targets["target_rse"] * (1 + _ROUNDING))
+    return targets, pd.Series(rse[len(targets) :], industries["industry"])
 
 
 def join_targets(tables: Sequence[pd.DataFrame], nation: str = NATION) -> pd.DataFrame:
@@ -160,9 +166,17 @@ def _read(batch: Batch) -> tuple[pa.Table, Placed]:
         ours[theirs] = known
         place.append(ours[table["place"].to_numpy()])
     held = pa.concat_tables(tables).combine_chunks()
-    _, first, company = np.unique(held["row"].to_numpy(), return_index=True, return_inverse=True)
-    placed = Placed(company, np.concatenate(place), held["payroll"].to_numpy(), places)
-    return held.select(["row", "home", "set_aside"]).take(first), placed
+    order = stable_order(held["row"].to_numpy())
+    new = np.diff(held["row"].to_numpy()[order], prepend=-1) > 0
+    payroll = held["payroll"].to_numpy()[order]
+    placed = Placed(np.cumsum(new) - 1, np.concatenate(place)[order], payroll, places)
+    return held.select(["row", "home", "set_aside"]).take(order[new]), placed
+
+
+def _activities(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Return each place's row among the places without their states, which are far fewer."""
+    activity, firsts = row_kinds(places[PLACE[:3]])
+    return activity, places[PLACE[:3]].take(firsts).reset_index(drop=True)
 
 
 def _levels(hierarchy: Hierarchy) -> tuple[str, ...]:
@@ -174,20 +188,25 @@ def _domains(
     places: pd.DataFrame, design: DesignSettings, hierarchy: Hierarchy, geography: Geography
 ) -> tuple[list[Ints], pd.DataFrame]:
     """Return the targets, and for each kind of domain every place's row among them."""
-    national = places["industry"].map(design.target_for).astype(float)
-    area = places["state"].map(geography.published(design.direct_states))
-    levels = _levels(hierarchy)
-    codes = {level: level_codes(places, level, hierarchy) for level in levels}
-    kinds: list[tuple[str, str | pd.Series, pd.Series]]
-    kinds = [(level, geography.nation, national) for level in levels]
-    if geography.listed:
-        kinds.append((levels[0], area, pd.Series(float(design.subnational_rse), places.index)))
-    domains: list[Ints] = []
-    tables: list[pd.DataFrame] = []
-    for level, where, target in kinds:
-        keys = pd.DataFrame({"level": level, "code": codes[level], "geography": where})
-        domain, table = distinct_rows(keys)
-        domains.append(domain + sum(map(len, tables)))
+    activity, activities = _activities(places)
+    national = activities["industry"].map(design.target_for).to_numpy(dtype=float)
+    levels, domains, tables = _levels(hierarchy), [], []
+    for level in levels:
+        domain, table = distinct_rows(level_codes(activities, level, hierarchy).to_frame("code"))
         # A domain that spans industries takes the strictest of their targets.
-        tables.append(table.assign(target_rse=target.groupby(domain).min().to_numpy()))
-    return domains, pd.concat(tables, ignore_index=True)
+        target = np.full(len(table), np.inf)
+        np.minimum.at(target, domain, national)
+        domains.append(domain[activity])
+        tables.append(table.assign(level=level, geography=geography.nation, target_rse=target))
+    if geography.listed:
+        state, states = distinct_rows(places[["state"]])
+        published = states["state"].map(geography.published(design.direct_states))
+        area, areas = distinct_rows(published.to_frame("geography"))
+        domain, first = key_kinds(domains[0] * len(areas) + area[state])
+        table = tables[0].take(domains[0][first])
+        where = areas["geography"].array.take(area[state[first]])
+        domains.append(domain)
+        tables.append(table.assign(geography=where, target_rse=float(design.subnational_rse)))
+    starts = np.cumsum([0, *map(len, tables)])[:-1]
+    targets = pd.concat(tables, ignore_index=True)[["level", "code", "geography", "target_rse"]]
+    return [start + domain for start, domain in zip(starts, domains, strict=True)], targets

@@ -1,19 +1,20 @@
 """Under Chromy's method: each company's stratum, and one industry's final probabilities."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 from econsurvey.geography import MULTI_STATE, UNITED_STATES, Geography
 from econsurvey.methods.frame.naics import distinct_codes
+from econsurvey.methods.matching import arrow_ids
 from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities
+from econsurvey.methods.sampling.ordering import list_order
 from econsurvey.methods.sampling.pps_allocation import CERTAIN, stratum_probabilities
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.selection import DesignSettings
@@ -59,7 +60,9 @@ def stratify(
     reason[is_certain(frame, settings, forced)] = _OVERRIDE
     reason[is_certain(frame, settings)] = _SIZE
     if design.complex_certainty:
-        reason[(frame["sectors"] > 1) | (frame["naics4_groups"] > 1)] = _COMPLEXITY
+        reason[(frame["sectors"].to_numpy() > 1) | (frame["naics4_groups"].to_numpy() > 1)] = (
+            _COMPLEXITY
+        )
     area[reason != BY_CHANCE] = len(areas)
     return area, reason
 
@@ -76,15 +79,13 @@ def settle_industry(
     """
     areas = ordered_areas(design, places)
     certain = "certainty" if "C" in areas else "C"
-    keys = {
-        "cell": industry.area * (industry.code_and_state.max() + 1) + industry.code_and_state,
-        "needed": industry.needed,
-        "id": pa.array(industry.ids),
-    }
-    ascending = [(key, "ascending") for key in keys]
-    order = pc.sort_indices(pa.table(keys).combine_chunks(), ascending).to_numpy().astype(np.int64)
-    present, first = np.unique(industry.area[order], return_index=True)
-    bounds = np.append(first, len(order))
+    place = industry.code_and_state - industry.code_and_state.min()
+    needed = np.asarray(industry.needed, dtype=np.float64)
+    order = list_order(industry.area * (place.max() + 1) + place, needed, industry.ids)
+    counts = np.bincount(industry.area)
+    present = np.flatnonzero(counts)
+    bounds = np.append(0, np.cumsum(counts[present]))
+    first = bounds[:-1]
 
     probability, reason = np.ones(len(order)), np.empty(len(order), dtype=np.int64)
     position = np.full(len(order), -1)
@@ -118,13 +119,13 @@ def settle_industry(
         "target_rse": float(design.target_for(industry.name)),
     }
     probabilities = {
-        "company_id": industry.ids.array.take(order),
-        "stratum": labels.take(industry.area[order]),
+        "company_id": pd.array(arrow_ids(industry.ids).take(order), dtype="str"),
+        "stratum": _picked(labels.tolist(), np.repeat(present, population)),
         "probability": probability,
-        "certainty_reason": pd.array(CERTAINTY_REASONS, dtype="str").take(reason, allow_fill=True),
+        "certainty_reason": _picked(CERTAINTY_REASONS, reason),
         "list_position": position,
     }
-    return pd.DataFrame(strata), pd.DataFrame(probabilities), order
+    return pd.DataFrame(strata), pd.DataFrame(probabilities, copy=False), order
 
 
 def count_sample(
@@ -140,6 +141,12 @@ def count_sample(
         following = _size(free, min_sample, size + 1)
         found.append((own, certain + size, certain + following, certain + free.sum()))
     return pd.DataFrame(found, columns=["area", "size", "next", "need"]).set_index("area")
+
+
+def _picked(labels: Sequence[str], positions: Ints) -> pd.api.extensions.ExtensionArray:
+    """Return the labels at these positions, and a missing value for -1."""
+    picks = pa.array(positions, mask=positions < 0)
+    return pd.array(pa.array(labels, pa.large_string()).take(picks), dtype="str")
 
 
 def _size(needed: Floats, min_sample: int, at_least: int) -> int:

@@ -6,17 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from econsurvey.arrays import Bools, Ints, Keys
 from econsurvey.errors import MethodError
 from econsurvey.methods.draws import id_keys, label_hash, uniform_integers, year_seed
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.company_rows import group_bounds
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.matching import arrow_ids, is_among, positions_in, with_str
 from econsurvey.methods.sampling.chromy import DENOMINATOR, select_strata, start_position
+from econsurvey.methods.sampling.ordering import id_order
+from econsurvey.stages.sampling.sample import COLUMNS
 
-FRAME_COLUMNS = ("company_id", *PLACE, "payroll", "employment")
+FRAME_COLUMNS = COLUMNS
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,12 @@ def lay_out(probabilities: pd.DataFrame) -> Lists:
     """Lay out whole strata of `probabilities`, whose rows are in their stored order."""
     position = probabilities["list_position"].to_numpy()
     rows = np.flatnonzero(position >= 0)
-    stratum = pa.array(probabilities["stratum"].astype("str")).take(rows)
-    bounds = group_bounds(stratum)
+    stratum = arrow_ids(probabilities["stratum"])
+    # Labels are compared where they stand. Only the first listed row of each run is picked out.
+    firsts = np.unique(np.searchsorted(rows, group_bounds(stratum)))
+    labels = stratum.take(rows[firsts[:-1]])
+    runs = group_bounds(labels)
+    bounds = firsts[runs]
     if (position[rows] != np.arange(len(rows)) - np.repeat(bounds[:-1], np.diff(bounds))).any():
         raise MethodError(
             "The probabilities are not whole lists in order; sort them by stratum and "
@@ -53,7 +58,7 @@ def lay_out(probabilities: pd.DataFrame) -> Lists:
         p=np.rint(probabilities["probability"].to_numpy()[rows] * DENOMINATOR).astype(np.int64),
         bounds=bounds,
         keys=id_keys(probabilities["company_id"])[rows],
-        labels=stratum.take(bounds[:-1]).to_pylist(),
+        labels=labels.take(runs[:-1]).to_pylist(),
         rows=rows,
     )
 
@@ -102,26 +107,37 @@ def select_rows(
 def companies_of(selected: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
     """Return what the sample keeps of the selected companies in a frame, or a partition of it."""
     found = frame.loc[is_among(frame["company_id"], selected["company_id"]), list(FRAME_COLUMNS)]
-    return found.astype(dict.fromkeys(PLACE, "str"))
+    return with_str(found, PLACE)
 
 
 def assemble_sample(
     selected: pd.DataFrame, companies: pd.DataFrame, strata: pd.DataFrame
 ) -> pd.DataFrame:
     """Return the sample, by company id, from `select_rows` and `companies_of`."""
-    selected = selected.sort_values("company_id", ignore_index=True)
+    selected = by_id(selected)
     company = positions_in(selected["company_id"], companies["company_id"])
+    return sample_of(selected, companies, strata, company=company)
+
+
+def by_id(selected: pd.DataFrame) -> pd.DataFrame:
+    return selected.take(id_order(selected["company_id"])).reset_index(drop=True)
+
+
+def sample_of(
+    selected: pd.DataFrame, companies: pd.DataFrame, strata: pd.DataFrame, *, company: Ints
+) -> pd.DataFrame:
+    """`selected` is `by_id`, and `company` gives the row of each among `companies`, or -1."""
     place = positions_in(selected["stratum"], strata["stratum"])
     if (company < 0).any() or (place < 0).any():
         raise MethodError("The probabilities belong to another frame; design the strata again.")
     companies = companies.take(company).reset_index(drop=True)
-    stratum = strata.take(place).reset_index(drop=True)
+    stratum = strata[["segment", "size_class"]].take(place).reset_index(drop=True)
     return pd.DataFrame(
         {
             "company_id": selected["company_id"],
             "segment": stratum["segment"],
             **{column: companies[column] for column in PLACE},
-            "stratum": stratum["stratum"],
+            "stratum": selected["stratum"].astype("str"),
             "size_class": stratum["size_class"],
             "payroll": companies["payroll"],
             "employment": companies["employment"],
@@ -130,5 +146,6 @@ def assemble_sample(
             "certainty": selected["probability"] == 1,
             "certainty_reason": selected["certainty_reason"],
             "list_position": selected["list_position"],
-        }
+        },
+        copy=False,
     )

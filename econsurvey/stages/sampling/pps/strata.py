@@ -40,11 +40,12 @@ from econsurvey.stages.sampling.regrouping import (
     by_key,
     gather,
     in_memory,
+    map_by_size,
     shelve_by,
 )
 from econsurvey.stages.sampling.strata import require_companies
 
-_COLUMNS = ("company_id", *PLACE, "payroll", "employment", "states", "naics4_groups", "sectors")
+_COLUMNS = (*PLACE, "payroll", "employment", "states", "naics4_groups", "sectors")
 # Without a `max_weight`, this keeps a probability from rounding to nothing.
 _LEAST_PROBABILITY = 2.0**-30
 
@@ -116,6 +117,8 @@ def design_pps(
     members = by_key(companies for companies, _ in regrouped)
     batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
 
+    rows = census.populations.sum(axis=1).tolist()
+
     # The search comes back to its best target, which is among its last.
     @lru_cache(4)
     def industries_at(target: float | None) -> list[_Members]:
@@ -129,7 +132,8 @@ def design_pps(
 
     def sizer(target: float, sizes: "pd.Series[int] | None") -> pd.DataFrame:
         count = partial(_count_sample, design=settings.design)
-        return pd.concat(dict(enumerate(mapper(count, _with_sizes(industries_at(target), sizes)))))
+        counts = map_by_size(mapper, count, _with_sizes(industries_at(target), sizes), rows)
+        return pd.concat(dict(enumerate(counts)))
 
     design, wanted = settings.design, settings.design.sample_size
     if wanted is None:
@@ -140,9 +144,8 @@ def design_pps(
     else:
         target, fitted = fit_sizes(sizer, wanted=wanted)
         design, industries = design.at_target(target), _with_sizes(industries_at(target), fitted)
-    settled = mapper(
-        partial(_settle, design=design, places=settings.places, keep=keep, shelf=shelf), industries
-    )
+    settle = partial(_settle, design=design, places=settings.places, keep=keep, shelf=shelf)
+    settled = map_by_size(mapper, settle, industries, rows)
     answers = by_key(answers for _, _, answers in settled)
     expected = mapper(
         partial(pps_domains.expect, design=design, **rules),
@@ -158,7 +161,8 @@ def _count(
     part: FramePart, *, settings: Settings, forced: pd.Series | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the companies by industry and area, the certainty stratum last, and their codes."""
-    companies = part.companies(_COLUMNS)
+    ids = ["company_id"] if forced is not None and len(forced) else []
+    companies = part.companies([*ids, *_COLUMNS])
     area, _ = stratify(companies, settings, forced)
     industry, names = distinct_codes(companies["industry"])
     width = len(ordered_areas(settings.design, settings.places)) + 1
@@ -177,7 +181,7 @@ def _regroup(
     shelf: Shelf,
 ) -> tuple[dict[str, Piece], dict[tuple[str, str], pps_domains.Holdings]]:
     first_row, part = numbered
-    companies = part.companies(_COLUMNS)
+    companies = part.companies(["company_id", *_COLUMNS])
     area, reason = stratify(companies, settings, forced)
     home = _ranks(companies["industry"], census.industries)
     few = census.populations[home, area] <= settings.design.take_all
@@ -222,13 +226,18 @@ def _with_sizes(industries: list[_Members], sizes: "pd.Series[int] | None") -> l
     ]
 
 
-def _needed(members: _Members, rows: Ints, design: DesignSettings) -> tuple[Floats, list[Ints]]:
+def _needed(
+    members: _Members, rows: Ints, design: DesignSettings
+) -> tuple[Floats, list[Ints | slice]]:
     """Return the probability needed of each company, and those that each batch asked about."""
     needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
-    asked = []
+    asked: list[Ints | slice] = []
     for piece in members.needs.values():
         need = piece()
-        asked.append(among := np.searchsorted(rows, need["row"].to_numpy()))
+        # The industry's own batch usually asks about all its companies.
+        whole = len(need) == len(rows)
+        among = slice(None) if whole else np.searchsorted(rows, need["row"].to_numpy())
+        asked.append(among)
         needed[among] = np.maximum(needed[among], need["needed"].to_numpy())
     return needed, asked
 
