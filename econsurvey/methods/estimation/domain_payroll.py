@@ -34,7 +34,7 @@ class Placed:
 
     def of(self, companies: Bools) -> "Placed":
         """Return the rows of the companies that are marked."""
-        rows = companies[self.company]
+        rows = np.flatnonzero(companies[self.company])
         return Placed(self.company[rows], self.place[rows], self.payroll[rows], self.places)
 
     def by_place(self, companies: int) -> sparse.csr_array:
@@ -43,14 +43,15 @@ class Placed:
 
     def by_domain(self, domains: Sequence[Ints], *, shape: tuple[int, int]) -> sparse.csc_array:
         """Return payroll as companies by domains. Each of `domains` gives every place a column."""
-        held, columns = self.by_place(shape[0]), np.column_stack(domains).astype(np.int32)
-        rows = held.indptr, held.indices, held.data, columns
+        held, columns = self.by_place(shape[0]), np.column_stack(domains).astype(np.uint32)
+        # With unsigned positions, Numba need not look out for negative ones.
+        rows = held.indptr, held.indices.astype(np.uint32), held.data, columns
         # The first round counts each domain's companies, and the second fills them in.
-        counts = np.zeros(shape[1], dtype=np.int32)
+        counts = np.zeros(shape[1], dtype=np.uint32)
         _fill_domains(*rows, counts, np.full(shape[1], -1), np.empty(0, np.int32), np.empty(0))
         bounds = np.append(0, np.cumsum(counts)).astype(np.int32)
         company, payroll = np.empty(bounds[-1], np.int32), np.empty(bounds[-1])
-        _fill_domains(*rows, bounds[:-1].copy(), np.full(shape[1], -1), company, payroll)
+        _fill_domains(*rows, bounds[:-1].astype(np.uint32), np.full(shape[1], -1), company, payroll)
         return sparse.csc_array((payroll, company, bounds), shape=shape)
 
 
@@ -154,10 +155,10 @@ def _text(labels: list[str], positions: NDArray[np.int32]) -> pd.api.extensions.
 @compiled
 def _fill_domains(
     bounds: NDArray[np.int32],
-    place: NDArray[np.int32],
+    place: NDArray[np.uint32],
     held: Floats,
-    domains: NDArray[np.int32],
-    ends: NDArray[np.int32],
+    domains: NDArray[np.uint32],
+    ends: NDArray[np.uint32],
     latest: Ints,
     companies: NDArray[np.int32],
     payroll: Floats,
@@ -166,12 +167,13 @@ def _fill_domains(
     writes = len(payroll) > 0
     for company in range(len(bounds) - 1):
         for row in range(bounds[company], bounds[company + 1]):
+            own, value = place[row], held[row]
             for kind in range(domains.shape[1]):
-                domain = domains[place[row], kind]
+                domain = domains[own, kind]
+                end = ends[domain]
                 if latest[domain] != company:
-                    latest[domain] = company
+                    latest[domain], ends[domain] = company, end + 1
                     if writes:
-                        companies[ends[domain]], payroll[ends[domain]] = company, held[row]
-                    ends[domain] += 1
+                        companies[end], payroll[end] = company, value
                 elif writes:
-                    payroll[ends[domain] - 1] += held[row]
+                    payroll[end - 1] += value

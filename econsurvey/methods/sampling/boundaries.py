@@ -186,12 +186,11 @@ class _Search:
         sums = self.sums[self.grid]
         spans = _spans(sums, problem.cap)
         costs = np.empty((strata + 1, len(sums)))
-        previous = np.empty(costs.shape, dtype=np.int64)
         paths = np.zeros((_BISECTIONS, strata + 1), dtype=np.int64)
         for path in paths:
             middle = math.sqrt(low) * math.sqrt(high)
             costs.fill(math.inf)
-            variance = _cheapest_path(spans, middle, costs, previous, path)
+            variance = _cheapest_path(spans, middle, costs, path)
             if variance == math.inf:
                 return None
             low, high = (low, middle) if variance <= problem.variance else (middle, high)
@@ -258,13 +257,18 @@ def _spans(sums: Floats, cap: float) -> Floats:
 
 
 @compiled
-def _cheapest_path(
-    spans: Floats, multiplier: float, costs: Floats, previous: Ints, path: Ints
-) -> float:
+def _cost(multiplier: float, count: float, spread: float, least: float) -> float:
+    """Return a stratum's least n + multiplier² V."""
+    size = size_at(multiplier, count, spread, least)
+    return size + multiplier * multiplier * stratum_variance(count, spread, size)
+
+
+@compiled
+def _cheapest_path(spans: Floats, multiplier: float, costs: Floats, path: Ints) -> float:
     """Write into `path` the cuts that minimise n + multiplier² V; return V (infinite if none).
 
     `costs[k, j]`, infinite on entry, becomes the least cost of k strata that end at cut j. The
-    inner loops run over whole rows, so that the processor takes several cuts at a time.
+    inner loops have no branches, so that the processor takes several cuts at a time.
     """
     last, strata = spans.shape[1] - 1, len(path) - 1
     costs[0, 0], own = 0.0, np.empty(last)
@@ -275,30 +279,27 @@ def _cheapest_path(
         counts, spreads = spans[0, start, first:], spans[1, start, first:]
         least = spans[2, start, first:]
         for j in range(len(counts)):
-            size = size_at(multiplier, counts[j], spreads[j], least[j])
-            own[j] = size + multiplier * multiplier * stratum_variance(counts[j], spreads[j], size)
-        # The first stratum can only start at the first cut, and the last only end at the last.
+            own[j] = _cost(multiplier, counts[j], spreads[j], least[j])
         for k in range(strata):
-            before = costs[k, start]
-            if before == math.inf:
-                continue
-            skipped = max(len(counts) - 1, 0) if k == strata - 1 else 0
-            cheapest, best = costs[k + 1, first + skipped :], previous[k + 1, first + skipped :]
-            added = own[skipped:]
-            for j in range(len(cheapest)):
-                if before + added[j] < cheapest[j]:
-                    cheapest[j], best[j] = before + added[j], start
+            before, cheapest = costs[k, start], costs[k + 1, first:]
+            for j in range(len(cheapest) if before < math.inf else 0):
+                cheapest[j] = np.fmin(cheapest[j], before + own[j])
     if costs[strata, last] == math.inf:
         return math.inf
 
     variance = 0.0
     path[strata] = last
     for k in range(strata, 0, -1):
+        # The stratum starts at the first cut that gives its least cost.
         stop = path[k]
-        start = path[k - 1] = previous[k, stop]
-        count, spread = spans[0, start, stop], spans[1, start, stop]
-        size = size_at(multiplier, count, spread, spans[2, start, stop])
-        variance += stratum_variance(count, spread, size)
+        for start in range(stop):
+            count, spread = spans[0, start, stop], spans[1, start, stop]
+            floor = spans[2, start, stop]
+            if costs[k - 1, start] + _cost(multiplier, count, spread, floor) == costs[k, stop]:
+                path[k - 1] = start
+                size = size_at(multiplier, count, spread, floor)
+                variance += stratum_variance(count, spread, size)
+                break
     return variance
 
 

@@ -1,17 +1,22 @@
 """Frame payroll by industry and state: the totals and sample values of the ratio estimator."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from econsurvey.arrays import Ints
 from econsurvey.methods.estimation.domain_payroll import (
     Placed,
     add_slices,
+    owners_of,
     place_payroll,
     sliced_sums,
 )
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.sampling.ordering import stable_order
 from econsurvey.stages.frame.classification import Classification
+from econsurvey.stages.sampling.regrouping import FramePart
 from econsurvey.vocabulary import EMPLOYER
 
 
@@ -68,8 +73,33 @@ def company_payroll(placed: Placed, ids: pd.Series) -> pd.DataFrame:
 
 
 def placed_payroll(
-    companies: pd.DataFrame, establishments: pd.DataFrame, classification: Classification
+    companies: pd.DataFrame,
+    establishments: pd.DataFrame,
+    classification: Classification,
+    owners: Ints | None = None,
 ) -> Placed:
-    return place_payroll(
-        companies, establishments, classification.industries, classification.coded_payroll
-    )
+    industries, coded = classification.industries, classification.coded_payroll
+    return place_payroll(companies, establishments, industries, coded, owners=owners)
+
+
+def read_owned(
+    part: FramePart, columns: Sequence[str], of_establishments: Sequence[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, Ints]:
+    """Return a partition's companies and establishments, and the row of each one's owner, or -1.
+
+    Both tables have `payroll`, and the companies their ids, beside the columns asked for.
+    """
+    counts = ["establishments"] if part.in_step else []
+    companies = part.companies(list(dict.fromkeys(["company_id", "payroll", *counts, *columns])))
+    if part.in_step:
+        # Counting saves reading millions of ids. Each company's payroll proves the count right.
+        establishments = part.establishments(["payroll", *of_establishments])
+        held = companies["establishments"].to_numpy()
+        if held.sum() == len(establishments):
+            owners = np.repeat(np.arange(len(held)), held)
+            paid = np.bincount(owners, establishments["payroll"], len(held))
+            if np.array_equal(paid, companies["payroll"]):
+                return companies, establishments, owners
+    establishments = part.establishments(["company_id", "payroll", *of_establishments])
+    owners = owners_of(establishments["company_id"], companies["company_id"])
+    return companies, establishments, owners

@@ -32,10 +32,14 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True)
 class FramePart:
-    """Some of the frame's companies, with all their establishments."""
+    """Some of the frame's companies, with all their establishments.
+
+    If `in_step`, both tables have the rows and the order that the `frame` stage gave them.
+    """
 
     companies: Reader
     establishments: Reader
+    in_step: bool = False
 
 
 def reader(table: pd.DataFrame) -> Reader:

@@ -7,20 +7,22 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Ints
-from econsurvey.methods.estimation.domain_payroll import (
-    PLACE,
-    Placed,
-    distinct_rows,
-    owners_of,
-    place_payroll,
-)
+from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, distinct_rows
 from econsurvey.methods.matching import positions_in, with_str
 from econsurvey.methods.sampling.exact_sums import Slices, slice_sums, totals_of
 from econsurvey.stages.frame.classification import Classification
-from econsurvey.stages.sampling.payroll import by_company, company_payroll
+from econsurvey.stages.sampling.payroll import (
+    by_company,
+    company_payroll,
+    placed_payroll,
+    read_owned,
+)
+from econsurvey.stages.sampling.regrouping import FramePart
 from econsurvey.stages.sampling.unsampled import Share, unsampled_payroll, unsampled_share
 from econsurvey.stages.work import Writer
 from econsurvey.tables import Table
+
+_OF_ESTABLISHMENTS = ["establishment_id", "naics", "state", "payroll", "employment"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Found:
 
 
 def search_part(
-    part: tuple[int, tuple[Table, Table]],
+    numbered: tuple[int, FramePart],
     *,
     ids: pd.Series,
     certain: Bools,
@@ -49,17 +51,10 @@ def search_part(
     write: Writer | None = None,
 ) -> Found:
     """Look for the drawn `ids` in a numbered partition, and keep these `columns` of them."""
-    number, (of_companies, of_establishments) = part
-    companies = of_companies.read(list(dict.fromkeys(["company_id", *PLACE, *columns])))
-    establishments = of_establishments.read()
-    owners = owners_of(establishments["company_id"], companies["company_id"])
-    placed = place_payroll(
-        companies,
-        establishments,
-        classification.industries,
-        classification.coded_payroll,
-        owners=owners,
-    )
+    number, part = numbered
+    wanted = ["naics", "state", *(["establishment_id", "employment"] if write else [])]
+    companies, establishments, owners = read_owned(part, [*PLACE, *columns], wanted)
+    placed = placed_payroll(companies, establishments, classification, owners)
     position = positions_in(companies["company_id"], ids)
     drawn = position >= 0
     rows = np.flatnonzero(drawn)
@@ -69,8 +64,9 @@ def search_part(
     own = np.flatnonzero(np.append(drawn, False)[owners])
     written = None
     if write:
-        chosen = with_str(establishments.take(own), ["naics", "state"]).reset_index(drop=True)
-        written = write("sample_establishments", chosen, number)
+        chosen = with_str(establishments[_OF_ESTABLISHMENTS].take(own), ["naics", "state"])
+        chosen.insert(0, "company_id", companies["company_id"].array.take(owners[own]))
+        written = write("sample_establishments", chosen.reset_index(drop=True), number)
     sampled, others = placed.of(drawn), placed.of(by_chance)
     sampled = Placed(position[sampled.company], sampled.place, sampled.payroll, placed.places)
     return Found(

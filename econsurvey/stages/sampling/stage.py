@@ -42,7 +42,7 @@ def build_strata(work: Work, *, frame: Output) -> str:
     mapper = partial(work.map, step="designing")
     if settings.design.method == "chromy":
         design = design_pps(
-            [FramePart(one.read, other.read) for one, other in frame_parts(frame)],
+            _readers(frame, in_step=True),
             read_classification(frame),
             settings,
             keep=partial(_keep_probabilities, check=work.check, write=work.write),
@@ -151,6 +151,10 @@ def frame_parts(frame: Output) -> list[tuple[Table, Table]]:
     return list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
 
 
+def _readers(frame: Output, *, in_step: bool) -> list[FramePart]:
+    return [FramePart(one.read, other.read, in_step) for one, other in frame_parts(frame)]
+
+
 def _draw_simple(work: Work, frame: Output, strata: Output) -> tuple[pd.DataFrame, list[pd.Series]]:
     """Return a stratified sample, and the ids stored in the rows that nonemployers came from."""
     settings, year, design = work.settings, work.year, strata["strata"].read()
@@ -193,7 +197,8 @@ def _search(
         columns=columns,
         write=write,
     )
-    parts = list(enumerate(frame_parts(frame)))
+    # A sample's establishments are written only from a frame that no caller has held.
+    parts = list(enumerate(_readers(frame, in_step=write is not None)))
     return Findings(work.map(search, parts, step="placing payroll"), ids)
 
 

@@ -36,6 +36,12 @@ def require_companies(count: int) -> None:
         raise MethodError("No company is in scope, so there is nothing to sample.")
 
 
+def certainty_columns(settings: Settings, forced: pd.Series | None) -> list[str]:
+    """Return the columns that `is_certain` looks at."""
+    columns = [column for column, threshold in settings.design.certainty if threshold is not None]
+    return [*columns, "company_id"] if forced is not None and len(forced) else columns
+
+
 def is_certain(frame: pd.DataFrame, settings: Settings, forced: pd.Series | None = None) -> Bools:
     """Return which companies are `forced` or reach a threshold. Unknown employment reaches none."""
     certain = np.zeros(len(frame), dtype=bool)
@@ -87,8 +93,8 @@ def _regroup(
     part: Reader, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
 ) -> dict[str, tuple[Piece, int]]:
     """Shelve a partition's companies by industry, and count them."""
-    ids = ["company_id"] if forced is not None and len(forced) else []
-    companies = part([*ids, "industry", "payroll", "employment"])
+    wanted = ["industry", "payroll", *certainty_columns(settings, forced)]
+    companies = part(list(dict.fromkeys(wanted)))
     industry, names = distinct_codes(companies["industry"])
     columns = {"payroll": companies["payroll"], "certain": is_certain(companies, settings, forced)}
     pieces = shelve_by(columns, industry.astype(np.int64), names, shelf)

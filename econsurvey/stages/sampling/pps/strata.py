@@ -21,7 +21,7 @@ from econsurvey.settings import Settings
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
-from econsurvey.stages.sampling.payroll import placed_payroll
+from econsurvey.stages.sampling.payroll import placed_payroll, read_owned
 from econsurvey.stages.sampling.pps import domains as pps_domains
 from econsurvey.stages.sampling.pps.budget import fit_sizes
 from econsurvey.stages.sampling.pps.industry import (
@@ -43,9 +43,8 @@ from econsurvey.stages.sampling.regrouping import (
     map_by_size,
     shelve_by,
 )
-from econsurvey.stages.sampling.strata import require_companies
+from econsurvey.stages.sampling.strata import certainty_columns, require_companies
 
-_COLUMNS = (*PLACE, "payroll", "employment", "states", "naics4_groups", "sectors")
 # Without a `max_weight`, this keeps a probability from rounding to nothing.
 _LEAST_PROBABILITY = 2.0**-30
 
@@ -96,11 +95,11 @@ def design_pps(
     `keep(number, strata, probabilities)` is given each industry's tables where they are made.
     """
     rules: dict[str, Any] = {"hierarchy": settings.hierarchy, "geography": settings.places}
-    counted = mapper(partial(_count, settings=settings, forced=forced), parts)
-    sizes = [int(populations.to_numpy().sum()) for populations, _ in counted]
+    counted = mapper(partial(_count, settings=settings, forced=forced, shelf=shelf), parts)
+    sizes = [int(populations.to_numpy().sum()) for populations, *_ in counted]
     require_companies(sum(sizes))
-    populations = pd.concat(table for table, _ in counted).groupby(level=0).sum()
-    codes = sorted({code for _, found in counted for code in found})
+    populations = pd.concat(table for table, *_ in counted).groupby(level=0).sum()
+    codes = sorted({code for _, found, _ in counted for code in found})
     census = _Census(populations.index.tolist(), codes, populations.to_numpy())
 
     regrouped = mapper(
@@ -109,10 +108,9 @@ def design_pps(
             census=census,
             classification=classification,
             settings=settings,
-            forced=forced,
             shelf=shelf,
         ),
-        [(sum(sizes[:number]), part) for number, part in enumerate(parts) if sizes[number]],
+        [(sum(sizes[:n]), part, counted[n][2]) for n, part in enumerate(parts) if sizes[n]],
     )
     members = by_key(companies for companies, _ in regrouped)
     batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
@@ -158,47 +156,51 @@ def design_pps(
 
 
 def _count(
-    part: FramePart, *, settings: Settings, forced: pd.Series | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the companies by industry and area, the certainty stratum last, and their codes."""
-    ids = ["company_id"] if forced is not None and len(forced) else []
-    companies = part.companies([*ids, *_COLUMNS])
-    area, _ = stratify(companies, settings, forced)
+    part: FramePart, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
+) -> tuple[pd.DataFrame, list[str], Piece]:
+    """Return the companies by industry and area, their codes, and each one's `area` and `reason`.
+
+    The certainty stratum is the last area.
+    """
+    columns = ["industry", "naics", "state", "states", "naics4_groups", "sectors"]
+    companies = part.companies([*columns, *certainty_columns(settings, forced)])
+    area, reason = stratify(companies, settings, forced)
+    (stratified,) = shelf(
+        [pa.table({"area": area.astype(np.int16), "reason": reason.astype(np.int8)})]
+    )
     industry, names = distinct_codes(companies["industry"])
     width = len(ordered_areas(settings.design, settings.places)) + 1
     counts = np.bincount(industry * width + area, minlength=len(names) * width).reshape(-1, width)
     table = pd.DataFrame(counts, names)
-    return table[table.any(axis=1)], distinct_codes(companies["naics"])[1]
+    return table[table.any(axis=1)], distinct_codes(companies["naics"])[1], stratified
 
 
 def _regroup(
-    numbered: tuple[int, FramePart],
+    numbered: tuple[int, FramePart, Piece],
     *,
     census: _Census,
     classification: Classification,
     settings: Settings,
-    forced: pd.Series | None,
     shelf: Shelf,
 ) -> tuple[dict[str, Piece], dict[tuple[str, str], pps_domains.Holdings]]:
-    first_row, part = numbered
-    companies = part.companies(["company_id", *_COLUMNS])
-    area, reason = stratify(companies, settings, forced)
+    first_row, part, stratified = numbered
+    companies, establishments, owners = read_owned(part, PLACE, ["naics", "state"])
+    area, reason = (column.to_numpy() for column in stratified().columns)
     home = _ranks(companies["industry"], census.industries)
-    few = census.populations[home, area] <= settings.design.take_all
-    reason[few & (reason == BY_CHANCE)] = ALLOCATION
+    few = (census.populations <= settings.design.take_all)[home, area]
+    reason = np.where(few & (reason == BY_CHANCE), np.int8(ALLOCATION), reason)
     states = sorted(settings.places.codes)
     code, state = _ranks(companies["naics"], census.codes), _ranks(companies["state"], states)
     columns = {
         "row": first_row + np.arange(len(companies)),
         "id": pa.array(companies["company_id"], pa.large_string()),
-        "area": area.astype(np.int16),
+        "area": area,
         "code_and_state": (code * (len(states) + 1) + state).astype(np.int32),
         "payroll": companies["payroll"].to_numpy(),
-        "reason": reason.astype(np.int8),
+        "reason": reason,
     }
-    establishments = part.establishments(["company_id", "naics", "state", "payroll"])
     holdings = pps_domains.shelve_holdings(
-        placed_payroll(companies, establishments, classification),
+        placed_payroll(companies, establishments, classification, owners),
         first_row=first_row,
         home=home,
         set_aside=reason != BY_CHANCE,
