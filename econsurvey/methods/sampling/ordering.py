@@ -35,7 +35,7 @@ def id_order(ids: pd.Series) -> Ints:
     if not len(text):
         return np.empty(0, dtype=np.int64)
     _, offsets, data = text.buffers()
-    bounds = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
+    bounds = np.frombuffer(offsets, np.uint64, len(text) + 1, 8 * text.offset)
     raw = np.frombuffer(data or b"", np.uint8)
     # Numba compiles anew for writable and read-only arrays, and Arrow hands out both.
     bounds.flags.writeable = raw.flags.writeable = False
@@ -74,17 +74,17 @@ def list_order(cell: Ints, size: Floats, ids: pd.Series) -> Ints:
 
 
 @compiled
-def _mark_bytes(bounds: Ints, text: NDArray[np.uint8], used: Keys) -> None:
+def _mark_bytes(bounds: Keys, text: NDArray[np.uint8], used: Keys) -> None:
     for row in range(len(bounds) - 1):
-        own = text[bounds[row] : bounds[row + 1]]
-        for position in range(min(len(own), len(used))):
-            used[position, own[position]] = 1
+        start = bounds[row]
+        for position in range(min(bounds[row + 1] - start, np.uint64(_LEADING_BYTES))):
+            used[position, text[start + position]] = 1
 
 
 @compiled
-def _add_digits(bounds: Ints, text: NDArray[np.uint8], digits: Keys, keys: Keys) -> None:
+def _add_digits(bounds: Keys, text: NDArray[np.uint8], digits: Keys, keys: Keys) -> None:
     for row in range(len(keys)):
-        own, key = text[bounds[row] : bounds[row + 1]], np.uint64(0)
-        for position in range(min(len(own), len(digits))):
-            key += digits[position, own[position]]
+        start, key = bounds[row], np.uint64(0)
+        for position in range(min(bounds[row + 1] - start, np.uint64(_LEADING_BYTES))):
+            key += digits[position, text[start + position]]
         keys[row] = key

@@ -81,6 +81,16 @@ def map_by_size(
     mapper: Mapper, function: Callable[[Item], Result], items: Sequence[Item], rows: Sequence[int]
 ) -> list[Result]:
     """Do as `mapper`, but start with the items of most `rows`, and let small ones share a task."""
+    return map_in_batches(mapper, partial(in_turn, function), items, rows)
+
+
+def map_in_batches(
+    mapper: Mapper,
+    function: Callable[[Sequence[Item]], list[Result]],
+    items: Sequence[Item],
+    rows: Sequence[int],
+) -> list[Result]:
+    """Do as `map_by_size`, with a `function` that takes all the items of a task."""
     tasks: list[list[int]] = []
     room = 0
     for number in sorted(range(len(items)), key=lambda number: -rows[number]):
@@ -89,6 +99,6 @@ def map_by_size(
             room = _ROWS_PER_TASK
         tasks[-1].append(number)
         room -= cost
-    done = mapper(partial(in_turn, function), [[items[n] for n in task] for task in tasks])
+    done = mapper(function, [[items[n] for n in task] for task in tasks])
     results = dict(zip(chain(*tasks), chain(*done), strict=True))
     return [results[number] for number in range(len(items))]

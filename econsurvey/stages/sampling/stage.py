@@ -27,7 +27,7 @@ from econsurvey.stages.sampling.sample import (
 from econsurvey.stages.sampling.search import Findings, search_part
 from econsurvey.stages.sampling.strata import design_strata
 from econsurvey.stages.sampling.unsampled import stand_ins
-from econsurvey.stages.work import Check, Work, Writer
+from econsurvey.stages.work import Work, Writer
 from econsurvey.tables import Output, Table
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
@@ -45,7 +45,8 @@ def build_strata(work: Work, *, frame: Output) -> str:
             _readers(frame, in_step=True),
             read_classification(frame),
             settings,
-            keep=partial(_keep_probabilities, check=work.check, write=work.write),
+            keep=partial(_keep_probabilities, write=work.write),
+            check=partial(work.check, "lists"),
             forced=forced,
             mapper=mapper,
             shelf=work.shelf,
@@ -235,9 +236,8 @@ def _summary(sample: pd.DataFrame, origin: str = "") -> str:
 
 
 def _keep_probabilities(
-    number: int, strata: pd.DataFrame, probabilities: pd.DataFrame, *, check: Check, write: Writer
+    number: int, strata: pd.DataFrame, probabilities: pd.DataFrame, *, write: Writer
 ) -> Table:
-    check("lists", probabilities, strata)
     return write("probabilities", probabilities, number)
 
 

@@ -18,11 +18,13 @@ from econsurvey.settings import load_survey, make_settings
 from econsurvey.stages.sampling.payroll import (
     noncertainty_payroll,
     noncertainty_slices,
+    read_owned,
     sample_payroll,
 )
 from econsurvey.stages.sampling.pps import sample as pps_sample
 from econsurvey.stages.sampling.pps.strata import design_pps
 from econsurvey.stages.sampling.regrouping import FramePart, reader
+from econsurvey.stages.sampling.sample import establishments_of
 from econsurvey.store.scratch import shelve
 from schemas import selection
 from tests.surveys import SurveyFolder
@@ -280,6 +282,15 @@ def test_partitions_and_batches_change_no_digit_of_the_design(
     assert pd.concat(found.probabilities, ignore_index=True).equals(whole.probabilities)
 
 
+@pytest.mark.parametrize("rows", [slice(None), slice(None, None, -1), slice(100)])
+def test_owners_are_counted_off_only_where_that_is_right(design, rows):
+    part = FramePart(reader(design.frame[rows]), reader(design.establishments), in_step=True)
+    companies, establishments, owners = read_owned(part, [], [])
+    expected = pd.Index(companies["company_id"]).get_indexer(design.establishments["company_id"])
+    assert owners.tolist() == expected.tolist()
+    assert ("company_id" in establishments) == (rows != slice(None))
+
+
 def test_payroll_is_placed_as_responses_are(design, sample):
     placed, tables = placed_one_by_one(design), (design.establishments, design.classification)
 
@@ -349,6 +360,7 @@ def test_the_flow_on_several_partitions_gives_the_same_tables(
         "starts": pps_sample.select_rows(design.probabilities, seed=settings.seed, year=YEAR)[1],
         "noncertainty_payroll": noncertainty_payroll(design.frame, tables[0], sample, tables[1]),
         "sample_payroll": sample_payroll(sample, *tables),
+        "sample_establishments": establishments_of(sample, tables[0]),
     }
     for name, table in expected.items():
         pd.testing.assert_frame_equal(folder.table(name), table, check_exact=True, obj=name)

@@ -41,6 +41,7 @@ from econsurvey.stages.sampling.regrouping import (
     gather,
     in_memory,
     map_by_size,
+    map_in_batches,
     shelve_by,
 )
 from econsurvey.stages.sampling.strata import certainty_columns, require_companies
@@ -89,10 +90,12 @@ def design_pps(
     forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
     shelf: Shelf = in_memory,
+    check: Callable[[pd.DataFrame, pd.DataFrame], object] | None = None,
 ) -> PpsDesign[Kept]:
     """Set the strata and probabilities of a frame, and say what each target can expect.
 
     `keep(number, strata, probabilities)` is given each industry's tables where they are made.
+    Before that, `check(probabilities, strata)` sees them, a few industries at a time.
     """
     rules: dict[str, Any] = {"hierarchy": settings.hierarchy, "geography": settings.places}
     counted = mapper(partial(_count, settings=settings, forced=forced, shelf=shelf), parts)
@@ -142,8 +145,10 @@ def design_pps(
     else:
         target, fitted = fit_sizes(sizer, wanted=wanted)
         design, industries = design.at_target(target), _with_sizes(industries_at(target), fitted)
-    settle = partial(_settle, design=design, places=settings.places, keep=keep, shelf=shelf)
-    settled = map_by_size(mapper, settle, industries, rows)
+    settle = partial(
+        _settle_batch, design=design, places=settings.places, keep=keep, check=check, shelf=shelf
+    )
+    settled = map_in_batches(mapper, settle, industries, rows)
     answers = by_key(answers for _, _, answers in settled)
     expected = mapper(
         partial(pps_domains.expect, design=design, **rules),
@@ -251,14 +256,28 @@ def _count_sample(members: _Members, *, design: DesignSettings) -> pd.DataFrame:
     return count_sample(area, needed, reason, min_sample=design.min_sample, sizes=members.sizes)
 
 
-def _settle(
-    members: _Members,
+def _settle_batch(
+    batch: Sequence[_Members],
     *,
     design: DesignSettings,
     places: Geography,
     keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
+    check: Callable[[pd.DataFrame, pd.DataFrame], object] | None,
     shelf: Shelf,
-) -> tuple[pd.DataFrame, Kept, dict[int, Piece]]:
+) -> list[tuple[pd.DataFrame, Kept, dict[int, Piece]]]:
+    settled = [_settle(members, design, places, shelf) for members in batch]
+    if check:
+        strata, probabilities, _ = zip(*settled, strict=True)
+        check(pd.concat(probabilities, ignore_index=True), pd.concat(strata, ignore_index=True))
+    return [
+        (own, keep(members.number, own, table), answers)
+        for members, (own, table, answers) in zip(batch, settled, strict=True)
+    ]
+
+
+def _settle(
+    members: _Members, design: DesignSettings, places: Geography, shelf: Shelf
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[int, Piece]]:
     """Settle an industry, and answer each batch of domains with its companies' probabilities."""
     companies = gather(members.companies)
     rows = companies["row"].to_numpy()
@@ -273,5 +292,4 @@ def _settle(
     probability = np.empty(len(rows))
     probability[order] = probabilities["probability"]
     answers = shelf([pa.table({"row": rows[k], "probability": probability[k]}) for k in asked])
-    kept = keep(members.number, strata, probabilities)
-    return strata, kept, dict(zip(members.needs, answers, strict=True))
+    return strata, probabilities, dict(zip(members.needs, answers, strict=True))
