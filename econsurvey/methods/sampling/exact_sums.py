@@ -37,7 +37,7 @@ def totals_of(parts: Iterable[tuple[Ints, Slices]], *, groups: int) -> Floats:
     exact: Slices = {}
     for group, slices in parts:
         for number, sums in slices.items():
-            exact[number] = exact.get(number, 0) + np.bincount(group, sums, groups)
+            np.add.at(exact.setdefault(number, np.zeros(groups)), group, sums)
     totals = np.zeros(groups)
     for number in sorted(exact):
         totals += exact[number]

@@ -266,7 +266,7 @@ def _candidates(
     else:
         frame = stored.read(["company_id", "category"]).reset_index(drop=True)
         drawn = nonemployer_candidates(frame, strata, settings, year=year)
-    return drawn, frame["company_id"].take(drawn.index)
+    return drawn, frame["company_id"].take(drawn.index.to_numpy())
 
 
 def _walk(stored: Table, *, seed: int, year: int) -> tuple[pd.DataFrame, pd.DataFrame]:
