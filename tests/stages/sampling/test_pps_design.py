@@ -360,7 +360,9 @@ def test_the_flow_on_several_partitions_gives_the_same_tables(
         "starts": pps_sample.select_rows(design.probabilities, seed=settings.seed, year=YEAR)[1],
         "noncertainty_payroll": noncertainty_payroll(design.frame, tables[0], sample, tables[1]),
         "sample_payroll": sample_payroll(sample, *tables),
-        "sample_establishments": establishments_of(sample, tables[0]),
+        "sample_establishments": establishments_of(sample, tables[0]).sort_values(
+            "company_id", kind="stable", ignore_index=True
+        ),
     }
     for name, table in expected.items():
         pd.testing.assert_frame_equal(folder.table(name), table, check_exact=True, obj=name)
