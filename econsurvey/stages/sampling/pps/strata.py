@@ -21,7 +21,7 @@ from econsurvey.settings import Settings
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.mapping import Mapper, in_turn
-from econsurvey.stages.sampling.payroll import placed_payroll
+from econsurvey.stages.sampling.payroll import placed_payroll, read_owned
 from econsurvey.stages.sampling.pps import domains as pps_domains
 from econsurvey.stages.sampling.pps.budget import fit_sizes
 from econsurvey.stages.sampling.pps.industry import (
@@ -40,11 +40,12 @@ from econsurvey.stages.sampling.regrouping import (
     by_key,
     gather,
     in_memory,
+    map_by_size,
+    map_in_batches,
     shelve_by,
 )
-from econsurvey.stages.sampling.strata import require_companies
+from econsurvey.stages.sampling.strata import certainty_columns, require_companies
 
-_COLUMNS = ("company_id", *PLACE, "payroll", "employment", "states", "naics4_groups", "sectors")
 # Without a `max_weight`, this keeps a probability from rounding to nothing.
 _LEAST_PROBABILITY = 2.0**-30
 
@@ -89,17 +90,19 @@ def design_pps(
     forced: pd.Series | None = None,
     mapper: Mapper = in_turn,
     shelf: Shelf = in_memory,
+    check: Callable[[pd.DataFrame, pd.DataFrame], object] | None = None,
 ) -> PpsDesign[Kept]:
     """Set the strata and probabilities of a frame, and say what each target can expect.
 
     `keep(number, strata, probabilities)` is given each industry's tables where they are made.
+    Before that, `check(probabilities, strata)` sees them, a few industries at a time.
     """
     rules: dict[str, Any] = {"hierarchy": settings.hierarchy, "geography": settings.places}
-    counted = mapper(partial(_count, settings=settings, forced=forced), parts)
-    sizes = [int(populations.to_numpy().sum()) for populations, _ in counted]
+    counted = mapper(partial(_count, settings=settings, forced=forced, shelf=shelf), parts)
+    sizes = [int(populations.to_numpy().sum()) for populations, *_ in counted]
     require_companies(sum(sizes))
-    populations = pd.concat(table for table, _ in counted).groupby(level=0).sum()
-    codes = sorted({code for _, found in counted for code in found})
+    populations = pd.concat(table for table, *_ in counted).groupby(level=0).sum()
+    codes = sorted({code for _, found, _ in counted for code in found})
     census = _Census(populations.index.tolist(), codes, populations.to_numpy())
 
     regrouped = mapper(
@@ -108,13 +111,14 @@ def design_pps(
             census=census,
             classification=classification,
             settings=settings,
-            forced=forced,
             shelf=shelf,
         ),
-        [(sum(sizes[:number]), part) for number, part in enumerate(parts) if sizes[number]],
+        [(sum(sizes[:n]), part, counted[n][2]) for n, part in enumerate(parts) if sizes[n]],
     )
     members = by_key(companies for companies, _ in regrouped)
     batches = pps_domains.in_batches([holdings for _, holdings in regrouped])
+
+    rows = census.populations.sum(axis=1).tolist()
 
     # The search comes back to its best target, which is among its last.
     @lru_cache(4)
@@ -129,7 +133,8 @@ def design_pps(
 
     def sizer(target: float, sizes: "pd.Series[int] | None") -> pd.DataFrame:
         count = partial(_count_sample, design=settings.design)
-        return pd.concat(dict(enumerate(mapper(count, _with_sizes(industries_at(target), sizes)))))
+        counts = map_by_size(mapper, count, _with_sizes(industries_at(target), sizes), rows)
+        return pd.concat(dict(enumerate(counts)))
 
     design, wanted = settings.design, settings.design.sample_size
     if wanted is None:
@@ -140,9 +145,10 @@ def design_pps(
     else:
         target, fitted = fit_sizes(sizer, wanted=wanted)
         design, industries = design.at_target(target), _with_sizes(industries_at(target), fitted)
-    settled = mapper(
-        partial(_settle, design=design, places=settings.places, keep=keep, shelf=shelf), industries
+    settle = partial(
+        _settle_batch, design=design, places=settings.places, keep=keep, check=check, shelf=shelf
     )
+    settled = map_in_batches(mapper, settle, industries, rows)
     answers = by_key(answers for _, _, answers in settled)
     expected = mapper(
         partial(pps_domains.expect, design=design, **rules),
@@ -155,46 +161,51 @@ def design_pps(
 
 
 def _count(
-    part: FramePart, *, settings: Settings, forced: pd.Series | None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the companies by industry and area, the certainty stratum last, and their codes."""
-    companies = part.companies(_COLUMNS)
-    area, _ = stratify(companies, settings, forced)
+    part: FramePart, *, settings: Settings, forced: pd.Series | None, shelf: Shelf
+) -> tuple[pd.DataFrame, list[str], Piece]:
+    """Return the companies by industry and area, their codes, and each one's `area` and `reason`.
+
+    The certainty stratum is the last area.
+    """
+    columns = ["industry", "naics", "state", "states", "naics4_groups", "sectors"]
+    companies = part.companies([*columns, *certainty_columns(settings, forced)])
+    area, reason = stratify(companies, settings, forced)
+    (stratified,) = shelf(
+        [pa.table({"area": area.astype(np.int16), "reason": reason.astype(np.int8)})]
+    )
     industry, names = distinct_codes(companies["industry"])
     width = len(ordered_areas(settings.design, settings.places)) + 1
     counts = np.bincount(industry * width + area, minlength=len(names) * width).reshape(-1, width)
     table = pd.DataFrame(counts, names)
-    return table[table.any(axis=1)], distinct_codes(companies["naics"])[1]
+    return table[table.any(axis=1)], distinct_codes(companies["naics"])[1], stratified
 
 
 def _regroup(
-    numbered: tuple[int, FramePart],
+    numbered: tuple[int, FramePart, Piece],
     *,
     census: _Census,
     classification: Classification,
     settings: Settings,
-    forced: pd.Series | None,
     shelf: Shelf,
 ) -> tuple[dict[str, Piece], dict[tuple[str, str], pps_domains.Holdings]]:
-    first_row, part = numbered
-    companies = part.companies(_COLUMNS)
-    area, reason = stratify(companies, settings, forced)
+    first_row, part, stratified = numbered
+    companies, establishments, owners = read_owned(part, PLACE, ["naics", "state"])
+    area, reason = (column.to_numpy() for column in stratified().columns)
     home = _ranks(companies["industry"], census.industries)
-    few = census.populations[home, area] <= settings.design.take_all
-    reason[few & (reason == BY_CHANCE)] = ALLOCATION
+    few = (census.populations <= settings.design.take_all)[home, area]
+    reason = np.where(few & (reason == BY_CHANCE), np.int8(ALLOCATION), reason)
     states = sorted(settings.places.codes)
     code, state = _ranks(companies["naics"], census.codes), _ranks(companies["state"], states)
     columns = {
         "row": first_row + np.arange(len(companies)),
         "id": pa.array(companies["company_id"], pa.large_string()),
-        "area": area.astype(np.int16),
+        "area": area,
         "code_and_state": (code * (len(states) + 1) + state).astype(np.int32),
         "payroll": companies["payroll"].to_numpy(),
-        "reason": reason.astype(np.int8),
+        "reason": reason,
     }
-    establishments = part.establishments(["company_id", "naics", "state", "payroll"])
     holdings = pps_domains.shelve_holdings(
-        placed_payroll(companies, establishments, classification),
+        placed_payroll(companies, establishments, classification, owners),
         first_row=first_row,
         home=home,
         set_aside=reason != BY_CHANCE,
@@ -222,13 +233,18 @@ def _with_sizes(industries: list[_Members], sizes: "pd.Series[int] | None") -> l
     ]
 
 
-def _needed(members: _Members, rows: Ints, design: DesignSettings) -> tuple[Floats, list[Ints]]:
+def _needed(
+    members: _Members, rows: Ints, design: DesignSettings
+) -> tuple[Floats, list[Ints | slice]]:
     """Return the probability needed of each company, and those that each batch asked about."""
     needed = np.full(len(rows), max(1 / (design.max_weight or np.inf), _LEAST_PROBABILITY))
-    asked = []
+    asked: list[Ints | slice] = []
     for piece in members.needs.values():
         need = piece()
-        asked.append(among := np.searchsorted(rows, need["row"].to_numpy()))
+        # The industry's own batch usually asks about all its companies.
+        whole = len(need) == len(rows)
+        among = slice(None) if whole else np.searchsorted(rows, need["row"].to_numpy())
+        asked.append(among)
         needed[among] = np.maximum(needed[among], need["needed"].to_numpy())
     return needed, asked
 
@@ -240,14 +256,28 @@ def _count_sample(members: _Members, *, design: DesignSettings) -> pd.DataFrame:
     return count_sample(area, needed, reason, min_sample=design.min_sample, sizes=members.sizes)
 
 
-def _settle(
-    members: _Members,
+def _settle_batch(
+    batch: Sequence[_Members],
     *,
     design: DesignSettings,
     places: Geography,
     keep: Callable[[int, pd.DataFrame, pd.DataFrame], Kept],
+    check: Callable[[pd.DataFrame, pd.DataFrame], object] | None,
     shelf: Shelf,
-) -> tuple[pd.DataFrame, Kept, dict[int, Piece]]:
+) -> list[tuple[pd.DataFrame, Kept, dict[int, Piece]]]:
+    settled = [_settle(members, design, places, shelf) for members in batch]
+    if check:
+        strata, probabilities, _ = zip(*settled, strict=True)
+        check(pd.concat(probabilities, ignore_index=True), pd.concat(strata, ignore_index=True))
+    return [
+        (own, keep(members.number, own, table), answers)
+        for members, (own, table, answers) in zip(batch, settled, strict=True)
+    ]
+
+
+def _settle(
+    members: _Members, design: DesignSettings, places: Geography, shelf: Shelf
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[int, Piece]]:
     """Settle an industry, and answer each batch of domains with its companies' probabilities."""
     companies = gather(members.companies)
     rows = companies["row"].to_numpy()
@@ -262,5 +292,4 @@ def _settle(
     probability = np.empty(len(rows))
     probability[order] = probabilities["probability"]
     answers = shelf([pa.table({"row": rows[k], "probability": probability[k]}) for k in asked])
-    kept = keep(members.number, strata, probabilities)
-    return strata, kept, dict(zip(members.needs, answers, strict=True))
+    return strata, probabilities, dict(zip(members.needs, answers, strict=True))
