@@ -7,9 +7,9 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
+from econsurvey.methods.company_order import company_numbers, company_positions, ordered_positions
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from econsurvey.methods.flags import NO_DENOMINATOR, has_flag
-from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
@@ -141,8 +141,8 @@ def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: in
         "the respondents alone have amounts",
         expected=[len(respondents), len(amounts)],
         found=[
-            amounts["company_id"].nunique(),
-            is_among(amounts["company_id"], respondents).sum(),
+            company_numbers(amounts["company_id"]).max(initial=-1) + 1,
+            (ordered_positions(amounts["company_id"], respondents) >= 0).sum(),
         ],
     )
     counted = responses.counted
@@ -191,19 +191,20 @@ def check_totals(
         calibrated = totals.assign(ht_estimate=totals["estimate"])
         check_totals(calibrated, amounts, weights.drop(columns=FACTOR), items=items)
         weights = uncalibrated(weights)
-    company = positions_in(amounts["company_id"], weights["company_id"])
+    company = company_positions(amounts, weights)
     weight = np.append(weights["final_weight"], np.nan)[company]
     require_balance("every total is a number", expected=0, found=totals["ht_estimate"].isna().sum())
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()
-    national = is_national(totals).rename("national")
+    national, added = is_national(totals).rename("national"), {ALL: weighted.sum()}
     for (segment, level, _), cells in totals.groupby(["segment", "level", national]):
-        members = weighted if segment == ALL else weighted[amounts["segment"] == segment]
+        if segment not in added:
+            added[segment] = weighted[amounts["segment"] == segment].sum()
         found = cells.groupby("item")["ht_estimate"].sum()
         require_balance(
             f"the {level} estimates of segment {segment} add up to the weighted responses",
-            expected=(members.sum() + 2 * size)[found.index],
+            expected=(added[segment] + 2 * size)[found.index],
             found=found + 2 * size[found.index],
         )
 
@@ -216,7 +217,9 @@ def check_same_cells(totals: pd.DataFrame, cells: pd.DataFrame) -> None:
 
 def check_replicates(replicates: Floats, weights: pd.DataFrame) -> None:
     idle = weights["final_weight"].to_numpy() == 0
-    sound = np.isfinite(replicates).all() and replicates.min() >= 0 and not replicates[idle].any()
+    # With none negative, a company's sum is finite, or zero, only if each of its weights is.
+    sums = np.einsum("ij->i", replicates)
+    sound = replicates.min() >= 0 and np.isfinite(sums).all() and not sums[idle].any()
     rule = "replicate weights are finite, not negative, and only respondents have them"
     require_balance(rule, expected=[len(weights), 1], found=[len(replicates), int(sound)])
 

@@ -5,7 +5,8 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Bools
-from econsurvey.methods.matching import is_among, may_hold
+from econsurvey.methods.company_order import ordered_positions
+from econsurvey.methods.matching import is_among, may_hold, raw_text
 
 FAULT = (
     "the id matches one in {other} only if leading zeros, a final .0, case, dashes and other "
@@ -27,11 +28,22 @@ def differ_by_zeros(ids: pd.Series, known: pd.Series) -> Bools:
     """
     ids, known = ids.astype("str"), known.astype("str")
     differ = np.zeros(len(ids), dtype=bool)
-    if (strange := ~is_among(ids, known)).any():
+    if _has_one_spelling(known) and _has_one_spelling(ids):
+        return differ
+    if (strange := ordered_positions(ids, known) < 0).any():
         ours, theirs = _respelt(ids[strange]), _respelt(known)
         free = theirs[~is_among(known, ids[~strange])]
         differ[strange] = _alike(ours, theirs) | _alike(ours.str.lstrip("0"), free.str.lstrip("0"))
     return differ
+
+
+def _has_one_spelling(ids: pd.Series) -> bool:
+    """Say whether all ids are digits and capitals, with no leading zero."""
+    plain = (
+        ((data - np.uint8(ord("0")) < 10) | (data - np.uint8(ord("A")) < 26)).all()
+        for data in raw_text(pa.array(ids))
+    )
+    return all(plain) and not ids.str.startswith("0").any()
 
 
 def _respelt(ids: pd.Series) -> pd.Series:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from econsurvey.errors import InputError
 from econsurvey.findings import problem_at
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import PLACE_QUALIFIERS
@@ -25,7 +26,7 @@ def refuse(overrides: pd.DataFrame, column: str | None, fault: str, remedy: str)
 
 
 def require_sampled(overrides: pd.DataFrame, sample: pd.DataFrame) -> None:
-    strays = overrides[~is_among(overrides["company_id"], sample["company_id"])]
+    strays = overrides[company_positions(overrides, sample) < 0]
     remedy = "Check the id in `econsurvey export ... sample`, or remove the row."
     refuse(strays, "company_id", "the company is not in the sample", remedy)
 

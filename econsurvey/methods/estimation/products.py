@@ -9,7 +9,7 @@ from econsurvey.arrays import Floats, Ints, compiled
 from econsurvey.errors import MethodError
 
 _CACHE_BYTES = 8 << 20
-_Compressed = tuple[Ints, Ints, Floats]
+Compressed = tuple[Ints, Ints, Floats]
 
 
 class ReplicateProduct:
@@ -34,20 +34,22 @@ class ReplicateProduct:
         return product
 
     @cached_property
-    def _by_company(self) -> _Compressed:
-        return _arrays(sparse.csc_array(self._matrix))
+    def _by_company(self) -> Compressed:
+        return compressed(sparse.csc_array(self._matrix))
 
     @cached_property
-    def _by_cell(self) -> _Compressed:
-        return _arrays(self._matrix.sorted_indices())
+    def _by_cell(self) -> Compressed:
+        return compressed(self._matrix.sorted_indices())
 
 
-def _arrays(matrix: sparse.csr_array | sparse.csc_array) -> _Compressed:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data * 1.0
+def compressed(matrix: sparse.csr_array | sparse.csc_array) -> Compressed:
+    """Return the matrix's arrays in the one form that kernels are compiled for."""
+    starts, indices = (np.require(each, np.int64, "CW") for each in (matrix.indptr, matrix.indices))
+    return starts, indices, np.require(matrix.data, np.float64, "CW")
 
 
 @compiled
-def _add_by_company(matrix: _Compressed, block: Floats, less: Floats, product: Floats) -> None:
+def _add_by_company(matrix: Compressed, block: Floats, less: Floats, product: Floats) -> None:
     starts, cells, values = matrix
     change = np.empty(block.shape[1])
     for company in range(len(less)):
@@ -62,7 +64,7 @@ def _add_by_company(matrix: _Compressed, block: Floats, less: Floats, product: F
 
 
 @compiled
-def _add_by_cell(matrix: _Compressed, block: Floats, less: Floats, product: Floats) -> None:
+def _add_by_cell(matrix: Compressed, block: Floats, less: Floats, product: Floats) -> None:
     starts, companies, values = matrix
     for cell in range(len(product)):
         for entry in range(starts[cell], starts[cell + 1]):

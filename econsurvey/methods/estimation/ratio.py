@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.errors import MethodError
-from econsurvey.methods.estimation.products import ReplicateProduct
+from econsurvey.methods.estimation.products import Compressed, ReplicateProduct, compressed
 
 _ROUNDING = 1e-13
 
@@ -58,9 +58,16 @@ class RatioEstimator:
         A replicate with no payroll in a domain keeps the full sample's factor, applied to its
         residuals. `added` is what the scaled companies' values gain in each replicate.
         """
-        fixed_part, scaled_part, payroll = self._products
+        return self.both_deviations(weights, replicates, added=added)[1]
+
+    def both_deviations(
+        self, weights: Floats, replicates: Floats, *, added: Floats | float = 0.0
+    ) -> tuple[Floats, Floats]:
+        """Return the deviations of the plain totals, with nothing `added`, and the `deviations`."""
+        *parts, payroll = self._products
+        of_fixed, of_scaled = (part.times(replicates, less=weights) for part in parts)
         total = (self.scaled @ weights)[:, None]
-        totals = total + scaled_part.times(replicates, less=weights) + added
+        totals = total + of_scaled + added
         factor, estimated = self.factors(weights), payroll.times(replicates)
         emptied = (estimated <= 0) & (self.payroll @ weights > 0)[:, None]
         factors = np.repeat(factor[:, None], replicates.shape[1], axis=1)
@@ -69,14 +76,14 @@ class RatioEstimator:
         scaled = factors[self.domain] * totals - baseline
         # A domain's only sampled company gives X_k y/x under any weight, but for rounding.
         scaled[abs(scaled) <= _ROUNDING * abs(factor[self.domain, None] * total)] = 0
-        return np.asarray(fixed_part.times(replicates, less=weights) + scaled, dtype=np.float64)
+        return of_fixed + of_scaled, of_fixed + scaled
 
     @cached_property
     def _products(self) -> list[ReplicateProduct]:
         return [ReplicateProduct(matrix) for matrix in (self.fixed, self.scaled, self.payroll)]
 
-    def linearised(self, weights: Floats) -> sparse.csr_array:
-        """Return what a unit of each company's weight adds to each cell, to first order.
+    def linearised(self, weights: Floats, companies: Ints | None = None) -> sparse.csr_array:
+        """Return what a unit of each of the `companies`' weights adds to each cell, to first order.
 
         For a scaled company that is (X_k / X̂_k) e_ik, with e_ik = y_ik − (Ŷ_NC,k / X̂_k) x_ik.
         """
@@ -84,11 +91,15 @@ class RatioEstimator:
         slope = np.divide(
             self.scaled @ weights, estimated, out=np.zeros(len(estimated)), where=estimated > 0
         )
-        residuals = self.scaled - sparse.diags_array(slope) @ self.payroll[self.domain]
+        fixed, scaled, payroll = (
+            matrix if companies is None else matrix[:, companies]
+            for matrix in (self.fixed, self.scaled, self.payroll)
+        )
+        residuals = scaled - sparse.diags_array(slope) @ payroll[self.domain]
         # A domain's only sampled company has no residual, but rounding would leave it one.
-        residuals = residuals.multiply(abs(residuals) > _ROUNDING * abs(self.scaled))
+        residuals = residuals.multiply(abs(residuals) > _ROUNDING * abs(scaled))
         factors = sparse.diags_array(self.factors(weights)[self.domain])
-        return sparse.csr_array(self.fixed + factors @ residuals)
+        return sparse.csr_array(fixed + factors @ residuals)
 
 
 def ratio_estimator(
@@ -111,7 +122,33 @@ def ratio_estimator(
 
 
 def _columns(matrix: sparse.csr_array, keep: Bools) -> sparse.csr_array:
-    kept = matrix.copy()
-    kept.data = kept.data * keep[kept.indices]
-    kept.eliminate_zeros()
-    return kept
+    """Return the matrix with only the entries that are not zero, and in the columns to `keep`."""
+    if keep.shape != matrix.shape[1:]:
+        raise MethodError("Say of each company whether it was sampled by chance.")
+    entries, keep = compressed(matrix), np.array(keep, dtype=bool)
+    size = _count_kept(entries, keep)
+    columns, values = np.empty(size + 1, np.int64), np.empty(size + 1)
+    starts = _copy_kept(entries, keep, columns, values)
+    return sparse.csr_array((values[:size], columns[:size], starts), matrix.shape)
+
+
+@compiled
+def _count_kept(matrix: Compressed, keep: Bools) -> int:
+    starts, indices, data = matrix
+    size = 0
+    for entry in range(starts[-1]):
+        size += keep[np.uint64(indices[entry])] & (data[entry] != 0)
+    return size
+
+
+@compiled
+def _copy_kept(matrix: Compressed, keep: Bools, columns: Ints, values: Floats) -> Ints:
+    """Write every entry, and write over those not kept, since a branch would cost more."""
+    starts, indices, data = matrix
+    bounds, filled = np.zeros(len(starts), np.int64), np.uint64(0)
+    for row in range(len(starts) - 1):
+        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            columns[filled], values[filled] = indices[entry], data[entry]
+            filled += np.uint64(keep[np.uint64(indices[entry])] & (data[entry] != 0))
+        bounds[row + 1] = filled
+    return bounds

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Floats, Ints, compiled
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.errors import MethodError
 from econsurvey.methods.estimation.products import ReplicateProduct
 from econsurvey.vocabulary import ALL, NATION
 
 DOMAIN_KEYS = ["segment", "level", "code", "geography"]
 CELL_KEYS = [*DOMAIN_KEYS, "item"]
+# The records in the order of their companies, each record's company, and items × records.
+_Records = tuple[Ints, Ints, Floats]
 
 
 def nation_of(cells: pd.DataFrame) -> str:
@@ -69,73 +71,85 @@ def tabulate(
     companies: int,
     items: Sequence[str],
     breakdowns: Sequence[Breakdown],
+    exists: Bools | None = None,
 ) -> Tabulation:
     """Sum the `items` of `records` by domain and company.
 
     `company` gives each record's position among the `companies` sampled, so a company that reports
-    in several domains carries its one weight into each. A blank item adds nothing.
+    in several domains carries its one weight into each. A blank item adds nothing. `exists`
+    says which cells to keep, as domains × items.
     """
     if len(company) and not 0 <= company.min() <= company.max() < companies:
         raise MethodError("Some records belong to no sampled company. Set them aside first.")
-    order = np.argsort(company, kind="stable")
-    owner = company[order].astype(np.int64)
-    amounts = np.nan_to_num(records[list(items)].to_numpy(dtype=np.float64).T.take(order, axis=1))
-    room = np.count_nonzero(amounts) * len(breakdowns)
-    owners, sums = np.empty(room, dtype=np.int64), np.empty(room)
-    starts, respondents = [np.zeros(1, dtype=np.int64)], []
-    for breakdown in breakdowns:
-        domain, count = breakdown.of_record[order].astype(np.int64), len(breakdown.domains)
-        if domain.max(initial=-1) >= count or domain.min(initial=0) < -1:
-            raise MethodError("Some records name a domain that their breakdown does not list.")
-        ends, present = np.empty(count * len(items), np.int64), np.zeros(count, np.int64)
-        filled = next(part[-1] for part in reversed(starts) if len(part))
-        _sum_cells(domain, owner, amounts, filled, ends, owners, sums, present)
-        starts.append(ends)
-        respondents.append(present)
-    bounds = np.concatenate(starts)
-    entries = sums[: bounds[-1]], owners[: bounds[-1]], bounds
-
     domains = pd.concat([breakdown.domains for breakdown in breakdowns], ignore_index=True)
-    cells = domains.take(np.repeat(np.arange(len(domains)), len(items))).reset_index(drop=True)
-    cells["item"] = pd.array(list(items) * len(domains), dtype="str")
-    cells["respondents"] = np.repeat(np.concatenate(respondents), len(items)).astype(np.int64)
-    return Tabulation(cells, sparse.csr_array(entries, (len(cells), companies)))
+    exists = np.ones((len(domains), len(items)), dtype=bool) if exists is None else exists
+    domain, item = np.nonzero(exists)
+    cell = np.where(exists, np.cumsum(exists).reshape(exists.shape) - 1, -1)
+    amounts = np.array([records[name].to_numpy(dtype=np.float64) for name in items])
+    if not np.isfinite(amounts).all():
+        amounts = np.nan_to_num(amounts)
+    order, owner = np.argsort(company, kind="stable"), company.astype(np.int64)
+    listed = (order, owner, amounts.reshape(len(items), len(records)))
+
+    layouts, start = [], 0
+    for breakdown in breakdowns:
+        of_record, count = breakdown.of_record.astype(np.int64), len(breakdown.domains)
+        if of_record.max(initial=-1) >= count or of_record.min(initial=0) < -1:
+            raise MethodError("Some records name a domain that their breakdown does not list.")
+        layouts.append((of_record, cell[start : start + count]))
+        start += count
+    if any(len(each) != len(records) for each in (owner, *(layout[0] for layout in layouts))):
+        raise MethodError("Each record needs a company, and an entry in each breakdown.")
+    sizes = np.zeros(len(domain), np.int64)
+    respondents = np.concatenate([_count_entries(listed, *layout, sizes) for layout in layouts])
+    bounds = np.append(0, np.cumsum(sizes))
+    owners, sums, ends = np.empty(bounds[-1], np.int64), np.empty(bounds[-1]), bounds[:-1].copy()
+    for layout in layouts:
+        _sum_entries(listed, *layout, ends, owners, sums)
+
+    cells = domains.take(domain).reset_index(drop=True)
+    cells["item"] = pd.array(list(items), dtype="str").take(item)
+    cells["respondents"] = respondents[domain]
+    return Tabulation(cells, sparse.csr_array((sums, owners, bounds), (len(cells), companies)))
 
 
 @compiled
-def _sum_cells(
-    domain: Ints,
-    owner: Ints,
-    amounts: Floats,
-    filled: int,
-    ends: Ints,
-    owners: Ints,
-    sums: Floats,
-    present: Ints,
-) -> None:
-    """Append one breakdown's rows to a compressed matrix. Records come in the order of `owner`."""
-    bounds = np.zeros(len(present) + 2, np.int64)
-    for record in range(len(domain)):
-        bounds[domain[record] + 2] += 1
-    bounds = np.cumsum(bounds)
-    listed = np.empty(len(domain), np.int64)
-    for record in range(len(domain)):
-        listed[bounds[domain[record] + 1]] = record
-        bounds[domain[record] + 1] += 1
-
-    for number in range(len(present)):
-        members, last = listed[bounds[number] : bounds[number + 1]], -1
-        for record in members:
-            present[number] += owner[record] != last
-            last = owner[record]
+def _count_entries(listed: _Records, domain: Ints, cell: Ints, sizes: Ints) -> Ints:
+    """Count the companies with an amount in each `cell`, and return those present by domain."""
+    order, owner, amounts = listed
+    present, last_present = np.zeros(len(cell), np.int64), np.full(len(cell), -1)
+    last = np.full(len(sizes), -1)
+    for record in order:
+        number, company = domain[record], owner[record]
+        if number < 0:
+            continue
+        present[number] += company != last_present[number]
+        last_present[number] = company
         for item in range(len(amounts)):
-            last = -1
-            for record in members:
-                if amounts[item, record] == 0:
-                    continue
-                if owner[record] != last:
-                    last = owners[filled] = owner[record]
-                    sums[filled] = 0
-                    filled += 1
-                sums[filled - 1] += amounts[item, record]
-            ends[number * len(amounts) + item] = filled
+            if amounts[item, record] != 0 and cell[number, item] >= 0:
+                row = np.uint64(cell[number, item])
+                sizes[row] += company != last[row]
+                last[row] = company
+    return present
+
+
+@compiled
+def _sum_entries(
+    listed: _Records, domain: Ints, cell: Ints, ends: Ints, owners: Ints, sums: Floats
+) -> None:
+    """Write one breakdown's rows of a compressed matrix, moving each row's end along."""
+    order, owner, amounts = listed
+    last = np.full(len(ends), -1)
+    for record in order:
+        number, company = domain[record], owner[record]
+        if number < 0:
+            continue
+        for item in range(len(amounts)):
+            if amounts[item, record] != 0 and cell[number, item] >= 0:
+                row = np.uint64(cell[number, item])
+                if company == last[row]:
+                    sums[ends[row] - 1] += amounts[item, record]
+                else:
+                    last[row] = owners[np.uint64(ends[row])] = company
+                    sums[np.uint64(ends[row])] = amounts[item, record]
+                    ends[row] += 1

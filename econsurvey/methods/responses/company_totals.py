@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_numbers
 from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
 
 BREAKDOWNS = ["naics", "industry", "state", "establishment_id"]
@@ -82,7 +83,7 @@ def find_totals(
     has what each item is rounded to, if not 1. `real` rows are known to be parts. `framed` rows
     name an establishment of the frame, so a word in its id means nothing.
     """
-    owner = pd.factorize(rows["company_id"])[0]
+    owner = company_numbers(rows["company_id"])
     several = np.flatnonzero((owner >= 0) & (np.bincount(owner + 1)[owner + 1] > 1))
     search = _Search(
         rows[["company_id", *BREAKDOWNS]].take(several),
@@ -117,6 +118,7 @@ class _Search:
     ) -> None:
         self.owner, self.real = owner, real
         self.values = values.to_numpy(dtype=np.float64, copy=True)
+        self.has_amount: Bools = (np.abs(self.values) > 0).any(axis=1)
         self.units = np.array([units.get(item, 1) for item in values.columns])
         self.total, self.rest, self.unbalanced, self.doubtful = np.zeros((4, len(rows)), bool)
         texts = rows[BREAKDOWNS].astype("str")
@@ -138,7 +140,7 @@ class _Search:
 
     def run(self, *, framed: Bools) -> None:
         patterns = _finest_first(self.fixed)
-        worded = (self.words > 0) & ~self.labelled & ~framed & self._has_amount()
+        worded = (self.words > 0) & ~self.labelled & ~framed & self.has_amount
         # Either kind of total may be among the rows that the other spans.
         self._worded(worded)
         for fixed in patterns:
@@ -153,12 +155,12 @@ class _Search:
             self.unbalanced |= self._open(candidates) & spans
             parts |= candidates & ~self.total
         # Totals by state beside totals by code, with no parts under them, overlap all the same.
-        alone = np.flatnonzero(self._open(self.labelled) & self._has_amount())
+        alone = np.flatnonzero(self._open(self.labelled) & self.has_amount)
         kinds = pd.Series(self.fixed[alone]).groupby(self.owner[alone]).transform("nunique")
         self.unbalanced[alone[kinds.to_numpy() > 1]] = True
         lone = np.bincount(self.owner, self.labelled)[self.owner] == 1
-        beside = np.isin(self.owner, self.owner[~self.labelled & self._has_amount()])
-        self.unbalanced |= self.called_total & lone & beside & self._has_amount()
+        beside = np.isin(self.owner, self.owner[~self.labelled & self.has_amount])
+        self.unbalanced |= self.called_total & lone & beside & self.has_amount
         self.unbalanced &= ~self.total & ~self.rest
         self.doubtful |= (worded & self._beside_others()) | (self._sum_of_others() & ~framed)
 
@@ -181,20 +183,24 @@ class _Search:
         return largest
 
     def _beside_others(self) -> Bools:
-        return np.asarray(np.bincount(self.owner, self._has_amount() & ~self.total)[self.owner] > 1)
+        return np.asarray(np.bincount(self.owner, self.has_amount & ~self.total)[self.owner] > 1)
 
     def _sum_of_others(self) -> Bools:
         """Say which rows are, in every item, exactly the sum of two or more that also count."""
-        values = np.nan_to_num(self.values) * ~self.total[:, None]
-        sums, amounts = (
-            pd.DataFrame(table).groupby(self.owner).transform("sum").to_numpy()
-            for table in (values, values != 0)
-        )
-        telling = (amounts > 2) & (np.abs(values) >= _TELLING * self.units)
-        return np.asarray((np.abs(2 * values - sums) < 0.005).all(axis=1) & telling.any(axis=1))
+        rows, telling = np.arange(len(self.owner)), np.zeros(len(self.owner), dtype=bool)
+        for column, unit in zip(self.values.T, self.units, strict=True):
+            if not len(rows):
+                break
+            values = np.where(np.isnan(column) | self.total, 0, column)
+            sums, amounts = (
+                np.bincount(self.owner, each)[self.owner[rows]] for each in (values, values != 0)
+            )
+            telling[rows] |= (amounts > 2) & (np.abs(values[rows]) >= _TELLING * unit)
+            rows = rows[np.abs(2 * values[rows] - sums) < 0.005]
+        return telling & (np.bincount(rows, minlength=len(telling)) > 0)
 
     def _unlabelled(self, fixed: int) -> None:
-        candidates = (self.fixed == fixed) & ~self.labelled & ~self.real & self._has_amount()
+        candidates = (self.fixed == fixed) & ~self.labelled & ~self.real & self.has_amount
         parts = ~self.labelled & ~self.total
         self._settle(candidates, parts & (self.fixed & ~fixed > 0), by=fixed, on_evidence=True)
         # A row with an id of its own is a real one, unless it lacks all that the others have.
@@ -205,9 +211,6 @@ class _Search:
 
     def _open(self, candidates: Bools) -> Bools:
         return candidates & ~self.total & ~self.rest
-
-    def _has_amount(self) -> Bools:
-        return np.asarray((np.abs(self.values) > 0).any(axis=1))
 
     def _customary(self, owner: Ints, *, certain: Bools, alike: Bools) -> Bools:
         """Say which rows' company gives such totals, or whether nearly every company does."""
@@ -273,6 +276,7 @@ class _Search:
         accounted = np.zeros((len(both), stated.shape[1]), dtype=bool)
         accounted[own[certain]] = ~np.isnan(stated[certain])
         self.values[below] = np.where(accounted[theirs] & np.isnan(detail), 0, detail)
+        self.has_amount[both] = (np.abs(self.values[both]) > 0).any(axis=1)
         return spans
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from econsurvey.methods.company_order import company_numbers
 from econsurvey.methods.matching import row_kinds
 
 
@@ -17,7 +18,7 @@ def sum_by_place(records: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     kind, firsts = row_kinds(records[place])
     places = records[place].take(firsts).reset_index(drop=True)
     rank = np.argsort(places.sort_values(place).index.to_numpy())
-    group = pd.factorize(records[company], sort=True)[0] * len(firsts) + rank[kind]
+    group = company_numbers(records[company], sort=True) * len(firsts) + rank[kind]
     order = np.argsort(group, kind="stable")
     values = records.drop(columns=keys)
     starts = np.diff(group[order], prepend=-1) != 0
@@ -26,5 +27,8 @@ def sum_by_place(records: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     tied = order[shared]
     amounts = values.take(tied).to_numpy(np.float64).T
     order[shared] = tied[np.lexsort((*amounts[::-1], group[tied]))]
-    sums = values.take(order).groupby(group[order], sort=False).sum().reset_index(drop=True)
+    sums = values.take(order[starts]).reset_index(drop=True).fillna(0) + 0
+    if len(tied):
+        added = values.take(order[shared]).groupby(group[tied], sort=False).sum()
+        sums.iloc[np.flatnonzero(shared[starts])] = added
     return pd.concat([records[list(keys)].take(order[starts]).reset_index(drop=True), sums], axis=1)

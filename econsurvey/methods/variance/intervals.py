@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.methods.estimation.products import Compressed, compressed
 
 # A prediction errs further on the side of the large values that it has not seen.
 SKEW = 2.5 / 1.645
@@ -63,21 +64,25 @@ def predict(
     `whole_values` and `whole_payroll` are each company's over all domains. `factors` is the ratio
     estimator's X/X̂ by domain. A company that did not respond has a weight of 0.
     """
-    x, y, w, whole = frame.sampled, abs(values), weights, np.abs(whole_values)
+    x, w, whole = frame.sampled, weights, np.abs(whole_values)
     ratios = _ratios(frame, w, whole, whole_payroll)
     beta, chance = ratios[frame.industry], ~frame.certain
     unsampled, unsampled_squares = frame.unsampled @ ratios, frame.unsampled_squares @ ratios**2
 
-    prior = _LEVEL_PRIOR * np.sqrt(frame.squares @ ((w - 1) * beta) ** 2 + unsampled_squares)
-    level = _over(y @ w + prior, x @ (w * beta) + prior)
-
     t, mu = w * np.maximum(w - 1, 0) * chance, beta * whole_payroll
+    for matrix in (x, values):
+        matrix.sum_duplicates()
+    by_company = np.column_stack([w, t, t * beta, chance & (w > 0)])
+    total, squared, crossed, reporters = _value_sums(compressed(values), compressed(x), by_company)
+
+    prior = _LEVEL_PRIOR * np.sqrt(frame.squares @ ((w - 1) * beta) ** 2 + unsampled_squares)
+    level = _over(total + prior, x @ (w * beta) + prior)
+
     residuals, answered = (whole - mu) ** 2, ~chance & (w > 0)
     pooled = _mean_scatter(frame.industry, t * residuals, t * mu**2, chance & (w > 0))
     of_certain = _over(answered @ residuals, answered @ mu**2)
     expected = frame.squares @ (t * beta**2)
-    found = y.power(2) @ t - 2 * (y.multiply(x) @ (t * beta)) + expected
-    reporters = y.astype(bool) @ (chance & (w > 0)).astype(np.float64)
+    found = squared - 2 * crossed + expected
     own = np.maximum(_over(found, expected * pooled), _LEAST_SCATTER)
     scatter = pooled * own ** (reporters / (reporters + _SCATTER_PRIOR))
 
@@ -118,6 +123,30 @@ def interval_score(lower: Floats, upper: Floats, truth: Floats) -> Floats:
     """Return the width of a 90% interval plus 20 times its miss (Gneiting and Raftery 2007)."""
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
     return np.asarray(upper - lower + 20 * missed)
+
+
+@compiled
+def _value_sums(values: Compressed, payroll: Compressed, by_company: Floats) -> Floats:
+    """Return by domain Σ |y| a, Σ y² b, Σ |y| x c and Σ (y ≠ 0) d, for a to d `by_company`.
+
+    Both matrices have their rows in order of the companies.
+    """
+    (starts, companies, amounts), (bounds, payers, paid) = values, payroll
+    sums = np.zeros((4, len(starts) - 1))
+    for domain in range(len(starts) - 1):
+        at, total, squared, crossed, count = bounds[domain], 0.0, 0.0, 0.0, 0.0
+        for entry in range(starts[domain], starts[domain + 1]):
+            company, y = companies[entry], abs(amounts[entry])
+            while at < bounds[domain + 1] and payers[at] < company:
+                at += 1
+            if at < bounds[domain + 1] and payers[at] == company:
+                crossed += y * paid[at] * by_company[company, 2]
+            total += y * by_company[company, 0]
+            squared += y * y * by_company[company, 1]
+            count += (y != 0) * by_company[company, 3]
+        sums[0, domain], sums[1, domain] = total, squared
+        sums[2, domain], sums[3, domain] = crossed, count
+    return sums
 
 
 def _mean_scatter(industry: Ints, found: Floats, expected: Floats, responded: Bools) -> float:

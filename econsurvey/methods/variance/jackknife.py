@@ -11,6 +11,7 @@ from econsurvey.arrays import Bools, Floats, Ints, Keys
 from econsurvey.errors import MethodError
 from econsurvey.methods.draws import id_keys, uniform_integers
 from econsurvey.methods.variance.replicates import jackknife_scheme, require_same_companies
+from econsurvey.methods.variance.reweighting import Factors
 from econsurvey.methods.weighting.collapsing import (
     affinities,
     collapse,
@@ -85,8 +86,23 @@ def jackknife_factors(
     a is `deletion_factors` over each variance stratum with c = 1 − π; b is the same over each
     cell's r ≥ 2 respondents with c = π m / (r + m). `groups` must be the number dealt.
     """
-    _check_request(dealt, weights, groups)
     columns = range(groups) if columns is None else columns
+    a, b = jackknife_moves(
+        dealt, weights, columns, groups=groups, nonresponse_variance=nonresponse_variance
+    )
+    return a.written_out(), b.written_out()
+
+
+def jackknife_moves(
+    dealt: pd.DataFrame,
+    weights: pd.DataFrame,
+    columns: range,
+    *,
+    groups: int,
+    nonresponse_variance: bool,
+) -> tuple[Factors, Factors]:
+    """Return the `jackknife_factors` without writing them out."""
+    _check_request(dealt, weights, groups)
     if not all(0 <= column < groups for column in columns):
         raise MethodError(f"Replicate columns must lie between 0 and {groups - 1}.")
     group, response_group = (dealt[c].to_numpy(np.int64) for c in ("group", "response_group"))
@@ -97,16 +113,16 @@ def jackknife_factors(
 
     probability = weights["probability"].to_numpy(dtype=np.float64)
     stratum, _ = encode(dealt["variance_stratum"])
-    a = deletion_factors(stratum, group, 1 - probability, groups=groups, columns=columns)
+    a = _deletions(stratum, group, 1 - probability, groups=groups, columns=columns)
     if not nonresponse_variance:
-        return a, np.ones_like(a)
+        return a, a.stilled()
 
     cell = weights["cell_number"].to_numpy(dtype=np.int64)
     respondents = np.bincount(cell, response_group != NO_GROUP)[cell]
     represented = np.bincount(cell, weights["represented"].to_numpy())[cell]
     missing_share = np.where(respondents >= 2, 1 - respondents / np.maximum(represented, 1), 0)
     multiplier = probability * missing_share
-    return a, deletion_factors(cell, response_group, multiplier, groups=groups, columns=columns)
+    return a, _deletions(cell, response_group, multiplier, groups=groups, columns=columns)
 
 
 def deletion_factors(
@@ -120,6 +136,12 @@ def deletion_factors(
     A unit in no group has F = 1. A set of one has λ = sqrt(c) and 1 + λ / (G − 1) in the other
     groups, which gives its weighted value z the variance c z².
     """
+    return _deletions(sets, group, multiplier, groups=groups, columns=columns).written_out()
+
+
+def _deletions(
+    sets: Ints, group: Ints, multiplier: Floats, *, groups: int, columns: range
+) -> Factors:
     dealt = group != NO_GROUP
     sets = np.where(dealt, sets, 0)
     shape = (int(sets.max(initial=0)) + 1, groups)
@@ -131,14 +153,12 @@ def deletion_factors(
     spread = groups / ((groups - 1) * share.sum(axis=1))
     step = np.sqrt(np.where(dealt, multiplier, 0) * spread[sets])
 
-    factors: Floats = share[:, np.array(columns, dtype=np.int64)].take(sets, axis=0)
+    moves = share[:, np.array(columns, dtype=np.int64)].take(sets, axis=0)
     place = np.full(groups + 1, -1)  # the spare last entry answers for NO_GROUP
     place[list(columns)] = np.arange(len(columns))
     deleted = np.flatnonzero(place[group] >= 0)
-    factors[deleted, place[group[deleted]]] = -1
-    factors *= step[:, None]
-    factors += 1
-    return factors
+    moves[deleted, place[group[deleted]]] = -1
+    return Factors(moves, step)
 
 
 def deal(sets: Ints, included: Bools, keys: Keys, groups: int, seed: int, purpose: str) -> Ints:

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints, compiled
+from econsurvey.arrays import Floats
 from econsurvey.errors import MethodError
-from econsurvey.methods.weighting.nonresponse import cell_factors, cell_sums, have_amounts
+from econsurvey.methods.variance.reweighting import Factors, Reweighter
 
 _CACHED_CELLS = 128
 
@@ -82,49 +82,8 @@ def reweight(weights: pd.DataFrame, a: Floats, b: Floats) -> Reweighted:
     outlier factor stay those of the full sample. Written as a multiple of w*, a weight whose
     cell does not vary comes back exactly.
     """
-    a, b = np.asarray(a, dtype=np.float64), np.asarray(b, dtype=np.float64)
-    if a.ndim != 2 or a.shape != b.shape or len(a) != len(weights):
-        raise MethodError("Both sets of factors need a row per company and the same columns.")
-    if not all(x.min(initial=0) >= 0 and x.max(initial=0) < np.inf for x in (a, b)):
-        raise MethodError("Replicate factors must be finite and not negative.")
-    base = weights["base_weight"].to_numpy(dtype=np.float64)
-    cell = weights["cell_number"].to_numpy(dtype=np.int64)
-    control = weights["control_number"].to_numpy(dtype=np.int64)
-    ones = np.ones((len(a), 1))
-
-    result = a * b
-    empty_cells = 0
-    if (rows := np.flatnonzero(control >= 0)).size:
-        _, poststratum = np.unique(control[rows], return_inverse=True)
-        population = cell_sums(poststratum, base[rows], ones[rows])
-        drawn = cell_sums(poststratum, base[rows], a[rows])
-        empty = drawn == 0
-        scale = (population / np.where(empty, 1, drawn))[poststratum]
-        a = a.copy()
-        for factors in (a, result):
-            factors[rows] = np.where(empty[poststratum], 1, factors[rows] * scale)
-        empty_cells += int(empty.sum())
-
-    design = (
-        cell,
-        base * weights["adjustment_size"].to_numpy(dtype=np.float64),
-        have_amounts(weights),
-        weights["represented"].to_numpy(dtype=bool),
-    )
-    change = cell_factors(*design, a, result) / cell_factors(*design, ones, ones)
-    final = weights["final_weight"].to_numpy(dtype=np.float64, copy=True)
-    _finish(result, change, cell.copy(), final)
-    return Reweighted(result, empty_cells + int(np.isnan(change).sum()))
-
-
-@compiled
-def _finish(factors: Floats, change: Floats, cell: Ints, final: Floats) -> None:
-    """Turn factors into weights, in place. An empty cell, whose change is NaN, keeps its own."""
-    for row in range(len(factors)):
-        for column in range(factors.shape[1]):
-            step = change[cell[row], column]
-            factor = 1.0 if np.isnan(step) else factors[row, column] * step
-            factors[row, column] = factor * final[row]
+    given = (Factors(np.array(x, float, order="C"), np.ones(len(weights)), 0.0) for x in (a, b))
+    return Reweighted(*Reweighter(weights)(*given))
 
 
 def require_same_companies(table: pd.DataFrame, weights: pd.DataFrame) -> None:

@@ -15,6 +15,7 @@ from econsurvey.methods.weighting.collapsing import encode, positions
 from econsurvey.vocabulary import RESPONDENT, SEGMENTS
 
 _OWN_MEDIAN_FROM = 3  # respondents
+_LENDING = ["segment", "sampled_industry", "stratum", "adjustment_size", "probability"]
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,10 @@ def treat_outliers(
     expected[respondent] = _medians(stratum[respondent], value[respondent])
     few = np.bincount(stratum, respondent)[stratum] < _OWN_MEDIAN_FROM
     if (thin := respondent & sampled & few).any():
-        borrowed = _borrowed(weights.assign(value=value)[respondent], ~few[respondent])
-        expected[thin] = np.fmin(expected[thin], borrowed[thin[respondent]])
+        # Weights that an earlier release stored do not name the industry.
+        peers = weights.reindex(columns=_LENDING).assign(value=value)[respondent]
+        borrowed = _borrowed(peers, ~few[respondent], thin[respondent])
+        expected[thin] = np.fmin(expected[thin], borrowed)
     expected = np.maximum(0, expected)
     excess = np.where(respondent & sampled & (weight > 1), (weight - 1) * (value - expected), 0)
     limits, excesses = {}, {}
@@ -113,20 +116,17 @@ def respondent_values(weights: pd.DataFrame, values: Floats) -> tuple[Bools, Flo
     return respondent, np.where(respondent, values, 0.0)
 
 
-def _borrowed(respondents: pd.DataFrame, lends: Bools) -> Floats:
-    """Return the median of the industry's next larger sampled stratum among those that `lends`.
+def _borrowed(rows: pd.DataFrame, lends: Bools, wanted: Bools) -> Floats:
+    """Return for the `wanted` rows the median of the industry's next larger stratum that `lends`.
 
     Where there is none it is the industry's, or else the segment's, median ratio to payroll times
     the company's own; NaN if that too would rest on one or two reports.
     """
-    # Weights that an earlier release stored do not name the industry.
-    rows = respondents.reindex(
-        columns=["segment", "sampled_industry", "stratum", "adjustment_size", "value"]
-    )
-    rows = rows.astype(dict.fromkeys(rows.columns[:3], "str")).fillna({"sampled_industry": ""})
+    names = rows[_LENDING[:3]].astype("str").fillna({"sampled_industry": ""})
+    rows = rows.assign(**{name: encode(names[name])[0] for name in _LENDING[:3]})
     size, industry = rows["adjustment_size"], ["segment", "sampled_industry"]
     # Like the limit itself, the ratio owes nothing to certainty companies.
-    sampled = (respondents["probability"] < 1).to_numpy()
+    sampled = (rows["probability"] < 1).to_numpy()
     ratio = rows["value"] / size.where((size > 0) & sampled)
     typical = pd.Series(np.nan, index=rows.index)
     for keys in (industry, industry[:1]):
@@ -136,7 +136,7 @@ def _borrowed(respondents: pd.DataFrame, lends: Bools) -> Floats:
 
     lenders = rows[lends & sampled].groupby([*industry, "stratum"], as_index=False)
     strata = lenders.agg(size=("adjustment_size", "mean"), median=("value", "median")).dropna()
-    own = rows[industry].assign(size=size, place=np.arange(len(rows))).dropna()
+    own = rows[industry].assign(size=size, place=np.arange(len(rows)))[wanted].dropna()
     above = pd.merge_asof(
         own.sort_values("size"),
         strata.sort_values(["size", "stratum"]),
@@ -145,14 +145,10 @@ def _borrowed(respondents: pd.DataFrame, lends: Bools) -> Floats:
         direction="forward",
         allow_exact_matches=False,
     )
-    median = above.set_index("place")["median"].reindex(range(len(rows))).to_numpy()
-    return np.where(np.isnan(median), typical * size, median)
+    median = above.set_index("place")["median"].reindex(np.flatnonzero(wanted)).to_numpy()
+    return np.where(np.isnan(median), (typical * size)[wanted], median)
 
 
 def _medians(group: Ints, values: Floats) -> Floats:
     """Return the median of each value's group."""
-    ordered = values[np.lexsort((values, group))]
-    counts = np.bincount(group)
-    start, count = (counts.cumsum() - counts)[group], counts[group]
-    medians: Floats = (ordered[start + (count - 1) // 2] + ordered[start + count // 2]) / 2
-    return medians
+    return np.asarray(pd.Series(values).groupby(group, sort=False).transform("median"))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.company_order import company_positions
 from econsurvey.settings import Settings
 
 STEPS = (
@@ -30,7 +30,7 @@ def editing_effects(
     final, estimation = weights["final_weight"].to_numpy(), settings.estimation
 
     def weight_of(table: pd.DataFrame) -> np.ndarray:
-        return np.asarray(final[positions_in(table["company_id"], weights["company_id"])])
+        return np.asarray(final[company_positions(table, weights)])
 
     gain = (changes["after"].fillna(0) - changes["before"].fillna(0)) * weight_of(changes)
     by_step = gain.groupby([changes["item"], changes["method"]]).agg(["size", "sum"])

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.editing.rules import Rules
-from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.settings.edit_rules import PAYROLL_NAMES, PRIOR, edit_rules
 from econsurvey.stages.editing.last_year import matched_values
@@ -40,7 +40,7 @@ class Forms:
 
     @cached_property
     def company(self) -> Ints:
-        return positions_in(self.table["company_id"], self.sample["company_id"])
+        return company_positions(self.table, self.sample)
 
     @cached_property
     def weight(self) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.editing.expectations import moved_oddly
-from econsurvey.methods.matching import positions_in
 from econsurvey.stages.editing.edits import Edited
 from econsurvey.stages.editing.forms import Forms
 from econsurvey.stages.responses.reports import REPORT_KEYS, SENT
@@ -96,7 +96,7 @@ def _standing(forms: Forms, edited: Edited) -> Floats:
 
 def _rules_failed(failures: pd.DataFrame, sample: pd.DataFrame) -> "pd.Series[str]":
     names = pd.Series("", sample.index, dtype="str")
-    company = positions_in(failures["company_id"], sample["company_id"])
+    company = company_positions(failures, sample)
     for rule, rows in failures.groupby("rule").indices.items():
         failed = np.bincount(company[rows], minlength=len(sample)) > 0
         names = names.mask(failed, names + f";{rule}")

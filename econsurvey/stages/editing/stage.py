@@ -21,7 +21,7 @@ from econsurvey.stages.editing.review import MOVEMENT, odd_movements, review_lis
 from econsurvey.stages.editing.uncertainty import uncertainty_tables
 from econsurvey.stages.overrides import audit, save_trail, trail
 from econsurvey.stages.responses.classes import IN_PART
-from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, IMPUTED, no_gaps
+from econsurvey.stages.responses.gaps import BLANK, IMPUTED, list_gaps
 from econsurvey.stages.responses.reports import (
     NO_RESPONSE,
     OVERRULED,
@@ -218,16 +218,14 @@ def _without_wrong_units(
 
 def _gaps(forms: Forms, found: Imputed, amounts: pd.DataFrame, row: Ints) -> pd.DataFrame:
     """Return the table `gaps`. A derived total counts its parts alike, unless it was reported."""
-    tables, whole = [no_gaps()], np.bincount(row, forms.size)
+    shares, whole = {}, np.bincount(row, forms.size)
     parts = forms.composition / forms.composition.sum(axis=0)
     for kind, cells in {BLANK: np.isnan(found.values), IMPUTED: found.guessed}.items():
         sizes = (cells @ parts) * forms.size[:, None]
         sizes *= found.guessed if kind == IMPUTED else 1
         for item, column in zip(forms.items, sizes.T, strict=True):
-            share = np.bincount(row, column) / whole
-            gaps = amounts[AMOUNT_KEYS][share > 0]
-            tables.append(gaps.assign(item=item, kind=kind, share=share[share > 0].clip(max=1)))
-    return pd.concat(tables, ignore_index=True).astype({"item": "str", "kind": "str"})
+            shares[item, kind] = np.bincount(row, column) / whole
+    return list_gaps(amounts, shares)
 
 
 def _still_unbalanced(forms: Forms, values: Floats, responses: Output) -> dict[str, pd.DataFrame]:

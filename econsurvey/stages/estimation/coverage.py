@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats
+from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, is_national
 from econsurvey.methods.flags import add_flag
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import row_kinds, with_str
 from econsurvey.stages.estimation.domains import Estimator, Payrolls, class_noncertainty
 from econsurvey.stages.estimation.estimates import closed_weights, flag_thin_samples
+from econsurvey.stages.estimation.places import Placement
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
 from econsurvey.stages.responses.gaps import FILLED, IMPUTED
 from econsurvey.stages.weighting.calibrated import FACTOR
@@ -37,7 +39,7 @@ def gap_sizes(
     if gaps is None or gaps.empty:
         return None
     rows = amounts[_KEYS].reset_index(drop=True)
-    company = positions_in(rows["company_id"], weights["company_id"])
+    company = company_positions(rows, weights)
     whole = weights["adjustment_size"].to_numpy()
     if key is not None:
         stand_in = stand_in_sizes(weights, amounts, payrolls.sample, key=key, gaps=gaps)
@@ -70,12 +72,14 @@ def with_coverage(
     `sizes` is what `gap_sizes` made of the `gaps`. `homes` has the PLACE of each sampled company,
     for those that have no payroll to be placed by. `respondents` becomes a count by item.
     """
-    payroll = estimator.by_company(payrolls.sample, payrolls.sample["payroll"], weights)
+    paid, payer = estimator.place(payrolls.sample), company_positions(payrolls.sample, weights)
+    payroll = paid.sums(payrolls.sample["payroll"], payer, len(weights))
     noncertainty = estimator.by_domain(payrolls.noncertainty, payrolls.noncertainty["payroll"])
     noncertainty += class_noncertainty(estimator)
     unpaid, unplaced = _stand_ins(estimator, weights, amounts, payrolls, homes, gaps)
     domains = _payroll_measures(estimator, weights, payroll, noncertainty, unpaid, unplaced)
-    domains["census"] = (noncertainty == 0) & _whole(estimator, weights, amounts, payrolls, homes)
+    whole = _whole(estimator, weights, amounts, (paid, payer), homes, of_frame=payrolls.of_frame)
+    domains["census"] = (noncertainty == 0) & whole
     if not payrolls.of_frame:
         domains["payroll_imbalance"] = np.nan
     cells = pd.concat([totals, domains.take(estimator.domain).set_axis(totals.index)], axis=1)
@@ -109,9 +113,9 @@ def _stand_ins(
     key = estimator.settings.estimation.key
     size = stand_in_sizes(weights, amounts, payrolls.sample, key=key, gaps=gaps)
     rows = (amounts if homes is None else homes)[["company_id", *PLACE]]
-    company = positions_in(rows["company_id"], weights["company_id"])
+    company = company_positions(rows, weights)
     each = size[company] / np.bincount(company)[company]
-    placed = estimator.by_company(rows[each > 0], each[each > 0], weights)
+    placed = estimator.by_column(rows[each > 0], each[each > 0], company[each > 0], len(weights))
     return placed, (size > 0) & (homes is None)
 
 
@@ -135,8 +139,8 @@ def _payroll_measures(
     unpaid_owed = unpaid @ np.where(unplaced, adjusted, owed)
     size, represented = payroll + unpaid, eligible + unpaid_owed
     responding = _percent(size @ (design * responded), represented)
-    cell = weights.groupby(["segment", "cell"], dropna=False).ngroup().to_numpy()
-    alone = responded & (pd.Series(responded).groupby(cell).transform("sum") == 1)
+    cell = row_kinds(weights[["segment", "cell"]])[0]
+    alone = responded & (np.bincount(cell, responded)[cell] == 1)
     on_one = _percent(size @ np.where(alone, adjusted - design, 0), size @ adjusted)
     moved, lone = payroll @ (adjusted - owed), np.zeros(len(eligible), dtype=bool)
     on_frame = noncertainty + payroll @ certain.astype(np.float64)
@@ -172,50 +176,61 @@ def _whole(
     estimator: Estimator,
     weights: pd.DataFrame,
     amounts: pd.DataFrame,
-    payrolls: Payrolls,
+    paid: tuple[Placement, Ints],
     homes: pd.DataFrame | None,
+    *,
+    of_frame: bool,
 ) -> Bools:
-    """Say in which domains every company of the sample stands for itself alone, and answered."""
+    """Say in which domains every company of the sample stands for itself alone, and answered.
+
+    `paid` has the place and the company of each row of `sample_payroll`.
+    """
     sampled = weights["probability"] < 1
     inexact = sampled | (weights["represented"] & (weights["final_weight"] != 1))
-    unpaid = positions_in(weights["company_id"], payrolls.sample["company_id"]) < 0
+    unpaid = np.bincount(paid[1], minlength=len(weights)) == 0
     # The frame does not say in which areas the companies are that these stand for.
-    roaming = sampled & (unpaid | (not payrolls.of_frame))
+    roaming = sampled & (unpaid | (not of_frame))
     nonemployers = weights.loc[weights["segment"] == NONEMPLOYER, ["company_id"]]
-    tables = [amounts, payrolls.sample, nonemployers.reindex(columns=["company_id", *PLACE])]
+    tables = [amounts, with_str(nonemployers.reindex(columns=["company_id", *PLACE]), PLACE)]
     if homes is not None:
-        tables.append(homes[unpaid])
-    rows = pd.concat([table[["company_id", *PLACE]].astype("str") for table in tables])
-    present = estimator.by_company(rows, np.ones(len(rows)), weights)
+        tables.append(homes.loc[unpaid, ["company_id", *PLACE]])
+    placed = [(estimator.place(t), company_positions(t, weights)) for t in tables if len(t)]
+
+    def hold(companies: "pd.Series[bool]") -> Bools:
+        found = [rows.reached(companies.to_numpy()[company]) for rows, company in (paid, *placed)]
+        return np.asarray(np.any(found, axis=0))
 
     domains = estimator.domains[DOMAIN_KEYS]
-    anywhere = domains[(present @ roaming.to_numpy(np.float64) > 0)].drop(columns="geography")
+    anywhere = domains[hold(roaming)].drop(columns="geography")
     national = pd.MultiIndex.from_frame(domains.drop(columns="geography"))
     reached = national.isin(pd.MultiIndex.from_frame(anywhere))
     # Nor does a sample drawn elsewhere say in which classes they are.
-    if not payrolls.of_frame and (sampled & (weights["segment"] != NONEMPLOYER)).any():
+    if not of_frame and (sampled & (weights["segment"] != NONEMPLOYER)).any():
         reached[estimator.class_payrolls()["domain"]] = True
-    return np.asarray((present @ inexact.to_numpy(np.float64) == 0) & ~reached)
+    return np.asarray(~hold(inexact) & ~reached)
 
 
 def _with_gaps(
     cells: pd.DataFrame, estimator: Estimator, weights: pd.DataFrame, sizes: pd.DataFrame
 ) -> pd.DataFrame:
     final = weights["final_weight"].to_numpy()
-    size = estimator.by_company(sizes, sizes[SIZE], weights)
+    rows, company = estimator.place(sizes), company_positions(sizes, weights)
+    size = rows.sums(sizes[SIZE], company, len(weights))
+    names = ("blank_share", "filled_share", "census", "respondents")
+    found = {name: cells[name].to_numpy(copy=True) for name in names}
     for column in sizes.columns.drop([*_KEYS, SIZE]):
         kind, item = column.split(" ", 1)
         own = (cells["item"] == item).to_numpy()
         domain = estimator.domain[own]
-        gap = estimator.by_company(sizes, sizes[column], weights)
+        gap = rows.sums(sizes[column], company, len(weights))
         share = np.nan_to_num(_percent(gap @ final, size @ final))[domain]
         if kind != IMPUTED:  # `imputation_rate` measures that on the item itself
-            cells.loc[own, f"{kind}_share"] = share
-        cells.loc[own, "census"] &= share == 0
+            found[f"{kind}_share"][own] = share
+        found["census"][own] &= share == 0
         if kind != FILLED:
             silent = (gap.multiply(size.power(-1)) >= _WHOLE).sum(axis=1)
-            cells.loc[own, "respondents"] -= silent[domain]
-    return cells
+            found["respondents"][own] -= silent[domain]
+    return cells.assign(**found)
 
 
 def _with_blanks_of_segments(cells: pd.DataFrame) -> pd.DataFrame:

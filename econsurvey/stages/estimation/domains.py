@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.estimation.quotients import Quotients, quotients_of
@@ -25,11 +24,11 @@ from econsurvey.methods.estimation.totals import (
 )
 from econsurvey.methods.imputation.cells import ImputedCells
 from econsurvey.methods.imputation.stored import Imputations
-from econsurvey.methods.matching import arrow_ids, positions_in, row_kinds
 from econsurvey.methods.weighting.collapsing import decode, encode
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.groups import group_breakdowns
+from econsurvey.stages.estimation.places import KnownPlaces, Placement, distinct_places
 from econsurvey.tables import Output
 from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, NONRESPONDENT
 
@@ -69,8 +68,7 @@ class Estimator:
     ratio: RatioEstimator | None
     domains: pd.DataFrame
     settings: Settings | None = None
-    _located: list[tuple[pa.Array, Ints]] = field(default_factory=list, repr=False)
-    """The keys of the places met so far, and their domains. One entry, replaced as it grows."""
+    _places: KnownPlaces = field(default_factory=KnownPlaces, repr=False)
     imputed: ImputedCells | None = None
     classes: Classes | None = None
 
@@ -112,7 +110,7 @@ class Estimator:
         shares = self.by_column(values, values["share"], number, count).tocoo()
         item, company, value = np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count)
         item[number] = items.get_indexer(pd.Index(values["item"]))
-        company[number] = positions_in(values["company_id"], weights["company_id"])
+        company[number] = company_positions(values, weights)
         value[number] = values["value"]
         cell = np.full((len(self.domains), len(items) + 1), -1)
         cell[self.domain, items.get_indexer(pd.Index(cells["item"]))] = np.arange(len(cells))
@@ -140,34 +138,25 @@ class Estimator:
         self, table: pd.DataFrame, values: ArrayLike, companies: pd.DataFrame
     ) -> sparse.csr_array:
         """Sum the `values` of a table with `company_id` and the PLACE, as domains × companies."""
-        company = positions_in(table["company_id"], companies["company_id"])
+        company = company_positions(table, companies)
         return self.by_column(table, values, company, len(companies))
 
     def by_column(
         self, table: pd.DataFrame, values: ArrayLike, column: Ints, width: int
     ) -> sparse.csr_array:
         """Sum the `values` by domain and by each row's `column`. Other domains are left out."""
-        place, places, first = _distinct_keys(table)
-        known, domains = self._located[0] if self._located else (places[:0], None)
-        found = pc.index_in(places, known).fill_null(-1).to_numpy().astype(np.int64)
-        if len(new := np.flatnonzero(found < 0)) or domains is None:
-            more = self._locate(table[PLACE].take(first[new]).astype("str").reset_index(drop=True))
-            found[new] = len(known) + np.arange(len(new))
-            domains = more if domains is None else np.concatenate([domains, more])
-            self._located[:] = [(pa.concat_arrays([known, places.take(new)]), domains)]
-        domain = domains[found]
+        return self.place(table).sums(values, column, width)
+
+    def place(self, table: pd.DataFrame) -> Placement:
+        """Find the domains of each row of a table that has the PLACE, to sum it many times."""
+        place, domain = self._places.look_up(table, self._locate)
         member = np.nonzero(domain >= 0)[0]
-        within = (np.ones(len(member)), (domain[domain >= 0], member))
-        amounts = (np.asarray(values, dtype=np.float64), (place, column))
-        sums = sparse.csr_array(within, (len(self.domains), len(places))) @ sparse.csr_array(
-            amounts, (len(places), width)
-        )
+        entries = (np.ones(len(member)), (domain[domain >= 0], member))
+        within, classes = sparse.csr_array(entries, (len(self.domains), len(domain))), []
         if self.classes and self.settings and "company_id" in table:
-            for part in self.classes.breakdowns(table["company_id"], self.settings.places.nation):
-                own = np.flatnonzero(part.of_record >= 0)
-                rows = self._rows_of(part.domains)[part.of_record[own]]
-                sums = sums + sparse.csr_array((amounts[0][own], (rows, column[own])), sums.shape)
-        return sparse.csr_array(sums)
+            parts = self.classes.breakdowns(table["company_id"], self.settings.places.nation)
+            classes = [self._of_records(part) for part in parts]
+        return Placement(place, within, classes)
 
     def _locate(self, places: pd.DataFrame) -> Ints:
         """Return each place's domain in each breakdown, or -1."""
@@ -175,9 +164,10 @@ class Estimator:
             raise TypeError("Only an estimator from `build_estimator` can place other tables.")
         parts = breakdowns(places, self.settings, nonemployers=True)
         parts += group_breakdowns(places, self.settings)
-        return np.column_stack(
-            [np.append(self._rows_of(part.domains), -1)[part.of_record] for part in parts]
-        )
+        return np.column_stack([self._of_records(part) for part in parts])
+
+    def _of_records(self, part: Breakdown) -> Ints:
+        return np.append(self._rows_of(part.domains), -1)[part.of_record]
 
     @cached_property
     def _rows(self) -> dict[tuple[str, ...], int]:
@@ -224,7 +214,7 @@ def build_estimator(
     """Lay out `amounts` by cell. Each of the frame's `codes` has its cells, reported in or not."""
     tables = [amounts, codes, *((payrolls.sample, payrolls.noncertainty) if payrolls else ())]
     stacked = pd.concat([table[PLACE].astype("str") for table in tables], ignore_index=True)
-    place, keys, first = _distinct_keys(stacked)
+    place, keys, first = distinct_places(stacked)
     places = stacked.take(first).reset_index(drop=True)
     reported, _, *paid = np.split(place, np.cumsum([len(table) for table in tables])[:-1])
     nonemployers = bool((weights["segment"] == NONEMPLOYER).any())
@@ -234,29 +224,31 @@ def build_estimator(
     def by_class(records: pd.DataFrame) -> list[Breakdown]:
         return classes.breakdowns(records["company_id"], settings.places.nation) if classes else []
 
-    def lay_out(records: pd.DataFrame, place: Ints, items: list[str]) -> Tabulation:
+    def lay_out(
+        records: pd.DataFrame, place: Ints, items: list[str], exists: Bools | None = None
+    ) -> Tabulation:
         by_place = [replace(part, of_record=part.of_record[place]) for part in parts]
         return tabulate(
             records,
-            positions_in(records["company_id"], weights["company_id"]),
+            company_positions(records, weights),
             companies=len(weights),
             items=items,
             breakdowns=[*by_place, *by_class(records)],
+            exists=exists,
         )
 
     items = settings.estimation.published_items
-    every = lay_out(within_their_sectors(amounts, settings), reported, items)
     domains = pd.concat([p.domains for p in (*parts, *by_class(amounts[:0]))], ignore_index=True)
-    kept = np.flatnonzero(_applicable(places, parts, settings, len(domains)))
-    tabulation = Tabulation(every.cells.take(kept).reset_index(drop=True), every.values[kept])
+    exists = _applicable(places, parts, settings, len(domains))
+    tabulation = lay_out(within_their_sectors(amounts, settings), reported, items, exists)
     starts = np.cumsum([0, *(len(part.domains) for part in parts)])
     rows = [
         np.where(p.of_record < 0, -1, p.of_record + n) for p, n in zip(parts, starts, strict=False)
     ]
     if not nonemployers:
         rows.insert(_NONEMPLOYERS, np.full(len(places), -1))
-    located = [(keys, np.column_stack(rows))]
-    plain = Estimator(tabulation, None, domains, settings, located, classes=classes)
+    known = KnownPlaces(keys, np.column_stack(rows))
+    plain = Estimator(tabulation, None, domains, settings, known, classes=classes)
     if payrolls is None:
         return plain
     payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
@@ -266,7 +258,7 @@ def build_estimator(
         tabulation.values,
         payroll,
         frame_payroll=on_frame + np.where(on_frame > 0, payroll @ _inherited(weights), 0),
-        domain=kept // len(items),
+        domain=np.nonzero(exists)[0],
         sampled=_scaled_by_ratio(weights),
     )
     return replace(plain, ratio=ratio)
@@ -306,14 +298,6 @@ def _inherited(weights: pd.DataFrame) -> Floats:
     return share.where(certain & (weights["response"] == NONRESPONDENT), 0).to_numpy()
 
 
-def _distinct_keys(table: pd.DataFrame) -> tuple[Ints, pa.Array, Ints]:
-    """Return each row's place, the places' keys, and a row of each. Places are few."""
-    kind, firsts = row_kinds(table[PLACE])
-    columns = (arrow_ids(table[name].take(firsts)).fill_null("") for name in PLACE)
-    keys = pc.binary_join_element_wise(*columns, pa.scalar("\0", pa.large_string()))
-    return kind, keys.combine_chunks() if isinstance(keys, pa.ChunkedArray) else keys, firsts
-
-
 def _keys(table: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, ...]]:
     return zip(*(table[name].tolist() for name in columns), strict=True)
 
@@ -334,7 +318,7 @@ def _applicable(
         exists[:, items.index(item)] = np.pad(
             reached & (levels != "total"), (0, domains - len(levels))
         )
-    return exists.ravel()
+    return exists
 
 
 def _by_domain(values: Floats, place: Ints, parts: list[Breakdown]) -> Floats:

@@ -56,17 +56,19 @@ def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimat
         totals = totals.assign(
             imputation_rate=rate, flag=add_flag(totals["flag"], MOSTLY_IMPUTED, most)
         )
+    moved = np.flatnonzero(change)
+    ids = weights["company_id"].take(moved)
     if ratio is None:
-        return PointEstimates(totals, _effects(tabulation.values, change, totals, weights), None)
+        effects = _effects(tabulation.values[:, moved], change[moved], totals, ids)
+        return PointEstimates(totals, effects, None)
 
     totals["estimate"] = ratio.estimate(final)
     totals["outlier_effect"] = totals["estimate"] - ratio.estimate(final - change)
     payrolls = _domain_payrolls(estimator.domains, ratio, final)
     sampled = payrolls["sampled"].to_numpy()[ratio.domain]
     totals["flag"] = flag_thin_samples(totals["flag"], sampled, ratio.frame_payroll[ratio.domain])
-    return PointEstimates(
-        totals, _effects(ratio.linearised(final), change, totals, weights), payrolls
-    )
+    effects = _effects(ratio.linearised(final, moved), change[moved], totals, ids)
+    return PointEstimates(totals, effects, payrolls)
 
 
 def flag_thin_samples(flags: "pd.Series[str]", sampled: Ints, on_frame: Floats) -> "pd.Series[str]":
@@ -84,11 +86,10 @@ def _domain_payrolls(domains: pd.DataFrame, ratio: RatioEstimator, final: Floats
 
 
 def _effects(
-    values: sparse.csr_array, change: Floats, totals: pd.DataFrame, weights: pd.DataFrame
+    values: sparse.csr_array, change: Floats, totals: pd.DataFrame, ids: pd.Series
 ) -> pd.DataFrame:
-    treated = np.flatnonzero(change)
-    moved = values[:, treated].tocsc().tocoo()
-    company = treated[moved.col]
+    """`values` has a column for each company whose weight had a `change`."""
+    moved = values.tocsc().tocoo()
     effects = totals[CELL_KEYS].take(moved.row).reset_index(drop=True)
-    effects.insert(0, "company_id", weights["company_id"].array.take(company))
-    return effects.assign(effect=moved.data * change[company])
+    effects.insert(0, "company_id", ids.array.take(moved.col))
+    return effects.assign(effect=moved.data * change[moved.col])

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.company_order import company_positions
+from econsurvey.methods.matching import is_among
 from econsurvey.vocabulary import RESPONDENT
 
 
@@ -24,7 +25,7 @@ def stand_in_sizes(
     """
 
     def by_company(table: pd.DataFrame, values: pd.Series) -> pd.Series:
-        company = positions_in(table["company_id"], weights["company_id"])
+        company = company_positions(table, weights)
         sums = np.bincount(company, values.fillna(0), len(weights))
         return pd.Series(sums, weights.index, dtype=float)
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.scope import exclusion_reasons
-from econsurvey.methods.matching import is_among, positions_in, with_str
+from econsurvey.methods.matching import as_str, is_among, with_str
 from econsurvey.methods.override_actions import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.methods.responses.silent import estimate_silent, group_rates
@@ -120,7 +121,7 @@ def process_responses(
     notes += total_notes(rows, found)
     set_aside.append(_listed(rows[found.total], COMPANY_TOTAL))
     unbalanced, corrections = rows[found.unbalanced], overriding.of_parts(corrections, found.total)
-    rows = without_totals(rows, found, settings)[~found.total].reset_index(drop=True)
+    rows = _only(without_totals(rows, found, settings), ~found.total)
 
     classified = partial(
         classify_rows,
@@ -155,35 +156,40 @@ def process_responses(
     set_aside.append(_listed(rows[in_file & ~answered], unused))
     applied.append(overriding.audit_values(corrections, used=answered, unasked=unasked))
     employer = (sample["segment"] == EMPLOYER).to_numpy()[company]
-    checks.check_rows(rows[answered], employer[answered], settings, classification)
+    counted, owner = _only(rows, used), company[used]
+    said = _only(counted, answered[used])
+    checks.check_rows(said, employer[answered], settings, classification)
     if settings.estimation.geography_levels:
-        checks.require_states(rows[answered], sample.take(company[answered]), settings)
+        stateless = said["state"].isna().to_numpy()
+        checks.require_states(said[stateless], sample.take(company[answered][stateless]), settings)
 
-    records = _placed(sample, classes, rows[used], company[used], settings, classification)
-    places, size = records[: used.sum()], row_sizes(rows[used], settings)
+    records = _placed(sample, classes, counted, owner, settings, classification)
+    places, size = records[: len(counted)], row_sizes(counted, owner, settings)
     # A census, such as the study's, need not have these.
     sized = sample.reindex(columns=["payroll", "weight"], fill_value=1.0)
-    paid, weight = sized.to_numpy(np.float64)[company[used]].T
-    payroll, given = row_payrolls(rows[used], size, paid), _given(judged, answered)[used]
-    rates = None
+    paid, weight = sized.to_numpy(np.float64)[owner].T
+    payroll, rates = row_payrolls(counted, owner, size, paid), None
     if (judged.classes["basis"] == PARTLY_CLOSED).any():
         groups = [places[level] for level in ("industry", "sector", "segment")]
-        rates = group_rates(given, payroll, weight, groups=groups)
+        rates = group_rates(_given(judged, answered)[used], payroll, weight, groups=groups)
     whole, blank = _with_estimates(judged, answered=answered, filled=filled, rates=rates)
     if filled.any():
-        records = _placed(sample, classes, whole[used], company[used], settings, classification)
+        counted = _only(whole, used)
+        records = _placed(sample, classes, counted, owner, settings, classification)
     placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
     amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
     sizes = gap_sizes(places, size=size, blank=blank[used], filled=filled[used])
     parts_weigh = None
     if settings.estimation.totals and len(sizes):
-        parts_weigh = part_rates(places, given, payroll=payroll, weight=weight)
+        parts_weigh = part_rates(
+            places, _given(judged, answered)[used], payroll=payroll, weight=weight
+        )
     sizes = overriding.move_alike(sizes, moves, classification.industries)
     gaps = gap_shares(sizes, settings, parts_weigh)
 
     reports = None
     if settings.treats_responses:
-        owner = positions_in(records["company_id"], sample["company_id"])
+        holder = company_positions(records, sample)
         whole_payroll = sized["payroll"].where(sample["segment"] == EMPLOYER, 0).to_numpy(float)
         closed = np.bincount(company, rows[FRAME_PAYROLL].fillna(0) * judged.gone, len(sample))
         reports = list_reports(
@@ -192,8 +198,8 @@ def process_responses(
             settings,
             silent=filled[used],
             size=payroll * employer[used],
-            payroll=whole_payroll[owner],
-            open_payroll=(whole_payroll - closed).clip(min=0)[owner],
+            payroll=whole_payroll[holder],
+            open_payroll=(whole_payroll - closed).clip(min=0)[holder],
             by_place=payroll_by_place,
         )
         reports = in_order(overriding.move_rows(reports, moves, classification.industries))
@@ -201,16 +207,16 @@ def process_responses(
     notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
-    corrected = rows["company_id"].isin(corrections["company_id"])
+    as_sent = _only(said, ~is_among(said["company_id"], corrections["company_id"]))
     return Responses(
         classes=classes,
         amounts=amounts,
         set_aside=pd.concat(set_aside, ignore_index=True),
-        counted=whole.loc[used, items],
+        counted=counted[items],
         notes=notes,
         overrides=trail([*applied, moved]),
         rows_added=added + int(filled.sum()),
-        reported_totals=reported_totals(rows[answered & ~corrected].astype({"row": int}), settings),
+        reported_totals=reported_totals(as_sent.astype({"row": int}), settings),
         gaps=gaps,
         reports=reports,
     )
@@ -218,7 +224,7 @@ def process_responses(
 
 def key_values(sample: pd.DataFrame, amounts: pd.DataFrame, settings: Settings) -> Floats:
     """Return each sampled company's key item, summed over all that it reported."""
-    company = positions_in(amounts["company_id"], sample["company_id"])
+    company = company_positions(amounts, sample)
     values = amounts[settings.estimation.key].fillna(0).to_numpy()
     return np.bincount(company, values, minlength=len(sample)).astype(np.float64)
 
@@ -241,10 +247,14 @@ def _of_sample(
     links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
     rows, ours = links.rows, links.reason.isna()
     checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
-    reported = with_str(rows[ours], _TEXT).reset_index(drop=True)
+    reported = with_str(_only(rows, ours.to_numpy()), _TEXT)
     checks.refuse_unknown_statuses(reported, settings)
     checks.refuse_mixed_statuses(reported, settings)
     return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
+
+
+def _only(rows: pd.DataFrame, kept: Bools) -> pd.DataFrame:
+    return (rows if kept.all() else rows[kept]).reset_index(drop=True)
 
 
 def _reasons(
@@ -328,12 +338,13 @@ def _scope_reasons(
     ]
     code = rows["naics"].fillna(rows["industry"].where(rows["industry"].isin(unknown)))
     places = pd.DataFrame({"naics": code, "state": rows["state"]})
-    return exclusion_reasons(
+    reasons = exclusion_reasons(
         places,
         require_state=False,
         hierarchy=classification.industries.hierarchy,
         places=settings.places,
-    ).astype("str")
+    )
+    return as_str(reasons)
 
 
 def _placed(
@@ -349,11 +360,13 @@ def _placed(
     unheard = np.bincount(company, minlength=len(classes)) == 0
     silent = np.flatnonzero((classes["response"] == RESPONDENT) & unheard)
     company = np.concatenate([company, silent])
-    rows = rows.reset_index(drop=True).reindex(range(len(company)))
+    rows = rows[["naics", "industry", "state", *items]].reindex(range(len(company)))
     sampled = sample[["company_id", "segment", *PLACE]].take(company).reset_index(drop=True)
 
     employer = sampled["segment"] == EMPLOYER
-    own, homes = rows.loc[employer, ["naics", "industry", "state"]], sampled.loc[employer, PLACE]
+    own, homes = rows[["naics", "industry", "state"]], sampled[PLACE]
+    if not employer.all():
+        own, homes = own[employer], homes[employer]
     placed = place_rows(own, homes, classification.industries, classification.coded_payroll)
     return pd.concat([sampled[["company_id", "segment"]], placed, rows[items].fillna(0)], axis=1)
 

@@ -7,7 +7,8 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Ints
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.company_order import company_positions
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.responses.classes import classify
 from econsurvey.methods.responses.placement import reported_sectors
 from econsurvey.methods.responses.silent import LEAST_ANSWERING_SHARE, answering_share
@@ -67,7 +68,7 @@ def classify_rows(
         owing = _by_establishment(rows) if expects_all else _with_closures_only(rows, answers)
         lacking = unheard(rows, establishments, companies=owing)
         rows = pd.concat([rows, lacking[lacking[FRAME_PAYROLL] > 0]], ignore_index=True)
-    company = positions_in(rows["company_id"], sample["company_id"])
+    company = company_positions(rows, sample)
     blank = open_blanks(rows, settings)
 
     def on_any_row(holds: Bools) -> Bools:

@@ -42,33 +42,32 @@ def answer_columns(rows: pd.DataFrame, settings: Settings) -> list[str]:
     return [*estimation.items, *(total for total in estimation.totals if imputes and total in rows)]
 
 
-def row_sizes(rows: pd.DataFrame, settings: Settings) -> Floats:
+def row_sizes(rows: pd.DataFrame, owner: Ints, settings: Settings) -> Floats:
     """Return each row's size within its company: its payroll, or else its key item, or else 1.
 
     A row that lacks the measure that its company's other rows have takes their mean.
     """
-    owner, size = pd.factorize(rows["company_id"])[0], pd.Series(np.nan, rows.index)
+    size = np.full(len(rows), np.nan)
     key = rows[settings.estimation.parts[settings.estimation.key]].sum(axis=1)
-    for measure in (rows[FRAME_PAYROLL], key.abs()):
-        known = measure.where(measure > 0)
-        sums, counts = (
-            company_sums(owner, known.fillna(0).to_numpy()),
-            np.bincount(owner, known > 0),
-        )
-        size = size.fillna(known.fillna(sums / pd.Series(counts[owner], rows.index)))
-    return np.asarray(size.fillna(1), dtype=np.float64)
+    for measure in (rows[FRAME_PAYROLL].to_numpy(np.float64), key.abs().to_numpy(np.float64)):
+        if (known := measure > 0).any():
+            counts = np.bincount(owner, known)[owner]
+            mean = company_sums(owner, np.where(known, measure, 0)) / np.where(
+                counts, counts, np.nan
+            )
+            size = np.where(np.isnan(size), np.where(known, measure, mean), size)
+    return np.where(np.isnan(size), 1.0, size)
 
 
-def row_payrolls(rows: pd.DataFrame, size: Floats, payroll: Floats) -> Floats:
+def row_payrolls(rows: pd.DataFrame, owner: Ints, size: Floats, payroll: Floats) -> Floats:
     """Return each row's frame payroll, or else its share by `size` of its company's `payroll`."""
-    owner = pd.factorize(rows["company_id"])[0]
     framed = np.bincount(owner, rows[FRAME_PAYROLL] > 0)[owner] > 0
     return np.where(framed, size, payroll * size / company_sums(owner, size))
 
 
 def company_sums(owner: Ints, values: Floats) -> Floats:
     """Return for each row its company's sum, the same whatever the order of the file."""
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values)
     return np.asarray(np.bincount(owner[order], values[order])[owner], dtype=np.float64)
 
 
@@ -99,13 +98,14 @@ def gap_sizes(
     Sizes, unlike shares, can be added when a move joins two places. `places` has the AMOUNT_KEYS
     of each row.
     """
-    columns = {"size": size}
-    for item in blank:
-        columns[f"{BLANK} {item}"] = size * blank[item].to_numpy()
-        columns[f"{FILLED} {item}"] = size * (filled & ~blank[item].to_numpy())
     ids = places["company_id"]
-    kept = is_among(ids, ids[filled | blank.any(axis=1).to_numpy()])
-    records = places.loc[kept, AMOUNT_KEYS].assign(**{n: c[kept] for n, c in columns.items()})
+    kept = np.flatnonzero(is_among(ids, ids[filled | blank.to_numpy().any(axis=1)]))
+    columns = {"size": size[kept]}
+    for item, column in zip(blank, blank.to_numpy()[kept].T, strict=True):
+        columns[f"{BLANK} {item}"] = size[kept] * column
+        columns[f"{FILLED} {item}"] = size[kept] * (filled[kept] & ~column)
+    keys = places[AMOUNT_KEYS].take(kept).reset_index(drop=True)
+    records = pd.concat([keys, pd.DataFrame(columns)], axis=1)
     return sum_by_place(records, AMOUNT_KEYS)
 
 
@@ -115,18 +115,26 @@ def gap_shares(
     """Return the table `gaps` from the `gap_sizes`. A total weighs its parts by `part_rates`."""
     if sizes.empty:
         return no_gaps()
-    estimation, tables = settings.estimation, [no_gaps()]
+    estimation, shares = settings.estimation, {}
     for item, parts in estimation.parts.items():
         sectors = estimation.item_sectors.get(item)
-        asked = sizes[sizes["sector"].isin(sectors)] if sectors else sizes
-        weights = _part_weights(asked["sector"], parts, rates)
+        asked = sizes["sector"].isin(sectors).to_numpy() if sectors else True
+        weights = _part_weights(sizes["sector"], parts, rates)
         for kind in (BLANK, FILLED):
-            gap = asked[[f"{kind} {part}" for part in parts]] * weights
-            share = gap.sum(axis=1) / weights.sum(axis=1) / asked["size"]
-            found = asked[AMOUNT_KEYS].assign(item=item, kind=kind, share=share.clip(upper=1))
-            tables.append(found[share > 0])
-    gaps = pd.concat(tables, ignore_index=True)
-    return gaps.astype(dict.fromkeys([*AMOUNT_KEYS, "item", "kind"], "str"))
+            gap = sizes[[f"{kind} {part}" for part in parts]] * weights
+            shares[item, kind] = (
+                gap.sum(axis=1) / weights.sum(axis=1) / sizes["size"]
+            ).to_numpy() * asked
+    return list_gaps(sizes, shares)
+
+
+def list_gaps(places: pd.DataFrame, shares: dict[tuple[str, str], Floats]) -> pd.DataFrame:
+    """Return the table `gaps` from each item's and kind's share of each of the `places`."""
+    found = np.array(list(shares.values()))
+    which, row = np.nonzero(found > 0)
+    item, kind = (pd.array(names, dtype="str").take(which) for names in zip(*shares, strict=True))
+    keys = places[AMOUNT_KEYS].take(row).reset_index(drop=True).astype("str")
+    return keys.assign(item=item, kind=kind, share=found[which, row].clip(max=1))
 
 
 def _part_weights(sector: pd.Series, parts: list[str], rates: pd.DataFrame | None) -> Floats:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.responses.company_totals import total_labels
+from econsurvey.methods.weighting.collapsing import decode
 from econsurvey.settings import Settings
 from econsurvey.stages.responses import checks
 
@@ -118,5 +120,5 @@ def _payroll(establishments: pd.DataFrame, found: np.ndarray) -> dict[str, np.nd
 
 
 def _outside(rows: pd.DataFrame, sample: pd.DataFrame) -> pd.Series:
-    sampled = is_among(rows["company_id"], sample["company_id"])
-    return pd.Series(OUTSIDE_SAMPLE, rows.index, dtype="str").mask(sampled)
+    outside = company_positions(rows, sample) < 0
+    return pd.Series(decode(np.where(outside, 0, -1), [OUTSIDE_SAMPLE]), rows.index)

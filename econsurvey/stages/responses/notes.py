@@ -22,7 +22,7 @@ def response_notes(
     response = pd.Series(classes["response"].array.take(judged.company))
     responds, used = response == RESPONDENT, reason.isna() & ~judged.silent
     values = rows[estimation.items]
-    has_amount = values.fillna(0).ne(0).any(axis=1)
+    has_amount = (values.abs() > 0).any(axis=1)
     codes = rows["naics"].dropna().unique()
     unusable = [code for code in codes if classification.industries.usable(code) is None]
     totals = rows.filter(list(estimation.totals))

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.company_order import company_numbers
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.responses.company_totals import BREAKDOWNS
@@ -63,7 +64,7 @@ def list_reports(
             values[OVERRULED + total] = values[total].where(overruled)
             values[total] = values[total].mask(overruled)
 
-    owner = pd.factorize(places["company_id"])[0]
+    owner = company_numbers(places["company_id"])
     framed = rows[FRAME_PAYROLL].fillna(0).to_numpy(np.float64)
     size, linked = np.append(size, payroll[count:]), np.bincount(owner, framed)[owner] > 0
     if by_place is not None:

@@ -5,12 +5,11 @@ import pandas as pd
 
 from econsurvey.arrays import Floats, Ints
 from econsurvey.methods.linearised import Adjustment, Form, Linearisation
-from econsurvey.methods.variance.replicates import Reweighted
+from econsurvey.methods.variance.replicates import ReplicateScheme, Reweighted
 from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.variance.errors import (
-    Replication,
     deviations,
     imputation_variance,
     in_blocks,
@@ -23,15 +22,14 @@ from econsurvey.stages.work import noted
 
 
 def calibrated_block(
-    plan: Replication,
-    columns: range,
+    block: Reweighted,
+    which: tuple[range, ReplicateScheme],
     estimator: Estimator,
     weights: pd.DataFrame,
     calibrator: Calibrator,
 ) -> tuple[Reweighted, Floats, Ints]:
-    """Return replicates calibrated again, their `deviations`, and the domains each regrouped."""
-    plain, which = uncalibrated(weights), (columns, plan.scheme)
-    block = plan.reweight(plain, columns)
+    """Return a `block` calibrated again, its `deviations`, and the domains each one regrouped."""
+    plain = uncalibrated(weights)
     before = deviations(for_uncalibrated(estimator, weights), plain, block.weights, which)
     replicates, regrouped = calibrator.again(block.weights)
     spread = np.concatenate([before, deviations(estimator, weights, replicates, which)])

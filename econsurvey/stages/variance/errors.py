@@ -1,7 +1,8 @@
 """Each cell's variance, by the method that the settings choose, and its standard error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,18 +15,18 @@ from econsurvey.methods.estimation.reliability import reliability_flags, unmeasu
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.variance.bootstrap.factors import (
-    bootstrap_factors,
+    Bootstrap,
     bootstrap_scheme,
     plan_bootstrap,
 )
 from econsurvey.methods.variance.intervals import Prediction, margins
-from econsurvey.methods.variance.jackknife import deal_groups, jackknife_factors
+from econsurvey.methods.variance.jackknife import deal_groups, jackknife_moves
 from econsurvey.methods.variance.replicates import (
     ReplicateScheme,
     Reweighted,
     jackknife_scheme,
-    reweight,
 )
+from econsurvey.methods.variance.reweighting import Factors, Reweighter
 from econsurvey.methods.variance.syg import quadratic_variance
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.estimation import VarianceSettings, unsuitable
@@ -36,6 +37,9 @@ from econsurvey.stages.variance.pairs import Pairs
 # Fixed, so that the stored replicates do not depend on the number of workers.
 _BLOCK = 25
 _CELLS_AT_ONCE = 200
+
+Replicator = Callable[[range], Reweighted]
+_Resampler = Callable[[range], tuple[Factors, Factors]]
 
 
 @dataclass(frozen=True)
@@ -57,28 +61,38 @@ class Replication:
 
         Such records report nothing, so their weights matter only to a ratio's estimated payroll.
         """
+        return self.of(weights)(columns)
+
+    def of(self, weights: pd.DataFrame) -> Replicator:
+        """Return `reweight` for these weights, with all that the blocks share done once."""
         method, nonresponse = self.settings.method, self.settings.nonresponse
+        factors: _Resampler
         if method == "doubled_half" or method == "antal_tille":
-            a, b = bootstrap_factors(
+            factors = Bootstrap(
                 self.groups,
                 weights,
                 method=method,
                 seed=self.seed,
-                columns=columns,
                 nonresponse_variance=nonresponse,
             )
         else:
-            a, b = jackknife_factors(
+            factors = partial(
+                jackknife_moves,
                 self.groups,
                 weights,
                 groups=self.scheme.replicates,
-                columns=columns,
                 nonresponse_variance=nonresponse,
             )
-        redone, closed = reweight(weights, a, b), closed_weights(weights)
-        rows = np.flatnonzero(closed)
-        redone.weights[rows] = closed[rows, None] * a[rows]
-        return redone
+        return partial(_replicates, factors, Reweighter(weights), closed_weights(weights))
+
+
+def _replicates(
+    factors: _Resampler, reweighter: Reweighter, closed: Floats, columns: range
+) -> Reweighted:
+    (a, b), rows = factors(columns), np.flatnonzero(closed)
+    redone = Reweighted(*reweighter(a, b))
+    redone.weights[rows] = closed[rows, None] * a.written_out(rows)
+    return redone
 
 
 def needs_pairs(sample: pd.DataFrame, settings: Settings) -> bool:
@@ -124,16 +138,18 @@ def deviations(
     Imputed values differ by replicate, so they need to know which `block` this is.
     """
     final = _with_closed(weights)
-    plain = estimator.tabulation.deviations(final, replicates)
     fixed = scaled = np.zeros((1, 1))
     if estimator.imputed:
         if block is None:
             raise TypeError("Say which replicates these are, so that they can be imputed again.")
         fixed, scaled = estimator.imputed.gains(final, replicates, block[0], step=block[1].step)
-        plain += fixed + scaled
-    found = [plain]
     if estimator.ratio:
-        found.append(estimator.ratio.deviations(final, replicates, added=scaled) + fixed)
+        plain, by_ratio = estimator.ratio.both_deviations(final, replicates, added=scaled)
+        found = [plain, by_ratio + fixed]
+    else:
+        found = [estimator.tabulation.deviations(final, replicates)]
+    if estimator.imputed:
+        found[0] += fixed + scaled
     if len(quotients := estimator.quotients):
         totals = estimator.tabulation.totals(final), estimator.totals(final)
         found = [

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Floats, Ints
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE
-from econsurvey.methods.matching import positions_in
 from econsurvey.methods.variance.intervals import FramePayroll, Prediction, predict
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
@@ -40,24 +40,21 @@ def predict_errors(
     def by_company(values: pd.Series, company: Ints) -> Floats:
         return np.bincount(company, values, len(weights)).astype(np.float64)
 
-    reporter, payer = (
-        positions_in(table["company_id"], weights["company_id"]) for table in (amounts, payroll)
-    )
+    reporter, payer = (company_positions(table, weights) for table in (amounts, payroll))
     amounts, items = within_their_sectors(amounts, settings), estimator.tabulation.cells["item"]
     error, variance, negative = np.zeros((3, len(items)))
     for item, cells in items.groupby(items).indices.items():
         domain, own = estimator.domain[cells], settings.estimation.item_sectors.get(str(item))
-        place = (np.ones(len(cells)), (domain, cells))
-        values = sparse.csr_array(place, (len(estimator.domains), len(items)))
-        values = sparse.csr_array(values @ estimator.tabulation.values)
+        values = _by_domain(estimator.tabulation.values[cells], domain, len(estimator.domains))
         asked = payroll["payroll"] * (payroll["sector"].isin(own) if own else 1)
+        reported, paid = by_company(amounts[item], reporter), by_company(asked, payer)
         for members, frame, ratio in segments:
             found = predict(
                 frame,
                 values,
                 w * members,
-                whole_values=by_company(amounts[item], reporter),
-                whole_payroll=np.where(employer, by_company(asked, payer), 1.0),
+                whole_values=reported,
+                whole_payroll=np.where(employer, paid, 1.0),
                 factors=ratio,
             )
             error[cells] += found.error[domain]
@@ -67,6 +64,12 @@ def predict_errors(
     if len(estimator.quotients):
         found = with_ratio_predictions(found, estimator, w, segments[0][1].sampled)
     return replace(found, spread=np.sqrt(found.spread**2 + imputation_variance(estimator, w)))
+
+
+def _by_domain(rows: sparse.csr_array, domain: Ints, count: int) -> sparse.csr_array:
+    """Return a row for each of `count` domains. The `rows` are in order of their `domain`."""
+    bounds = rows.indptr[np.searchsorted(domain, np.arange(count + 1))]
+    return sparse.csr_array((rows.data, rows.indices, bounds), (count, rows.shape[1]))
 
 
 def _employers(
@@ -90,8 +93,9 @@ def _employers(
         (np.ones(len(ids)), (np.arange(len(ids)), home)), (len(ids), len(names))
     )
     rows = unsampled[pooled]
+    placed = estimator.place(rows)
     sums, squares = (
-        estimator.by_column(rows, rows[name], others[pooled], len(names))
+        placed.sums(rows[name], others[pooled], len(names))
         + sparse.csr_array(
             (classes[in_class].to_numpy(), (classes["domain"].to_numpy(), of_class)),
             (len(estimator.domains), len(names)),
@@ -99,7 +103,8 @@ def _employers(
         for name, in_class in (("payroll", "unsampled"), ("squares", "squares"))
     )
     return FramePayroll(
-        sampled=estimator.by_company(payroll, payroll["payroll"], weights),
+        # Turning it over twice puts each row in order sooner than sorting would.
+        sampled=estimator.by_company(payroll, payroll["payroll"], weights).tocsc().tocsr(),
         industry=own,
         certain=weights["probability"].to_numpy() == 1,
         unsampled=sparse.csr_array(sums + scattered @ members),

@@ -21,6 +21,7 @@ from econsurvey.stages.sampling.stage import read_unsampled
 from econsurvey.stages.variance.calibrated import calibrated_block, calibrated_syg, replicate_notes
 from econsurvey.stages.variance.errors import (
     Replication,
+    Replicator,
     deviations,
     needs_pairs,
     plan_replicates,
@@ -29,7 +30,7 @@ from econsurvey.stages.variance.errors import (
 )
 from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
-from econsurvey.stages.weighting.calibrated import read_calibrator
+from econsurvey.stages.weighting.calibrated import read_calibrator, uncalibrated
 from econsurvey.stages.work import Check, Work, Writer, noted
 from econsurvey.tables import Output, Table
 
@@ -185,7 +186,8 @@ def _replicate(
     blocks = work.map(
         partial(
             _block,
-            plan=plan,
+            replicator=plan.of(uncalibrated(weights) if calibrator else weights),
+            scheme=plan.scheme,
             weights=weights,
             estimator=estimator,
             calibrator=calibrator,
@@ -212,18 +214,19 @@ def _replicate(
 def _block(
     columns: range,
     *,
-    plan: Replication,
+    replicator: Replicator,
+    scheme: ReplicateScheme,
     weights: pd.DataFrame,
     estimator: Estimator,
     calibrator: Calibrator | None,
     check: Check,
     write: Writer,
 ) -> _Block:
+    block, which, regrouped = replicator(columns), (columns, scheme), np.zeros(0, np.int64)
     if calibrator:
-        block, spread, regrouped = calibrated_block(plan, columns, estimator, weights, calibrator)
+        block, spread, regrouped = calibrated_block(block, which, estimator, weights, calibrator)
     else:
-        block, regrouped = plan.reweight(weights, columns), np.zeros(0, np.int64)
-        spread = deviations(estimator, weights, block.weights, (columns, plan.scheme))
+        spread = deviations(estimator, weights, block.weights, which)
     rows = np.flatnonzero(closed_weights(weights))
     closed = block.weights[rows]
     block.weights[rows] = 0

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.methods.weighting.calibration.merging import Tree
 from econsurvey.stages.estimation.domains import Estimator
@@ -46,7 +46,7 @@ def read_calibrator(outliers: Output, weights: pd.DataFrame) -> Calibrator | Non
     if "calibration_domains" not in outliers:
         return None
     domains, paid = (outliers[f"calibration_{name}"].read() for name in ("domains", "payroll"))
-    company = positions_in(paid["company_id"], weights["company_id"])
+    company = company_positions(paid, weights)
     held = np.zeros(len(weights), dtype=bool)
     held[company] = paid["held"]
     lower, upper = outliers.facts["calibration"]["bounds"]

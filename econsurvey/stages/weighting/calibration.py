@@ -8,9 +8,9 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import SettingsError
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE, distinct_rows
 from econsurvey.methods.estimation.levels import level_codes
-from econsurvey.methods.matching import positions_in
 from econsurvey.methods.weighting.calibration.calibrator import Calibrator, Fit
 from econsurvey.methods.weighting.calibration.merging import Tree
 from econsurvey.settings import Settings
@@ -64,7 +64,7 @@ def calibrate(
         weights["final_weight"].to_numpy() + closed_weights(weights),
     )
     takes_part = (weights["probability"] < 1) & (weights["segment"] == EMPLOYER) & (start > 0)
-    company = positions_in(payrolls.sample["company_id"], weights["company_id"])
+    company = company_positions(payrolls.sample, weights)
     passed = _passed_on(weights)[company] * payrolls.sample["payroll"].to_numpy()
     inside = takes_part.to_numpy()[company] & (payrolls.sample["payroll"].to_numpy() > 0)
     used = inside | (passed != 0)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.company_order import company_positions
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import EXEMPT, OUTLIER_WEIGHT, of_actions
 from econsurvey.methods.weighting.outliers import treat_outliers
 from econsurvey.settings import Settings
@@ -88,7 +89,7 @@ def reduce_outliers(
 def _checked(overrides: pd.DataFrame, weights: pd.DataFrame) -> pd.DataFrame:
     """Return the overrides with their `position` in `weights`, and `weight` unless exempt."""
     require_sampled(overrides, weights)
-    position = positions_in(overrides["company_id"], weights["company_id"])
+    position = company_positions(overrides, weights)
     own = weights.take(position).set_axis(overrides.index)
     weight = overrides["value"].mask(overrides["value"] == EXEMPT).astype(float)
     fault = "the company is no respondent, so it has no weight"

@@ -7,8 +7,8 @@ import pandas as pd
 
 from econsurvey.errors import InputError, Problem
 from econsurvey.methods import id_spelling
+from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.frame.naics import distinct_codes
-from econsurvey.methods.matching import positions_in
 from econsurvey.methods.weighting.nonresponse import Adjustment, adjust_weights
 from econsurvey.methods.weighting.poststrata import Poststrata, poststratify
 from econsurvey.settings import Settings
@@ -29,7 +29,7 @@ def count_labels(frame: pd.DataFrame, updates: pd.DataFrame) -> pd.DataFrame:
     """Return stratum, poststratum and population for (a partition of) the nonemployer frame."""
     category, categories = distinct_codes(frame["category"])
     label, labels = distinct_codes(updates["poststratum"])
-    found = positions_in(frame["company_id"], updates["company_id"])
+    found = company_positions(frame, updates)
     # A blank label and no update are both -1, and so are counted last.
     label = np.append(label, -1)[found] % (len(labels) + 1)
     counts = np.bincount(category.astype(np.int64) * (len(labels) + 1) + label)
@@ -92,7 +92,7 @@ def refuse_lost_update_zeros(updates: pd.DataFrame, businesses: pd.DataFrame) ->
 
 
 def _labels(businesses: pd.DataFrame, updates: pd.DataFrame) -> pd.Series:
-    found = positions_in(businesses["company_id"], updates["company_id"])
+    found = company_positions(businesses, updates)
     labels = updates["poststratum"].array.take(found, allow_fill=True)
     return pd.Series(labels, index=businesses.index)
 

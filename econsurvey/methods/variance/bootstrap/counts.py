@@ -6,7 +6,6 @@ of the whole. They have mean 1 and, in a stratum of two or more units, sum to it
 """
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
@@ -28,11 +27,6 @@ _ROUNDING = 1e-9
 
 def stream_keys(labels: Iterable[str | int], *, seed: int, purpose: str = "bootstrap") -> Keys:
     """Return the key of each stratum's random stream."""
-    return _stream_keys(tuple(labels), seed, purpose).copy()
-
-
-@lru_cache(maxsize=2)  # every block of replicates asks for the same strata and cells
-def _stream_keys(labels: tuple[str | int, ...], seed: int, purpose: str) -> Keys:
     return np.array([label_hash(seed, purpose, label) for label in labels], dtype=np.uint64)
 
 

@@ -1,11 +1,14 @@
 """Bootstrap replicate factors for a sample table, with the variance due to nonresponse."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.variance.bootstrap.counts import (
@@ -19,6 +22,7 @@ from econsurvey.methods.variance.bootstrap.counts import (
 from econsurvey.methods.variance.bootstrap.loops import Counts
 from econsurvey.methods.variance.jackknife import JOINED_STRATUM, LONE_UNIT
 from econsurvey.methods.variance.replicates import ReplicateScheme, require_same_companies
+from econsurvey.methods.variance.reweighting import Factors
 from econsurvey.methods.variance.syg import pair_single_units
 from econsurvey.methods.weighting.collapsing import decode, encode, encode_strata
 from econsurvey.vocabulary import RESPONDENT
@@ -105,41 +109,57 @@ def bootstrap_factors(
     where H doubles a random half of them and D is the plan's target. The divisor 1 + D is the
     mean of a², by which the product a b multiplies the variance of b.
     """
-    _check_method(method)
-    require_same_companies(plan, weights)
-    stratum, labels = encode(plan["variance_stratum"])
-    rows, bounds = _lay_out(stratum, plan["position"].to_numpy(dtype=np.int64), len(labels))
-    streams = stream_keys(labels, seed=seed)
-    if method == "doubled_half":
-        counts = doubled_half_counts(plan["probability"].to_numpy()[rows], bounds, streams, columns)
-    else:
-        counts = antal_tille_counts(plan["target"].to_numpy()[rows], bounds, streams, columns)
-    a = _factors(counts, rows, np.ones(len(plan)))
-    if not nonresponse_variance:
-        return a, np.ones_like(a)
-    return a, _response_factors(plan, weights, seed, columns)
+    bootstrap = Bootstrap(
+        plan, weights, method=method, seed=seed, nonresponse_variance=nonresponse_variance
+    )
+    a, b = bootstrap(columns)
+    return a.written_out(), b.written_out()
 
 
-def _factors(counts: Counts, rows: Ints, scale: Floats) -> Floats:
-    """Return 1 + scale × (count − 1) in `rows`, and 1 elsewhere, writing each row once."""
-    place = np.full(len(scale), -1)
-    place[rows] = np.arange(len(rows))
-    factors = np.empty((len(scale), counts.shape[1]))
-    _fill_factors(factors, counts, place, scale)
-    return factors
+class Bootstrap:
+    """Gives any columns of the `bootstrap_factors`, from lists that are laid out once."""
+
+    def __init__(
+        self,
+        plan: pd.DataFrame,
+        weights: pd.DataFrame,
+        *,
+        method: Method,
+        seed: int,
+        nonresponse_variance: bool,
+    ) -> None:
+        _check_method(method)
+        require_same_companies(plan, weights)
+        stratum, labels = encode(plan["variance_stratum"])
+        rows, bounds = _lay_out(stratum, plan["position"].to_numpy(dtype=np.int64), len(labels))
+        if method == "doubled_half":
+            counts = partial(doubled_half_counts, plan["probability"].to_numpy()[rows])
+        else:
+            counts = partial(antal_tille_counts, plan["target"].to_numpy()[rows])
+        streams = stream_keys(labels, seed=seed)
+        self._sampling = _Resampling(partial(counts, bounds, streams), rows, np.ones(len(plan)))
+        self._response = _response(plan, weights, seed) if nonresponse_variance else None
+
+    def __call__(self, columns: range) -> tuple[Factors, Factors]:
+        a = self._sampling.factors(columns)
+        return a, self._response.factors(columns) if self._response else a.stilled()
 
 
-@compiled
-def _fill_factors(factors: Floats, counts: Counts, place: Ints, scale: Floats) -> None:
-    for row in range(len(scale)):
-        for column in range(counts.shape[1]):
-            move = counts[place[row], column] - 1 if place[row] >= 0 else 0
-            factors[row, column] = move * scale[row] + 1
+@dataclass(frozen=True)
+class _Resampling:
+    """Its factors are 1 + scale × (count − 1) in `rows`, and 1 elsewhere."""
+
+    counts: Callable[[range], Counts]
+    rows: Ints
+    scale: Floats
+
+    def factors(self, columns: range) -> Factors:
+        moves = np.zeros((len(self.scale), len(columns)), dtype=np.int8)
+        moves[self.rows] = self.counts(columns) - 1
+        return Factors(moves, self.scale)
 
 
-def _response_factors(
-    plan: pd.DataFrame, weights: pd.DataFrame, seed: int, columns: range
-) -> Floats:
+def _response(plan: pd.DataFrame, weights: pd.DataFrame, seed: int) -> _Resampling:
     cell = weights["cell_number"].to_numpy(dtype=np.int64)
     respondent = (weights["response"] == RESPONDENT).to_numpy(dtype=bool)
     respondents = np.bincount(cell, respondent)
@@ -151,7 +171,7 @@ def _response_factors(
     streams = stream_keys(range(len(respondents)), seed=seed, purpose="bootstrap response")
 
     multiplier = plan["probability"].to_numpy() * missing_share / (1 + plan["target"].to_numpy())
-    return _factors(half_counts(bounds, streams, columns), rows, np.sqrt(multiplier))
+    return _Resampling(partial(half_counts, bounds, streams), rows, np.sqrt(multiplier))
 
 
 def _variance_strata(sample: pd.DataFrame, sampled: Bools) -> tuple[pd.Series, pd.Series]:
@@ -174,13 +194,15 @@ def _variance_strata(sample: pd.DataFrame, sampled: Bools) -> tuple[pd.Series, p
 
 def _positions(sample: pd.DataFrame) -> Ints:
     ids = pd.Index(sample["company_id"], dtype="str")
-    if ids.hasnans or not ids.is_unique:
+    # Ids in order, as a sample's are, are found distinct without hashing.
+    in_order = not ids.hasnans and bool((ids[1:] > ids[:-1]).all())
+    if not in_order and (ids.hasnans or not ids.is_unique):
         raise MethodError("Company ids must be present and distinct. Give each company one row.")
     stratum, _ = encode_strata(sample)
     listed = np.zeros(len(sample))
     if "list_position" in sample:
         listed = sample["list_position"].to_numpy(dtype=np.float64, na_value=np.nan)
-    by_id = ids.argsort()
+    by_id = np.arange(len(ids)) if in_order else ids.argsort()
     position = np.empty(len(sample), dtype=np.int64)
     position[by_id[np.lexsort((listed[by_id], stratum[by_id]))]] = np.arange(len(sample))
     return position
