@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.company_order import ordered_positions
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.editing.effects import STEPS
 from econsurvey.stages.responses.reports import SILENT, SOURCE
 from econsurvey.vocabulary import NONRESPONDENT
+from schemas.balances import require_balances
 from schemas.base import Handoff, amount, require_balance, text
 from schemas.estimation import Amounts, ResponseClasses
 
@@ -63,9 +65,10 @@ def check_changes(
     Amounts.checked(after)
     ids = after["company_id"].drop_duplicates()
     judged = ~is_among(ids, reports["company_id"][reports[SOURCE] == SILENT])
-    old, new, changed = (positions_in(t["company_id"], ids) for t in (before, after, changes))
+    old, new, changed = (ordered_positions(t["company_id"], ids) for t in (before, after, changes))
     require_balance("no company is lost", expected=0, found=(old < 0).sum())
     gain = (changes["after"].fillna(0) - changes["before"].fillna(0)).to_numpy()
+    balances = []
     for item in items:
         own = (changes["item"] == item).to_numpy()
         was, now, listed, *sizes = (
@@ -76,7 +79,8 @@ def check_changes(
             )
         )
         lift = 2 * sum(sizes)
-        require_balance("every change is listed", expected=was + listed + lift, found=now + lift)
+        balances.append(("every change is listed", was + listed + lift, now + lift))
+    require_balances(*balances)
 
 
 def check_imputed(classes: pd.DataFrame, amounts: pd.DataFrame, sample: pd.DataFrame) -> None:

@@ -10,6 +10,7 @@ from econsurvey.arrays import Floats
 from econsurvey.methods.company_order import company_numbers, company_positions, ordered_positions
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from econsurvey.methods.flags import NO_DENOMINATOR, has_flag
+from econsurvey.methods.matching import is_among
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
@@ -22,6 +23,7 @@ from econsurvey.vocabulary import (
     RESPONSE_CLASSES,
     SEGMENTS,
 )
+from schemas.balances import Balanced, require_balances
 from schemas.base import Handoff, amount, require_balance, text
 from schemas.selection import Companies
 
@@ -137,31 +139,36 @@ def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: in
     )
     _require_sample_order(classes, sample)
     respondents = classes.loc[classes["response"] == RESPONDENT, "company_id"]
-    require_balance(
-        "the respondents alone have amounts",
-        expected=[len(respondents), len(amounts)],
-        found=[
-            company_numbers(amounts["company_id"]).max(initial=-1) + 1,
-            (ordered_positions(amounts["company_id"], respondents) >= 0).sum(),
-        ],
-    )
-    counted = responses.counted
-    require_balance(
-        "every row read is counted or set aside",
-        expected=rows_read + responses.rows_added,
-        found=len(counted) + len(responses.set_aside),
-    )
+    counted, ids, gaps = responses.counted, amounts["company_id"], Gaps.checked(responses.gaps)
     lift = 2 * counted.abs().sum()
-    require_balance(
-        "the amounts add up to the rows counted",
-        expected=counted.sum() + lift,
-        found=amounts[counted.columns].sum() + lift,
-    )
-    gaps = Gaps.checked(responses.gaps)
-    require_balance(
-        "each gap lies in a row of the amounts",
-        expected=len(gaps),
-        found=len(gaps.merge(amounts[AMOUNT_KEYS], on=AMOUNT_KEYS)),
+    require_balances(
+        (
+            "the respondents alone have amounts",
+            [len(respondents), len(amounts)],
+            [
+                company_numbers(ids).max(initial=-1) + 1,
+                (ordered_positions(ids, respondents) >= 0).sum(),
+            ],
+        ),
+        (
+            "every row read is counted or set aside",
+            rows_read + responses.rows_added,
+            len(counted) + len(responses.set_aside),
+        ),
+        (
+            "the amounts add up to the rows counted",
+            counted.sum() + lift,
+            amounts[counted.columns].sum() + lift,
+        ),
+        (
+            "each gap lies in a row of the amounts",
+            len(gaps),
+            len(
+                gaps.merge(
+                    amounts.loc[is_among(ids, gaps["company_id"]), AMOUNT_KEYS], on=AMOUNT_KEYS
+                )
+            ),
+        ),
     )
 
 
@@ -193,7 +200,7 @@ def check_totals(
         weights = uncalibrated(weights)
     company = company_positions(amounts, weights)
     weight = np.append(weights["final_weight"], np.nan)[company]
-    require_balance("every total is a number", expected=0, found=totals["ht_estimate"].isna().sum())
+    balances: list[Balanced] = [("every total is a number", 0, totals["ht_estimate"].isna().sum())]
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()
@@ -202,11 +209,10 @@ def check_totals(
         if segment not in added:
             added[segment] = weighted[amounts["segment"] == segment].sum()
         found = cells.groupby("item")["ht_estimate"].sum()
-        require_balance(
-            f"the {level} estimates of segment {segment} add up to the weighted responses",
-            expected=(added[segment] + 2 * size)[found.index],
-            found=found + 2 * size[found.index],
-        )
+        rule = f"the {level} estimates of segment {segment} add up to the weighted responses"
+        lift = 2 * size[found.index]
+        balances.append((rule, added[segment][found.index] + lift, found + lift))
+    require_balances(*balances)
 
 
 def check_same_cells(totals: pd.DataFrame, cells: pd.DataFrame) -> None:

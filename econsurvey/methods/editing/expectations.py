@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.editing.peers import Peers
 
 FEWEST_PEERS = 5
 _LEAST_SPREAD = 0.03
@@ -47,12 +48,12 @@ def expect(reports: Floats, base: Floats, classes: Sequence[Ints], company: Ints
         rows = known[lacking[code[known]]]
         pair, pairs = pd.factorize(company[rows] * count + code[rows])
         own = np.bincount(pair, ratio[rows]) / np.bincount(pair)
-        peers = pd.Series(own).groupby(pairs % count)
-        medians = peers.median().where(peers.count() >= FEWEST_PEERS)
+        peers = Peers(own, pairs % count, count)
+        medians = np.where(peers.sizes >= FEWEST_PEERS, peers.median(), np.nan)
         # Most of a small class may be in the wrong unit. Its right reports then lie far below.
-        lowest = peers.quantile(0.25, interpolation="lower")
-        medians = medians.mask((medians - lowest > _SPLIT) & (medians - overall > _SPLIT), lowest)
-        usual = np.where(np.isnan(usual), medians.reindex(range(count)).to_numpy()[code], usual)
+        lowest = peers.lower_quantile(0.25)
+        split = (medians - lowest > _SPLIT) & (medians - overall > _SPLIT)
+        usual = np.where(np.isnan(usual), np.where(split, lowest, medians)[code], usual)
     misses = np.abs(ratio - usual)
     # Folding takes thousandfold errors out of the spread, however many there are.
     misses = np.minimum(misses, np.abs(misses - 3))[~np.isnan(misses)]
@@ -98,18 +99,21 @@ def moved_oddly(
     Each company is judged in its narrowest class that has enough movements for quartiles.
     """
     both = np.flatnonzero((current > 0) & (prior > 0))
-    ratio, size = pd.Series(current[both] / prior[both]), np.maximum(current, prior)[both] ** u
+    ratio, size = current[both] / prior[both], np.maximum(current, prior)[both] ** u
     odd, judged = np.zeros(len(current), dtype=bool), np.zeros(len(both), dtype=bool)
     for code in (level[both] for level in classes):
-        middle = ratio.groupby(code).transform("median")
-        effect = (ratio / middle - 1).where(ratio >= middle, 1 - middle / ratio) * size
-        peers = effect.groupby(code)
-        low, centre, high = (peers.transform("quantile", q) for q in (0.25, 0.5, 0.75))
-        least = (_LEAST_QUARTILE_GAP * centre).abs()
+        if judged.all():
+            break
+        count = code.max() + 1
+        middle = Peers(ratio, code, count).median()[code]
+        effect = np.where(ratio >= middle, ratio / middle - 1, 1 - middle / ratio) * size
+        peers = Peers(effect, code, count)
+        low, centre, high = (peers.quantile(q)[code] for q in (0.25, 0.5, 0.75))
+        least = np.abs(_LEAST_QUARTILE_GAP * centre)
         outside = (effect < centre - c * np.maximum(centre - low, least)) | (
             effect > centre + c * np.maximum(high - centre, least)
         )
-        here = ~judged & (peers.transform("size") >= 2 * FEWEST_PEERS).to_numpy()
+        here = ~judged & (peers.sizes[code] >= 2 * FEWEST_PEERS)
         odd[both[here]] = (outside & ~np.isclose(ratio, middle))[here]
         judged |= here
     return odd

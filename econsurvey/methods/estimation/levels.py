@@ -3,6 +3,7 @@
 import pandas as pd
 
 from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.matching import row_kinds
 from econsurvey.vocabulary import ALL, UNCLASSIFIED
 
 
@@ -16,10 +17,10 @@ def level_codes(places: pd.DataFrame, level: str, hierarchy: Hierarchy = NAICS) 
         return pd.Series(ALL, index=places.index, dtype="str")
     if level not in hierarchy.levels:
         return places[level].astype("str")
-    keys = places[["sector", "industry", "naics"]].astype("str").fillna("")
-    cases = keys.drop_duplicates().to_numpy().tolist()
-    codes = pd.array([_code(level, hierarchy, *case) for case in cases], dtype="str")
-    case = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+    keys = places[["sector", "industry", "naics"]]
+    case, firsts = row_kinds(keys)
+    cases = keys.take(firsts).astype("str").fillna("").to_numpy().tolist()
+    codes = pd.array([_code(level, hierarchy, *each) for each in cases], dtype="str")
     return pd.Series(codes.take(case), index=places.index)
 
 

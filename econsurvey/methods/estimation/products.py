@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Floats, Ints, compiled
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.errors import MethodError
 
 _CACHE_BYTES = 8 << 20
@@ -40,6 +40,11 @@ class ReplicateProduct:
     @cached_property
     def _by_cell(self) -> Compressed:
         return compressed(self._matrix.sorted_indices())
+
+
+def dot(a: Floats | Bools, b: Floats) -> float:
+    """Return Σ a b. `@` would wake BLAS's threads, which then spin on the cores that Dask needs."""
+    return float((a * b).sum())
 
 
 def compressed(matrix: sparse.csr_array | sparse.csc_array) -> Compressed:

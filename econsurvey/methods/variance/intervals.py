@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.methods.estimation.products import Compressed, compressed
+from econsurvey.methods.estimation.products import Compressed, compressed, dot
 
 # A prediction errs further on the side of the large values that it has not seen.
 SKEW = 2.5 / 1.645
@@ -80,7 +80,7 @@ def predict(
 
     residuals, answered = (whole - mu) ** 2, ~chance & (w > 0)
     pooled = _mean_scatter(frame.industry, t * residuals, t * mu**2, chance & (w > 0))
-    of_certain = _over(answered @ residuals, answered @ mu**2)
+    of_certain = dot(answered, residuals) / size if (size := dot(answered, mu**2)) > 0 else 1.0
     expected = frame.squares @ (t * beta**2)
     found = squared - 2 * crossed + expected
     own = np.maximum(_over(found, expected * pooled), _LEAST_SCATTER)
@@ -91,7 +91,7 @@ def predict(
     moments = [frame.squares @ (w**power * drawn**2) for power in range(3)]
     squares = np.maximum(g**2 * moments[2] - 2 * g * moments[1] + moments[0], 0) + unsampled_squares
     giants = _CERTAINTY_ALLOWANCE * of_certain * (frame.squares @ ((w - 1) * fixed) ** 2)
-    negative = float(w @ np.maximum(-whole_values, 0) / (w @ whole or 1))
+    negative = dot(w, np.maximum(-whole_values, 0)) / (dot(w, whole) or 1)
     spread = level * np.sqrt(scatter * squares + giants)
     return Prediction(level * error * (1 - 2 * negative), spread, negative)
 

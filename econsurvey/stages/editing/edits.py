@@ -12,9 +12,9 @@ from econsurvey.methods.editing.localisation import Localised, localise
 from econsurvey.methods.editing.prorating import prorate, sums_among
 from econsurvey.methods.editing.rules import Rules
 from econsurvey.stages.editing.expected import Expected, expected_values, in_wrong_unit
-from econsurvey.stages.editing.forms import Forms
+from econsurvey.stages.editing.forms import Forms, joined_names
 from econsurvey.stages.mapping import Mapper
-from econsurvey.stages.responses.reports import REPORT_KEYS, SENT, SILENT
+from econsurvey.stages.responses.reports import SENT, SILENT
 
 THOUSANDS, PRORATING = "thousands", "prorating"
 _RECORDS_PER_TASK = 2000
@@ -150,8 +150,5 @@ def _localise_part(part: tuple[Floats, Bools, Bools, Floats], *, rules: Rules) -
 
 def _failures(forms: Forms, cells: Bools, rule: str, action: str) -> pd.DataFrame:
     rows = np.flatnonzero(cells.any(axis=1))
-    patterns, pattern = np.unique(cells[rows], axis=0, return_inverse=True)
-    names = [";".join(np.array(forms.items)[each]) for each in patterns]
-    table = forms.table[REPORT_KEYS].take(rows).reset_index(drop=True)
-    items = pd.array(names, dtype="str").take(pattern.ravel())
-    return table.assign(rule=rule, items=items, action=action).astype("str")
+    items = joined_names(cells[rows], forms.items)
+    return forms.listing(rows, rule=rule, items=items, action=action)

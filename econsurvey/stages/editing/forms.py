@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.editing.rules import Rules
+from econsurvey.methods.weighting.collapsing import decode
 from econsurvey.settings import Settings
 from econsurvey.settings.edit_rules import PAYROLL_NAMES, PRIOR, edit_rules
 from econsurvey.stages.editing.last_year import matched_values
@@ -122,7 +125,11 @@ class Forms:
 
     def marked(self, prefix: str) -> Bools:
         """Return the columns that say something of each item; an absent one says no."""
-        return np.array(self.table.reindex(columns=[prefix + i for i in self.items]).eq(True))
+        marks = np.zeros((len(self.table), len(self.items)), dtype=bool)
+        for place, item in enumerate(self.items):
+            if prefix + item in self.table:
+                marks[:, place] = self.table[prefix + item].eq(True)
+        return marks
 
     def companies_with(self, cells: Bools) -> pd.Series:
         return self.table["company_id"].take(np.flatnonzero(cells.any(axis=1)))
@@ -165,11 +172,24 @@ class Forms:
     ) -> pd.DataFrame:
         """Return rows of `value_changes`. A series of reasons has one for each cell, row by row."""
         row, item = np.nonzero(cells)
-        table = self.table[REPORT_KEYS].take(row).reset_index(drop=True)
-        return table.assign(
-            item=pd.array(self.items, dtype="str").take(item),
+        return self.listing(
+            row,
+            item=decode(item, self.items),
             before=before[cells],
             after=after[cells],
             method=method,
-            reason=reason,
-        ).astype({"method": "str", "reason": "str"})
+            reason=reason if isinstance(reason, str) else reason.astype("str").array,
+        )
+
+    def listing(self, rows: Ints, **columns: "str | Floats | ExtensionArray") -> pd.DataFrame:
+        """Return the REPORT_KEYS of these rows, and more columns. A word stands in every row."""
+        keys = {name: self.table[name].astype("str").array.take(rows) for name in REPORT_KEYS}
+        alike = np.zeros(len(rows), np.int64)
+        more = {n: decode(alike, [c]) if isinstance(c, str) else c for n, c in columns.items()}
+        return pd.DataFrame({**keys, **more}, copy=False)
+
+
+def joined_names(marks: Bools, names: list[str]) -> ExtensionArray:
+    """Return for each row the `names` of the columns that it marks, with semicolons between."""
+    patterns, pattern = np.unique(marks, axis=0, return_inverse=True)
+    return decode(pattern.ravel(), [";".join(compress(names, each)) for each in patterns])

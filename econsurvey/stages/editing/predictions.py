@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.methods.estimation.products import dot
 from econsurvey.methods.imputation.ratios import RatioModel, Records, fit_ratios, nearest_donors
 
 TREND, RATIO, DONOR = "trend", "ratio", "donor"
@@ -105,8 +106,11 @@ def _is_worse(model: RatioModel, plain: RatioModel, weight: Floats) -> bool:
     both = ~np.isnan(model.errors + plain.errors)
     if both.sum() < _FEWEST_TO_SCREEN:
         return False
-    own, other = (np.abs(each.errors[both]) ** 1.5 @ weight[both] for each in (model, plain))
-    return bool(own > _WORSE * other + 1e-9 * np.abs(plain.predicted[both]) ** 1.5 @ weight[both])
+    own, other, size = (
+        dot(np.abs(each[both]) ** 1.5, weight[both])
+        for each in (model.errors, plain.errors, plain.predicted)
+    )
+    return own > _WORSE * other + 1e-9 * size
 
 
 class _Classes:

@@ -6,9 +6,11 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.editing.expectations import moved_oddly
+from econsurvey.methods.estimation.domain_payroll import PLACE
+from econsurvey.methods.weighting.collapsing import encode
 from econsurvey.stages.editing.edits import Edited
-from econsurvey.stages.editing.forms import Forms
-from econsurvey.stages.responses.reports import REPORT_KEYS, SENT
+from econsurvey.stages.editing.forms import Forms, joined_names
+from econsurvey.stages.responses.reports import SENT
 
 MOVEMENT = "movement"
 _OFTEN = 0.1
@@ -22,8 +24,8 @@ def odd_movements(forms: Forms, edited: Edited, *, confirmed: Bools) -> pd.DataF
     # A company is judged among those of its own industry, wherever its rows lie.
     homes = forms.sample.take(company).reindex(columns=["industry", "sector", "segment"])
     classes = [pd.factorize(homes[level], use_na_sentinel=False)[0] for level in homes]
-    items = pd.Series("", range(len(first)), dtype="str")
-    for item, name in enumerate(forms.items):
+    found = np.zeros((len(first), len(forms.items)), dtype=bool)
+    for item in range(len(forms.items)):
         if not (both := ~np.isnan(values[:, item] + prior[:, item])).any():
             continue
         now, then, seen = (
@@ -31,11 +33,17 @@ def odd_movements(forms: Forms, edited: Edited, *, confirmed: Bools) -> pd.DataF
             for side in (values, prior, confirmed)
         )
         odd = moved_oddly(now, then, classes, u=chosen.movement_u, c=chosen.movement_c)
-        items = items.mask(odd & (seen == 0), items + ";" + name)
-    table = forms.table[["company_id", "segment"]].take(first).reset_index(drop=True)
-    table = table.reindex(columns=REPORT_KEYS)
-    table = table.assign(rule=MOVEMENT, items=items.str.lstrip(";"), action="listed")
-    return table[items != ""].astype("str")
+        found[:, item] = odd & (seen == 0)
+    listed = found.any(axis=1)
+    table = forms.listing(
+        first[listed],
+        rule=MOVEMENT,
+        items=joined_names(found[listed], forms.items),
+        action="listed",
+    )
+    return table.assign(
+        **dict.fromkeys([*PLACE, "establishment_id"], pd.Series(index=table.index, dtype="str"))
+    )
 
 
 def review_list(
@@ -95,9 +103,9 @@ def _standing(forms: Forms, edited: Edited) -> Floats:
 
 
 def _rules_failed(failures: pd.DataFrame, sample: pd.DataFrame) -> "pd.Series[str]":
-    names = pd.Series("", sample.index, dtype="str")
-    company = company_positions(failures, sample)
-    for rule, rows in failures.groupby("rule").indices.items():
-        failed = np.bincount(company[rows], minlength=len(sample)) > 0
-        names = names.mask(failed, names + f";{rule}")
-    return names.str.removeprefix(";")
+    rule, names = encode(failures["rule"])
+    companies, company = np.unique(company_positions(failures, sample), return_inverse=True)
+    failed = np.zeros((len(companies), len(names)), dtype=bool)
+    failed[company, rule] = True
+    found = pd.Series(joined_names(failed, names), companies)
+    return found.reindex(range(len(sample)), fill_value="").set_axis(sample.index)

@@ -14,6 +14,7 @@ from econsurvey.stages.estimation.domains import Estimator, Payrolls, class_nonc
 from econsurvey.stages.estimation.estimates import closed_weights, flag_thin_samples
 from econsurvey.stages.estimation.places import Placement
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
+from econsurvey.stages.overlap import side_by_side
 from econsurvey.stages.responses.gaps import FILLED, IMPUTED
 from econsurvey.stages.weighting.calibrated import FACTOR
 from econsurvey.vocabulary import ALL, NONEMPLOYER, RESPONDENT
@@ -77,8 +78,12 @@ def with_coverage(
     noncertainty = estimator.by_domain(payrolls.noncertainty, payrolls.noncertainty["payroll"])
     noncertainty += class_noncertainty(estimator)
     unpaid, unplaced = _stand_ins(estimator, weights, amounts, payrolls, homes, gaps)
-    domains = _payroll_measures(estimator, weights, payroll, noncertainty, unpaid, unplaced)
-    whole = _whole(estimator, weights, amounts, (paid, payer), homes, of_frame=payrolls.of_frame)
+    domains, whole = side_by_side(
+        lambda: _payroll_measures(estimator, weights, payroll, noncertainty, unpaid, unplaced),
+        lambda: _whole(
+            estimator, weights, amounts, (paid, payer), homes, of_frame=payrolls.of_frame
+        ),
+    )
     domains["census"] = (noncertainty == 0) & whole
     if not payrolls.of_frame:
         domains["payroll_imbalance"] = np.nan

@@ -29,6 +29,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.groups import group_breakdowns
 from econsurvey.stages.estimation.places import KnownPlaces, Placement, distinct_places
+from econsurvey.stages.overlap import side_by_side
 from econsurvey.tables import Output
 from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, NONRESPONDENT
 
@@ -240,7 +241,10 @@ def build_estimator(
     items = settings.estimation.published_items
     domains = pd.concat([p.domains for p in (*parts, *by_class(amounts[:0]))], ignore_index=True)
     exists = _applicable(places, parts, settings, len(domains))
-    tabulation = lay_out(within_their_sectors(amounts, settings), reported, items, exists)
+    tabulation, payroll = side_by_side(
+        lambda: lay_out(within_their_sectors(amounts, settings), reported, items, exists),
+        lambda: lay_out(payrolls.sample, paid[0], ["payroll"]).values if payrolls else None,
+    )
     starts = np.cumsum([0, *(len(part.domains) for part in parts)])
     rows = [
         np.where(p.of_record < 0, -1, p.of_record + n) for p, n in zip(parts, starts, strict=False)
@@ -249,9 +253,8 @@ def build_estimator(
         rows.insert(_NONEMPLOYERS, np.full(len(places), -1))
     known = KnownPlaces(keys, np.column_stack(rows))
     plain = Estimator(tabulation, None, domains, settings, known, classes=classes)
-    if payrolls is None:
+    if payrolls is None or payroll is None:
         return plain
-    payroll = lay_out(payrolls.sample, paid[0], ["payroll"]).values
     on_frame = _by_domain(payrolls.noncertainty["payroll"].to_numpy(), paid[1], parts)
     on_frame = np.pad(on_frame, (0, len(domains) - len(on_frame))) + class_noncertainty(plain)
     ratio = ratio_estimator(

@@ -22,6 +22,7 @@ from econsurvey.stages.estimation.estimates import estimate_totals
 from econsurvey.stages.estimation.groups import member_notes, require_known_members, without_groups
 from econsurvey.stages.estimation.ratios import with_ratios
 from econsurvey.stages.frame.classification import read_classification
+from econsurvey.stages.overlap import side_by_side
 from econsurvey.stages.responses.amounts import key_values
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, read_if_any
@@ -52,20 +53,17 @@ def compute_estimates(
         classes, work.facts["class_notes"] = classify()
         work.notes += work.facts["class_notes"]
         work.save(**classes.tables())
-    estimator = read_estimator(weights, amounts, frame, sample, responses, settings, classes)
+    values = read_if_any(responses, "imputed_values")
+    estimator, quality = side_by_side(
+        lambda: read_estimator(weights, amounts, frame, sample, responses, settings, classes),
+        lambda: _quality(weights, amounts, values, settings),
+    )
     estimated = estimate_totals(estimator, weights)
     counted, items = within_their_sectors(amounts, settings), settings.estimation.published_items
     work.check("sums", without_groups(estimated.totals, settings), counted, weights, items=items)
     totals = with_measures(
         estimated.totals, estimator, weights, amounts, sample, responses, settings
     )
-    imputed: Floats | float = 0.0
-    if (values := read_if_any(responses, "imputed_values")) is not None:
-        own = values[values["item"] == settings.estimation.key]
-        imputed = key_values(
-            weights, own.assign(**{settings.estimation.key: own["value"]}), settings
-        )
-    quality = response_rates(weights, key_values(weights, amounts, settings), imputed)
     if (changes := read_if_any(responses, "value_changes")) is not None:
         work.save(editing_effects=editing_effects(changes, weights, amounts, settings))
     work.save(totals=totals, outlier_effects=estimated.outlier_effects, quality=quality)
@@ -74,6 +72,19 @@ def compute_estimates(
     unsampled = has_flag(totals["flag"], "no_sample").sum()
     work.notes += noted({"Cells whose smaller companies have no sample (no_sample)": unsampled})
     return f"{len(totals):,} cells"
+
+
+def _quality(
+    weights: pd.DataFrame, amounts: pd.DataFrame, values: pd.DataFrame | None, settings: Settings
+) -> pd.DataFrame:
+    """`values` are the imputed ones, if any."""
+    imputed: Floats | float = 0.0
+    if values is not None:
+        own = values[values["item"] == settings.estimation.key]
+        imputed = key_values(
+            weights, own.assign(**{settings.estimation.key: own["value"]}), settings
+        )
+    return response_rates(weights, key_values(weights, amounts, settings), imputed)
 
 
 def with_measures(

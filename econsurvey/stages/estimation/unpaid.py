@@ -5,7 +5,7 @@ import pandas as pd
 
 from econsurvey.arrays import Floats
 from econsurvey.methods.company_order import company_positions
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.vocabulary import RESPONDENT
 
 
@@ -58,4 +58,5 @@ def _least_payrolls(weights: pd.DataFrame, payroll: pd.Series) -> pd.Series:
     """Return the least mean payroll of a stratum in each company's industry, or a typical one."""
     industry = weights["sampled_industry"]
     least = payroll.groupby([industry, weights["stratum"]]).mean().groupby(level=0).min().dropna()
-    return industry.map(least).astype(float).fillna(least.median() if len(least) else 1.0)
+    own = np.append(least, np.nan)[positions_in(industry, least.index.to_series())]
+    return pd.Series(own, weights.index).fillna(least.median() if len(least) else 1.0)

@@ -207,7 +207,7 @@ def process_responses(
     notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
-    as_sent = _only(said, ~is_among(said["company_id"], corrections["company_id"]))
+    as_sent = _only(said, company_positions(said, corrections) < 0)
     return Responses(
         classes=classes,
         amounts=amounts,
@@ -254,7 +254,10 @@ def _of_sample(
 
 
 def _only(rows: pd.DataFrame, kept: Bools) -> pd.DataFrame:
-    return (rows if kept.all() else rows[kept]).reset_index(drop=True)
+    if kept.all():
+        return rows.reset_index(drop=True)
+    # pandas picks a table's rows by position, which for text is far slower than by a mask.
+    return pd.DataFrame({name: column.array[kept] for name, column in rows.items()}, copy=False)
 
 
 def _reasons(

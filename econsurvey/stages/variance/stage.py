@@ -1,24 +1,24 @@
 """The `variance` stage: its parallel parts are blocks of replicates, or industries' pairs."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats, Ints, by_column
+from econsurvey.arrays import Floats
 from econsurvey.methods.flags import has_flag
 from econsurvey.methods.variance.intervals import Prediction
 from econsurvey.methods.variance.replicates import ReplicateScheme, columns_of
-from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.classes import read_classes
 from econsurvey.stages.estimation.domains import Estimator, read_payrolls
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.estimation.stage import read_estimator
+from econsurvey.stages.overlap import side_by_side
 from econsurvey.stages.sampling.stage import read_unsampled
-from econsurvey.stages.variance.calibrated import calibrated_block, calibrated_syg, replicate_notes
+from econsurvey.stages.variance.blocks import Predictor, replicate
+from econsurvey.stages.variance.calibrated import calibrated_syg
 from econsurvey.stages.variance.errors import (
     Replication,
     Replicator,
@@ -31,7 +31,7 @@ from econsurvey.stages.variance.errors import (
 from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
 from econsurvey.stages.weighting.calibrated import read_calibrator, uncalibrated
-from econsurvey.stages.work import Check, Work, Writer, noted
+from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, Table
 
 _FLAG_NOTES = {
@@ -41,15 +41,6 @@ _FLAG_NOTES = {
     "mostly_imputed": "Cells that are mostly imputed",
     "negative_variance": "Cells with a negative variance, and so no standard error",
 }
-
-
-@dataclass(frozen=True)
-class _Block:
-    stored: Table
-    closed: Floats
-    deviations: Floats
-    empty_cells: int
-    regrouped: Ints
 
 
 def compute_variance(
@@ -66,21 +57,37 @@ def compute_variance(
     settings, companies = work.settings, sample["sample"].read()
     weights, totals = outliers["weights"].read(), estimates["totals"].read()
     amounts, classes = responses["amounts"].read(), read_classes(estimates)
-    estimator = read_estimator(weights, amounts, frame, sample, responses, settings, classes)
-    work.check("same cells", totals, estimator.cells)
     pairs = _pairs(work, strata, sample, settings) if needs_pairs(companies, settings) else None
+    syg, calibrator = settings.variance.method == "syg", read_calibrator(outliers, weights)
 
-    if pairs and settings.variance.method == "syg":
-        variance, groups = _syg(estimator, weights, pairs, outliers), pairs.groups
-        summary = "Sen-Yates-Grundy, which leaves out the variance due to nonresponse"
-    else:
+    def planned() -> tuple[Replication, Replicator]:
         plan = plan_replicates(companies, weights, settings, year=work.year, pairs=pairs)
-        variance, groups = _replicate(work, plan, estimator, weights, outliers), plan.groups
-        summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
-    predicted = None
+        return plan, plan.of(uncalibrated(weights) if calibrator else weights)
+
+    estimator, replication = side_by_side(
+        lambda: read_estimator(weights, amounts, frame, sample, responses, settings, classes),
+        lambda: None if syg else planned(),
+    )
+    work.check("same cells", totals, estimator.cells)
+    predict = None
     if settings.variance.interval == "frame":
         stages = {"frame": frame, "sample": sample, "responses": responses}
-        predicted = predicted_errors(work, estimator, weights, amounts, stages, settings)
+        predict = _predictor(work, amounts, stages, settings)
+
+    if replication:
+        plan, replicator = replication
+        variance, predicted = replicate(
+            work, plan, replicator, estimator, weights, calibrator=calibrator, predict=predict
+        )
+        summary, groups = (
+            f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates",
+            plan.groups,
+        )
+    else:
+        assert pairs is not None
+        variance, groups = _syg(estimator, weights, pairs, outliers), pairs.groups
+        predicted = predict(estimator, weights) if predict else None
+        summary = "Sen-Yates-Grundy, which leaves out the variance due to nonresponse"
     table = with_standard_errors(totals, variance, settings, predicted)
     work.save(estimates=table, variance_groups=groups)
 
@@ -101,13 +108,18 @@ def predicted_errors(
     stages: Mapping[str, Output],
     settings: Settings,
 ) -> Prediction:
+    return _predictor(work, amounts, stages, settings)(estimator, weights)
+
+
+def _predictor(
+    work: Work, amounts: pd.DataFrame, stages: Mapping[str, Output], settings: Settings
+) -> Predictor:
     sample = stages["sample"]
     # Unless the estimator rests on payroll, a `move` override gives what an edited file would.
     to_frame = settings.estimation.estimator != "ht"
-    return predict_errors(
-        estimator,
-        weights,
-        settings,
+    return partial(
+        predict_errors,
+        settings=settings,
         amounts=amounts,
         industry=sample["sample"].read(["industry"])["industry"],
         payroll=read_payrolls(sample, stages["responses"] if to_frame else None).sample,
@@ -177,64 +189,3 @@ def _pair_part(
     part: Table, *, pair: Callable[[pd.DataFrame], list[StratumPairs]]
 ) -> list[StratumPairs]:
     return pair(part.read())
-
-
-def _replicate(
-    work: Work, plan: Replication, estimator: Estimator, weights: pd.DataFrame, outliers: Output
-) -> Floats:
-    calibrator = read_calibrator(outliers, weights)
-    blocks = work.map(
-        partial(
-            _block,
-            replicator=plan.of(uncalibrated(weights) if calibrator else weights),
-            scheme=plan.scheme,
-            weights=weights,
-            estimator=estimator,
-            calibrator=calibrator,
-            check=work.check,
-            write=work.write,
-        ),
-        plan.blocks,
-        step="replicates",
-    )
-    work.save_parts("replicates", [block.stored for block in blocks])
-    work.facts["replicates"] = asdict(plan.scheme)
-    work.notes += replicate_notes(np.concatenate([block.regrouped for block in blocks]))
-    if estimator.ratio or calibrator:
-        closed = closed_weights(weights)
-        table = _named(np.hstack([block.closed for block in blocks]), range(plan.scheme.replicates))
-        table.insert(0, "company_id", weights["company_id"].array[closed > 0])
-        table.insert(1, "final_weight", closed[closed > 0])
-        work.save(closed_replicates=table)
-    empty = sum(block.empty_cells for block in blocks)
-    work.notes += noted({"Times that a cell was empty in a replicate and kept its weights": empty})
-    return plan.scheme.variance(np.concatenate([block.deviations for block in blocks], axis=-1))
-
-
-def _block(
-    columns: range,
-    *,
-    replicator: Replicator,
-    scheme: ReplicateScheme,
-    weights: pd.DataFrame,
-    estimator: Estimator,
-    calibrator: Calibrator | None,
-    check: Check,
-    write: Writer,
-) -> _Block:
-    block, which, regrouped = replicator(columns), (columns, scheme), np.zeros(0, np.int64)
-    if calibrator:
-        block, spread, regrouped = calibrated_block(block, which, estimator, weights, calibrator)
-    else:
-        spread = deviations(estimator, weights, block.weights, which)
-    rows = np.flatnonzero(closed_weights(weights))
-    closed = block.weights[rows]
-    block.weights[rows] = 0
-    check("replicates", block.weights, weights)
-    stored = write("replicates", _named(block.weights, columns), columns.start)
-    return _Block(stored, closed, spread, block.empty_cells, regrouped)
-
-
-def _named(replicates: Floats, columns: range) -> pd.DataFrame:
-    names = [f"rep_{column + 1}" for column in columns]
-    return pd.DataFrame(by_column(replicates).T, columns=names, copy=False)

@@ -154,9 +154,10 @@ class _Resampling:
     scale: Floats
 
     def factors(self, columns: range) -> Factors:
-        moves = np.zeros((len(self.scale), len(columns)), dtype=np.int8)
-        moves[self.rows] = self.counts(columns) - 1
-        return Factors(moves, self.scale)
+        place = np.full(len(self.scale), len(self.rows))
+        place[self.rows] = np.arange(len(self.rows))
+        moves = np.pad(self.counts(columns) - 1, ((0, 1), (0, 0)))
+        return Factors(moves.take(place, axis=0), self.scale)
 
 
 def _response(plan: pd.DataFrame, weights: pd.DataFrame, seed: int) -> _Resampling:
