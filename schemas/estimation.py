@@ -1,6 +1,6 @@
 """The handoffs from `responses` to `variance`."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -204,7 +204,8 @@ def check_totals(
     weighted = amounts[list(items)].mul(weight, axis=0)
     # Items that can be negative may cancel to nothing, so both sides are lifted by their size.
     size = weighted.abs().sum()
-    national, added = is_national(totals).rename("national"), {ALL: weighted.sum()}
+    national = is_national(totals).rename("national")
+    added: dict[Hashable, pd.Series] = {ALL: weighted.sum()}
     for (segment, level, _), cells in totals.groupby(["segment", "level", national]):
         if segment not in added:
             added[segment] = weighted[amounts["segment"] == segment].sum()

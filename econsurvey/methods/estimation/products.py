@@ -49,8 +49,10 @@ def dot(a: Floats | Bools, b: Floats) -> float:
 
 def compressed(matrix: sparse.csr_array | sparse.csc_array) -> Compressed:
     """Return the matrix's arrays in the one form that kernels are compiled for."""
-    starts, indices = (np.require(each, np.int64, "CW") for each in (matrix.indptr, matrix.indices))
-    return starts, indices, np.require(matrix.data, np.float64, "CW")
+    starts, indices = (
+        np.require(each, np.int64, ["C", "W"]) for each in (matrix.indptr, matrix.indices)
+    )
+    return starts, indices, np.require(matrix.data, np.float64, ["C", "W"])
 
 
 @compiled
