@@ -79,10 +79,8 @@ def compute_variance(
         variance, predicted = replicate(
             work, plan, replicator, estimator, weights, calibrator=calibrator, predict=predict
         )
-        summary, groups = (
-            f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates",
-            plan.groups,
-        )
+        groups = plan.groups
+        summary = f"{plan.scheme.method}, {plan.scheme.replicates:,} replicates"
     else:
         assert pairs is not None
         variance, groups = _syg(estimator, weights, pairs, outliers), pairs.groups

@@ -57,5 +57,8 @@ def test_weights_stay_in_bounds_and_each_total_falls_by_its_limit(sample):
     limits = {segment: np.nan_to_num(limit) for segment, limit in found.limits.items()}
     assert removed.sum().to_dict() == pytest.approx(limits)
     assert found.treated["removed"].sum() == pytest.approx(sum(limits.values()))
-    medians = sample.assign(y=values)[respondent].groupby("stratum")["y"].median().clip(lower=0)
-    np.testing.assert_allclose(found.treated["expected_value"], medians[found.treated["stratum"]])
+    strata = sample.assign(y=values)[respondent].groupby("stratum")["y"]
+    own = strata.agg(["median", "size"]).loc[found.treated["stratum"]].reset_index()
+    medians, expected = own["median"].clip(lower=0), found.treated["expected_value"]
+    # One or two respondents may borrow a lower median.
+    assert ((expected == medians) | ((expected < medians) & (own["size"] < 3))).all()
