@@ -18,7 +18,7 @@ Keys = NDArray[np.uint64]
 
 _CACHED_ROWS = 2048
 # 2**28 whole numbers below 2**25 add up without rounding in a float64.
-_SLICE_BITS = 25
+SLICE_BITS = 25
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -40,8 +40,8 @@ def by_column(matrix: Floats) -> Floats:
 def exact_slices(values: Floats) -> Iterator[tuple[int, Floats]]:
     """Yield numbered slices of the values' binary digits. No sum within a slice is rounded."""
     while largest := values.max(initial=0.0):
-        number = (math.frexp(largest)[1] - 1) // _SLICE_BITS
-        unit = max(math.ldexp(1.0, number * _SLICE_BITS), math.ulp(0.0))
+        number = (math.frexp(largest)[1] - 1) // SLICE_BITS
+        unit = max(math.ldexp(1.0, number * SLICE_BITS), math.ulp(0.0))
         leading = np.floor(values / unit) * unit
         yield number, leading
         values = values - leading

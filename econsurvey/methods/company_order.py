@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from econsurvey.arrays import Ints, compiled
 from econsurvey.methods.matching import arrow_ids, positions_in
-
-_Bytes = NDArray[np.uint8]
+from econsurvey.methods.text_arrays import Bytes, bounds_and_bytes
 
 
 def company_positions(table: pd.DataFrame, companies: pd.DataFrame) -> Ints:
@@ -25,7 +23,7 @@ def ordered_positions(ids: pd.Series, known: pd.Series) -> Ints:
     wanted, listed = arrow_ids(ids), arrow_ids(known)
     if not (_in_order(wanted) and _in_order(listed)):
         return positions_in(ids, known)
-    _walk(*_text(wanted), *_text(listed), found)
+    _walk(*bounds_and_bytes(wanted), *bounds_and_bytes(listed), found)
     return found
 
 
@@ -41,18 +39,8 @@ def _in_order(ids: pa.Array | pa.ChunkedArray) -> bool:
     return not ids.null_count and not pc.any(pc.less(ids[1:], ids[:-1])).as_py()
 
 
-def _text(ids: pa.Array | pa.ChunkedArray) -> tuple[Ints, _Bytes]:
-    if isinstance(ids, pa.ChunkedArray):
-        ids = ids.chunk(0) if ids.num_chunks == 1 else ids.combine_chunks()
-    _, offsets, data = ids.buffers()
-    bounds = np.frombuffer(offsets, np.int64, ids.offset + len(ids) + 1)[ids.offset :]
-    text = np.frombuffer(data or b"", np.uint8)
-    bounds.flags.writeable = text.flags.writeable = False  # or Numba would compile for each kind
-    return bounds, text
-
-
 @compiled
-def _walk(own_bounds: Ints, own: _Bytes, bounds: Ints, text: _Bytes, found: Ints) -> None:
+def _walk(own_bounds: Ints, own: Bytes, bounds: Ints, text: Bytes, found: Ints) -> None:
     row, at = 0, 0
     while row < len(found) and at < len(bounds) - 1:
         start, other = own_bounds[row], bounds[at]

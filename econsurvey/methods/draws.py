@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from econsurvey.arrays import Keys, compiled
+from econsurvey.arrays import Ints, Keys, compiled
 from econsurvey.errors import MethodError
+from econsurvey.methods.text_arrays import Bytes, bounds_and_bytes
 
 _FNV_OFFSET = np.uint64(0xCBF29CE484222325)
 _FNV_PRIME = np.uint64(0x100000001B3)
@@ -55,14 +55,7 @@ def id_keys(ids: pd.Series | pd.Index | pa.Array | pa.ChunkedArray | Sequence[st
     for chunk in _as_text(ids).chunks:
         if not len(chunk):
             continue
-        _, offsets, text = chunk.buffers()
-        width = np.int64 if pa.types.is_large_string(chunk.type) else np.int32
-        stop = chunk.offset + len(chunk) + 1
-        _hash_strings(
-            _read_only(offsets, width, count=stop)[chunk.offset :],
-            _read_only(text or b"", np.uint8),
-            keys[start : start + len(chunk)],
-        )
+        _hash_strings(*bounds_and_bytes(chunk), keys[start : start + len(chunk)])
         start += len(chunk)
     return keys
 
@@ -85,18 +78,9 @@ def _as_text(ids: Any) -> pa.ChunkedArray:
         raise MethodError(f"{text.null_count:,} ids are missing; give every unit an id.")
     if pa.types.is_dictionary(text.type):
         text = text.cast(text.type.value_type)
-    if pa.types.is_string_view(text.type):
-        text = text.cast(pa.large_string())
-    if not (pa.types.is_string(text.type) or pa.types.is_large_string(text.type)):
+    if text.type not in (pa.string(), pa.large_string(), pa.string_view()):
         raise MethodError(_NOT_TEXT)
-    return text
-
-
-def _read_only(buffer: Any, dtype: type, *, count: int = -1) -> NDArray[Any]:
-    # Numba compiles anew for writable and read-only arrays, and Arrow hands out both.
-    view: NDArray[Any] = np.frombuffer(buffer, dtype=dtype, count=count)
-    view.flags.writeable = False
-    return view
+    return text.cast(pa.large_string())
 
 
 @compiled
@@ -114,7 +98,7 @@ def _mix_in_place(values: Keys) -> None:
 
 
 @compiled
-def _hash_strings(offsets: NDArray[Any], text: NDArray[np.uint8], keys: Keys) -> None:
+def _hash_strings(offsets: Ints, text: Bytes, keys: Keys) -> None:
     for row in range(len(keys)):
         state = _FNV_OFFSET
         # Unsigned, or each position would be checked for counting from the end.

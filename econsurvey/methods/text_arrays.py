@@ -1,4 +1,4 @@
-"""Gathering short texts eight bytes at a time, which for ids is about twice as quick as Arrow."""
+"""Arrow's text as kernels see it, and a gathering of short texts that is quicker than Arrow's."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,18 @@ Bytes = NDArray[np.uint8]
 _MANY_ROWS = 20_000
 
 
+def bounds_and_bytes(text: pa.Array | pa.ChunkedArray) -> tuple[Ints, Bytes]:
+    """Return views in which row `r` of some large text is `data[bounds[r] : bounds[r + 1]]`."""
+    if isinstance(text, pa.ChunkedArray):
+        text = text.chunk(0) if text.num_chunks == 1 else text.combine_chunks()
+    _, offsets, held = text.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
+    data = np.frombuffer(held or b"", np.uint8)
+    # Numba compiles anew for writable and read-only arrays, and Arrow hands out both.
+    bounds.flags.writeable = data.flags.writeable = False
+    return bounds, data
+
+
 def words_of(data: Bytes) -> Keys:
     """Return a view of the eight bytes from each place on, the first of them lowest."""
     return np.ndarray(max(len(data) - 7, 0), np.dtype("<u8"), data, strides=(1,))
@@ -21,8 +33,6 @@ def gather_text(data: Bytes, starts: Ints, sizes: Ints, valid: pa.Buffer | None 
     """Return the texts of `sizes` bytes from `starts`, which must lie within `data`."""
     offsets = np.empty(len(sizes) + 1, np.int64)
     text = np.empty(int(sizes.sum()) + 8, np.uint8)
-    data = data.view()
-    data.flags.writeable = False  # or Numba would compile for both kinds
     _copy(data, words_of(data), starts, sizes, offsets, text, words_of(text))
     buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(text[:-8])]
     return pa.Array.from_buffers(pa.large_string(), len(sizes), buffers)
@@ -32,12 +42,11 @@ def take_rows(column: pa.Array, rows: Ints) -> pa.Array:
     """Do as `column.take(rows)`."""
     if len(rows) < _MANY_ROWS or column.type != pa.large_string() or column.null_count:
         return column.take(rows)
-    _, offsets, data = column.buffers()
-    bounds = np.frombuffer(offsets, np.int64, len(column) + 1, 8 * column.offset)
+    bounds, data = bounds_and_bytes(column)
     starts, sizes = np.empty((2, len(rows)), np.int64)
     if not _locate(bounds, rows, starts, sizes):
         raise IndexError("A row is beyond the column.")
-    return gather_text(np.frombuffer(data or b"", np.uint8), starts, sizes)
+    return gather_text(data, starts, sizes)
 
 
 @compiled

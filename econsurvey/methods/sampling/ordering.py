@@ -7,11 +7,11 @@ behind as much of its key as fits. Only rows that this leaves in doubt are compa
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from econsurvey.arrays import Floats, Ints, Keys, compiled
 from econsurvey.methods.frame.company_rows import sort_order
 from econsurvey.methods.matching import arrow_ids
+from econsurvey.methods.text_arrays import Bytes, bounds_and_bytes
 
 _LEADING_BYTES = 40
 
@@ -34,11 +34,8 @@ def id_order(ids: pd.Series) -> Ints:
     text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
     if not len(text):
         return np.empty(0, dtype=np.int64)
-    _, offsets, data = text.buffers()
-    bounds = np.frombuffer(offsets, np.uint64, len(text) + 1, 8 * text.offset)
-    raw = np.frombuffer(data or b"", np.uint8)
-    # Numba compiles anew for writable and read-only arrays, and Arrow hands out both.
-    bounds.flags.writeable = raw.flags.writeable = False
+    offsets, raw = bounds_and_bytes(text)
+    bounds = offsets.view(np.uint64)
 
     # An id is read as a number, whose digits in each position are the bytes that occur there.
     used = np.zeros((_LEADING_BYTES, 256), dtype=np.uint64)
@@ -74,7 +71,7 @@ def list_order(cell: Ints, size: Floats, ids: pd.Series) -> Ints:
 
 
 @compiled
-def _mark_bytes(bounds: Keys, text: NDArray[np.uint8], used: Keys) -> None:
+def _mark_bytes(bounds: Keys, text: Bytes, used: Keys) -> None:
     for row in range(len(bounds) - 1):
         start = bounds[row]
         for position in range(min(bounds[row + 1] - start, np.uint64(_LEADING_BYTES))):
@@ -82,7 +79,7 @@ def _mark_bytes(bounds: Keys, text: NDArray[np.uint8], used: Keys) -> None:
 
 
 @compiled
-def _add_digits(bounds: Keys, text: NDArray[np.uint8], digits: Keys, keys: Keys) -> None:
+def _add_digits(bounds: Keys, text: Bytes, digits: Keys, keys: Keys) -> None:
     for row in range(len(keys)):
         start, key = bounds[row], np.uint64(0)
         for position in range(min(bounds[row + 1] - start, np.uint64(_LEADING_BYTES))):
