@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.disclosure.rows import picked
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.slices import Linked, atoms_of, by_value, distinct, same_places
 from econsurvey.disclosure.system import CellSystem, selecting, sum_relations, widened
@@ -21,7 +22,7 @@ from econsurvey.methods.estimation.totals import (
     Tabulation,
     tabulate,
 )
-from econsurvey.methods.matching import positions_in
+from econsurvey.methods.matching import positions_in, row_kinds
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.publication import Cost
 from econsurvey.stages.estimation.domains import breakdowns, within_their_sectors
@@ -87,8 +88,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         classes = view.classes.set_index("company_id").reindex(records["company_id"])
         classes, levels = classes.set_axis(records.index), classes.columns.tolist()
         places = places.join(classes[records["sector"].notna()].add_prefix(_CLASS))
-    place = places.groupby(list(places.columns), sort=True, dropna=False).ngroup().to_numpy()
-    places = places.take(np.unique(place, return_index=True)[1]).reset_index(drop=True)
+    place, places = _numbered(places)
     found = _domains(places, view, levels)
     tabulation = tabulate(
         records,
@@ -99,7 +99,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     )
     found = _thinned(found, tabulation, view, rule)
     kept = (found.kept[:, None] * len(items) + np.arange(len(items))).ravel()
-    tabulation = Tabulation(tabulation.cells.take(kept), tabulation.values[kept])
+    tabulated = tabulation.cells[CELL_KEYS].take(kept)
     stacked = sparse.vstack(
         [
             sparse.kron(found.relations, sparse.eye_array(len(items))),
@@ -111,18 +111,17 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
 
     # The view's cells come first, whether or not anyone reported in them.
     shown = view.estimates[CELL_KEYS]
-    position = pd.MultiIndex.from_frame(shown).get_indexer(
-        pd.MultiIndex.from_frame(tabulation.cells[CELL_KEYS])
-    )
+    position = pd.MultiIndex.from_frame(shown).get_indexer(pd.MultiIndex.from_frame(tabulated))
     implied = np.flatnonzero(position < 0)
     position[implied] = len(shown) + np.arange(len(implied))
     count = len(shown) + len(implied)
     move = sparse.csr_array(
         (np.ones(len(position)), (position, np.arange(len(position)))), (count, len(position))
     )
-    amounts = sparse.csr_array(move @ tabulation.values)
-    amounts.eliminate_zeros()
-    keys = pd.concat([shown, tabulation.cells[CELL_KEYS].take(implied)], ignore_index=True)
+    source = np.full(count, -1)
+    source[position] = kept
+    amounts = picked(tabulation.values, source)
+    keys = pd.concat([shown, tabulated.take(implied)], ignore_index=True)
     weights = view.weights["final_weight"].to_numpy(dtype=np.float64)
     values = np.asarray(amounts @ weights)
     values[: len(shown)] = view.estimates["estimate"]
@@ -156,6 +155,14 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     of_slice[position] = np.repeat(found.of_slice, len(items))
     of_class = keys["level"].isin(levels).to_numpy()
     return Cells(system, keys, amounts, pd.Series(finest, dtype="str"), of_slice, of_class)
+
+
+def _numbered(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
+    """Return each row's number among the distinct rows, and those in order."""
+    kinds, firsts = row_kinds(places)
+    places = places.take(firsts)
+    rank = places.groupby(list(places.columns), sort=True, dropna=False).ngroup().to_numpy()
+    return rank[kinds], places.take(np.unique(rank, return_index=True)[1]).reset_index(drop=True)
 
 
 def _costs(values: Floats, amounts: sparse.csr_array, weights: Floats, cost: Cost) -> Floats:

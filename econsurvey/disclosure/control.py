@@ -144,6 +144,12 @@ def control_disclosure(
         [reported_release(release, reported) for release in earlier],
         withheld_already=first.cells["withheld"].to_numpy(),
     )
+    both = _merged(first, second)
+    return replace(both, decisions=protections.outcomes(both.cells, view.weights["company_id"]))
+
+
+def _merged(first: Control, second: Control) -> Control:
+    """Withhold what either pass does. The `second` saw the figures less their imputed values."""
     ours, theirs = first.cells, second.cells
     imputed = ours["estimate"] - theirs["estimate"]
     primary = (ours["reason"] == "") | (
@@ -169,7 +175,6 @@ def control_disclosure(
         corrections=pd.concat([first.corrections, second.corrections]).drop_duplicates(
             ignore_index=True
         ),
-        decisions=protections.outcomes(cells, view.weights["company_id"]),
     )
 
 
@@ -276,10 +281,10 @@ def _suppress_and_audit(
     system: CellSystem, mapper: Mapper, programs: float = np.inf
 ) -> tuple[Bools, Audit]:
     """Complements form new sums, so protect those that the audit finds until it finds none."""
-    choose = suppress if programs == np.inf else partial(suppress, programs=programs)
 
     def protect(system: CellSystem, unions: Unions) -> Bools:
-        return choose(with_unions(system, unions), mapper=mapper)[: len(system.values)]
+        chosen = suppress(with_unions(system, unions), mapper=mapper, programs=programs)
+        return chosen[: len(system.values)]
 
     required = (system.hidden | (system.protection() > 0)) & ~system.public
     withheld = protect(system, sensitive_unions(system, required))

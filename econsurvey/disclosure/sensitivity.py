@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.disclosure.rows import rank_among, rows_of
 from econsurvey.settings.sections.publication import DisclosureSettings
 
 
@@ -48,9 +49,7 @@ class Rule:
         companies = contributions.shape[1]
         n, k = self.dominance or (0, 100)
         gross, gains, losses, first, own, carried = _measure(
-            contributions.indptr.astype(np.int64, copy=False),
-            contributions.indices.astype(np.int64, copy=False),
-            contributions.data.astype(np.float64, copy=False),
+            *rows_of(contributions),
             np.ones(companies) if weights is None else np.abs(weights),
             np.zeros(companies, dtype=bool) if waived is None else np.array(waived),
             n,
@@ -72,24 +71,32 @@ def _measure(
 
     Then Σ |y| and Σ w |y| of its leaders: a row for the p% rule's two, and one for the `n` largest.
     """
-    found, leaders = np.zeros((8, len(starts) - 1)), np.zeros(n + 2, np.int64)
+    found, leaders = np.zeros((8, len(starts) - 1)), np.zeros(max(n, 2), np.int64)
+    sizes = np.empty(len(leaders))
     for cell in range(len(starts) - 1):
+        # Of equal companies, the first listed leads.
+        sizes[:], gross, gains, losses, waived_size, waived_leader = 0, 0.0, 0, 0, 0.0, 0
         for i in range(starts[cell], starts[cell + 1]):
-            found[0, cell] += weights[companies[i]] * abs(amounts[i])
-            found[1, cell] += amounts[i] > 0
-            found[2, cell] += amounts[i] < 0
-        for rank in range(n + 2):
-            rule, is_intruder, size = int(rank > 1), rank == 1, 0.0
-            leaders[rank] = -1
-            for i in range(starts[cell], starts[cell + 1]):
-                if abs(amounts[i]) > size and (is_intruder or not waived[companies[i]]):
-                    taken = False
-                    for earlier in range(2 * rule, rank):
-                        taken |= leaders[earlier] == i
-                    if not taken:
-                        leaders[rank], size = i, abs(amounts[i])
-            if size:
-                found[3, cell] += size * (rank == 0)
-                found[4 + rule, cell] += size
-                found[6 + rule, cell] += size * weights[companies[leaders[rank]]]
+            size = abs(amounts[i])
+            gross += weights[companies[i]] * size
+            gains += amounts[i] > 0
+            losses += amounts[i] < 0
+            if size > sizes[-1]:
+                if not waived[companies[i]]:
+                    rank_among(sizes, leaders, size, i)
+                elif size > waived_size:
+                    waived_size, waived_leader = size, i
+        found[0, cell], found[1, cell], found[2, cell] = gross, gains, losses
+        found[3, cell] = sizes[0]
+        for rank in range(n):
+            if sizes[rank]:
+                found[5, cell] += sizes[rank]
+                found[7, cell] += sizes[rank] * weights[companies[leaders[rank]]]
+        # A waived company may still be the intruder.
+        if waived_size > sizes[1] or (waived_size == sizes[1] and waived_leader < leaders[1]):
+            sizes[1], leaders[1] = waived_size, waived_leader
+        for rank in range(2):
+            if sizes[rank]:
+                found[4, cell] += sizes[rank]
+                found[6, cell] += sizes[rank] * weights[companies[leaders[rank]]]
     return found[0], found[1], found[2], found[3], found[4:6], found[6:]

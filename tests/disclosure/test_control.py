@@ -70,7 +70,7 @@ def test_a_lone_company_takes_the_smallest_sufficient_neighbour_with_it():
 
 
 def test_nothing_is_released_when_the_audit_fails(monkeypatch):
-    monkeypatch.setattr(control, "suppress", lambda system, mapper: system.protection() > 0)
+    monkeypatch.setattr(control, "suppress", lambda system, **_: system.protection() > 0)
     with pytest.raises(DisclosureError, match="underprotected"):
         control_disclosure(view(BUILDERS), RULE)
 

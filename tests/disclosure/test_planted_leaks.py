@@ -82,7 +82,7 @@ def test_an_error_that_is_printed_or_can_be_subtracted():
 
 
 def test_only_the_details_of_a_failure_name_its_cells(monkeypatch):
-    monkeypatch.setattr(control, "suppress", lambda system, mapper: system.protection() > 0)
+    monkeypatch.setattr(control, "suppress", lambda system, **_: system.protection() > 0)
     with pytest.raises(AuditFailure) as failure:
         control_disclosure(view(BUILDERS), RULE)
     assert "industry / A / US / y" in failure.value.details()

@@ -143,7 +143,7 @@ def test_a_failed_audit_leaves_the_estimates_current_and_nothing_to_release(
     drafted, run_flow, cli, tmp_path, monkeypatch
 ):
     folder = drafted.copy(tmp_path / "survey")
-    monkeypatch.setattr(control, "suppress", lambda system, mapper: system.protection() > 0)
+    monkeypatch.setattr(control, "suppress", lambda system, **_: system.protection() > 0)
     with pytest.raises(DisclosureError) as failure:
         run_flow("rerun", folder, from_stage="publish", reason="again", publish=True)
     (review,) = (folder.path / "store/problems").glob("*.html")

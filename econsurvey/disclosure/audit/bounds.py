@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Bools, Floats, Ints, compiled
 from econsurvey.disclosure.audit.pieces import (
     NOBODY,
     Piece,
@@ -19,6 +19,7 @@ from econsurvey.disclosure.audit.pieces import (
     persisting,
     shortfalls_in,
 )
+from econsurvey.disclosure.rows import rows_of
 from econsurvey.disclosure.system import CellSystem
 from econsurvey.disclosure.unions import Unions, sensitive_unions, unsolved, with_unions
 from econsurvey.errors import MethodError
@@ -168,14 +169,24 @@ def _check(system: CellSystem, withheld: Bools) -> None:
         raise MethodError("The audit needs one true or false for each cell: is it withheld?")
     if not (np.isfinite(system.values).all() and np.isfinite(system.contributions.data).all()):
         raise MethodError("Some cells or contributions are missing or infinite; resolve them.")
-    summed = system.contributions.copy()
-    summed.sum_duplicates()
-    if summed.nnz != system.contributions.nnz:
+    starts, companies, _ = rows_of(system.contributions)
+    if _has_repeats(starts, companies, system.contributions.shape[1]):
         raise MethodError("A company appears twice in one cell; add its contributions together.")
     relations = system.relations[np.flatnonzero(~system.is_link())]
     totals_before = np.cumsum(np.append(0, relations.data < 0))[relations.indptr]
     if not np.isin(relations.data, (-1, 0, 1)).all() or (np.diff(totals_before) != 1).any():
         raise MethodError("Give each relation -1 at its one total, and +1 at each of its parts.")
+
+
+@compiled
+def _has_repeats(starts: Ints, companies: Ints, count: int) -> bool:
+    last_seen_in = np.full(count, -1, np.int32)
+    for cell in range(len(starts) - 1):
+        for company in companies[starts[cell] : starts[cell + 1]]:
+            if last_seen_in[company] == cell:
+                return True
+            last_seen_in[company] = cell
+    return False
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,7 @@
 import numpy as np
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
-
-# A sparse matrix by rows: where each starts, its columns, and its entries.
-Rows = tuple[Ints, Ints, Floats]
+from econsurvey.disclosure.rows import Rows
 
 _MAX_CYCLES = 24
 _MAX_LENGTH = 32

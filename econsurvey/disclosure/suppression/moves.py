@@ -5,7 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.disclosure.suppression.cycles import Rows, neighbourhood, push_cycles
+from econsurvey.disclosure.rows import Rows, rows_of
+from econsurvey.disclosure.suppression.cycles import neighbourhood, push_cycles
 from econsurvey.disclosure.suppression.parts import Part
 
 # These three are fractions of the shift, by which each program is scaled.
@@ -22,8 +23,8 @@ class Mover:
 
     def __init__(self, part: Part) -> None:
         self._part = part
-        self._by_relation = _rows(part.relations)
-        self._by_cell = _rows(sparse.csr_array(part.relations.T))
+        self._by_relation = rows_of(part.relations)
+        self._by_cell = rows_of(sparse.csr_array(part.relations.T))
         self._solver = highspy.Highs()  # type: ignore[no-untyped-call]
         self._solver.setOptionValue("output_flag", False)
         self._solver.setOptionValue("presolve", "off")
@@ -108,10 +109,6 @@ class Mover:
         change = np.zeros(len(self._part.room))
         change[cells] = np.where(abs(rises - falls) > _TOLERANCE, rises - falls, 0) * abs(shift)
         return change
-
-
-def _rows(matrix: sparse.csr_array) -> Rows:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
 
 
 @compiled

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.disclosure.rows import Rows, rank_among, rows_of
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.system import CellSystem
 
@@ -56,23 +57,17 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
     exposed = system.public & (system.sensitivity() > 0)
     excused = (system.relations.minimum(0) @ exposed.astype(np.float64) < 0) | system.is_link()
     room, company = system.room(), np.append(system.company_of(), NOBODY)
-    weights = system.column_weights()
+    shares, weights = rows_of(system.contributions), system.column_weights().astype(np.float64)
+    keep = max(_LEADERS_KEPT, system.rule.min_companies)
 
     parts = []
     for label in np.unique(labels[: len(free)][protection[free] > 0]):
         columns = np.flatnonzero(labels[: len(free)] == label)
         rows = np.flatnonzero(labels[len(free) :] == label)
         cells = free[columns]
-        shares = system.contributions[cells].astype(np.float64, copy=False)
-        shares.eliminate_zeros()
-        owners, leaders, leading = _rank_companies(
-            shares.indptr.astype(np.int64),
-            shares.indices.astype(np.int64),
-            shares.data,
-            max(_LEADERS_KEPT, system.rule.min_companies),
-        )
-        kept = np.unique(shares.indices[leading])
-        listed, unlisted = _abridge(shares, kept, weights)
+        kept = np.zeros(len(weights), dtype=bool)
+        owners, leaders = _rank_companies(shares, cells, keep, kept)
+        listed, unlisted = _abridge(shares, cells, kept, weights)
         parts.append(
             Part(
                 cells=cells,
@@ -96,45 +91,56 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
 
 
 def _abridge(
-    shares: sparse.csr_array, kept: Ints, weights: Floats
+    shares: Rows, cells: Ints, kept: Bools, weights: Floats
 ) -> tuple[sparse.csr_array, Floats]:
     """Replace all companies but `kept` by two, who hold the two largest other shares of each cell.
 
     In any sum of cells these two outweigh any two they replace, so the rule errs on the safe side.
     Also return the weighted amount that this leaves out of each cell.
     """
-    others = np.where(np.isin(shares.indices, kept), 0, np.abs(shares.data))
-    stand_ins = _top_two(shares.indptr.astype(np.int64), others)
-    weighted = sparse.csr_array((others, shares.indices, shares.indptr), shares.shape) @ weights
-    listed = sparse.hstack([shares[:, kept], sparse.csr_array(stand_ins)], format="csr")
+    (starts, companies, values), stand_ins, weighted = _divide(shares, cells, kept, weights)
+    columns = (np.cumsum(kept) - 1)[companies]
+    leading = sparse.csr_array((values, columns, starts), (len(cells), int(kept.sum())))
+    listed = sparse.hstack([leading, sparse.csr_array(stand_ins)], format="csr")
     return sparse.csr_array(listed), np.maximum(weighted - stand_ins.sum(axis=1), 0)
 
 
 @compiled
-def _rank_companies(
-    starts: Ints, companies: Ints, shares: Floats, keep: int
-) -> tuple[Ints, Ints, Bools]:
-    """Return each cell's owner and leader, and which shares are among its `keep` largest."""
-    owners, leaders = np.full(len(starts) - 1, NOBODY), np.full(len(starts) - 1, NOBODY)
-    leading = np.zeros(len(shares), np.bool_)
-    for cell in range(len(starts) - 1):
-        left = np.abs(shares[starts[cell] : starts[cell + 1]])
-        for rank in range(min(keep, len(left))):
-            largest = left.argmax()
-            size, left[largest] = left[largest], -1
-            leading[starts[cell] + largest] = True
-            if rank == 0 and left.max() < size:
-                leaders[cell] = companies[starts[cell] + largest]
-        if len(left) == 1:
-            owners[cell] = leaders[cell]
-    return owners, leaders, leading
+def _rank_companies(shares: Rows, cells: Ints, keep: int, kept: Bools) -> tuple[Ints, Ints]:
+    """Return each cell's owner and leader, and mark its `keep` largest companies as `kept`."""
+    starts, companies, values = shares
+    owners, leaders = np.full(len(cells), NOBODY), np.full(len(cells), NOBODY)
+    sizes, largest = np.empty(keep), np.empty(keep, np.int64)
+    for row, cell in enumerate(cells):
+        sizes[:] = 0
+        for i in range(starts[cell], starts[cell + 1]):
+            if abs(values[i]) > sizes[-1]:
+                rank_among(sizes, largest, abs(values[i]), companies[i])
+        for rank in range(keep):
+            if sizes[rank]:
+                kept[largest[rank]] = True
+        if sizes[0] > sizes[1]:
+            leaders[row] = largest[0]
+        if not sizes[1]:
+            owners[row] = leaders[row]
+    return owners, leaders
 
 
 @compiled
-def _top_two(starts: Ints, shares: Floats) -> Floats:
-    top = np.zeros((len(starts) - 1, 2))
-    for cell in range(len(top)):
-        for share in shares[starts[cell] : starts[cell + 1]]:
-            top[cell, 1] = max(top[cell, 1], min(top[cell, 0], share))
-            top[cell, 0] = max(top[cell, 0], share)
-    return top
+def _divide(shares: Rows, cells: Ints, kept: Bools, weights: Floats) -> tuple[Rows, Floats, Floats]:
+    """Return the cells' shares of `kept` companies; of the others, the top two and Σ w |y|."""
+    starts, companies, values = shares
+    top, weighted = np.zeros((len(cells), 2)), np.zeros(len(cells))
+    ends, entries = np.zeros(len(cells) + 1, np.int64), []
+    for row, cell in enumerate(cells):
+        first = second = total = 0.0
+        for i in range(starts[cell], starts[cell + 1]):
+            if not kept[companies[i]]:
+                size = abs(values[i])
+                first, second = max(first, size), max(second, min(first, size))
+                total += size * weights[companies[i]]
+            elif values[i]:
+                entries.append(i)
+        top[row, 0], top[row, 1], weighted[row], ends[row + 1] = first, second, total, len(entries)
+    listed = np.array(entries, np.int64)
+    return (ends, companies[listed], values[listed]), top, weighted
