@@ -13,9 +13,11 @@ from econsurvey.disclosure.protections import Protections, refuse_unmatched
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.inputs.protections import PUBLISH, SHOW_CORRECTION, digest
 from econsurvey.methods.estimation.totals import CELL_KEYS, nation_of
+from econsurvey.methods.matching import row_kinds
 from econsurvey.publish.compose import compose_release
 from econsurvey.publish.facts import methodology_facts
 from econsurvey.publish.imprint import left_over
+from econsurvey.publish.layout import release_tables
 from econsurvey.publish.pages.report import report_page
 from econsurvey.publish.pages.review import review_page
 from econsurvey.publish.release import Release
@@ -181,6 +183,7 @@ def release_of(
         *([read("restated_amounts")] if manifest.stage_with("restated_amounts") else []),
     ]
     codes = read("codes")
+    places = [each[codes.columns].take(row_kinds(each[codes.columns])[1]) for each in amounts]
     estimates = [
         without_errors(read(name), ERRORS_WITHHELD, cells)
         for name, cells in zip(("estimates", "prior_estimates"), years, strict=False)
@@ -197,9 +200,7 @@ def release_of(
         restated=bool(compared and compared.facts["prior"]["restated"]),
         industry_titles=dict(zip(industries["industry"], industries["title"], strict=True)),
         naics_titles=naics_titles,
-        places=pd.concat(
-            [codes, *(a[codes.columns].dropna(subset="sector") for a in amounts)]
-        ).drop_duplicates(),
+        places=pd.concat([codes, *places]).dropna(subset="sector").drop_duplicates(),
         facts=methodology_facts(manifest, read),
         # If one goes out after this draft is made, `release` refuses the draft as unaudited.
         revised=any(other.year == manifest.year for other in released_beside(store, manifest)),
@@ -224,9 +225,10 @@ def documents_of(
         key_item=release.key_item,
         warnings=warnings,
     )
+    printed = release_tables(release)
     return {
-        REPORT: report_page(release).encode(),
-        f"{PUBLIC_FOLDER}/tables.xlsx": workbook(release),
+        REPORT: report_page(release, printed).encode(),
+        f"{PUBLIC_FOLDER}/tables.xlsx": workbook(release, printed),
         **{f"{PUBLIC_FOLDER}/{name}": data for name, data in tidy_files(release).items()},
         REVIEW: review.encode(),
     }

@@ -8,8 +8,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from econsurvey.methods.estimation.totals import CELL_KEYS
@@ -38,6 +40,7 @@ from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, UNCLASSIFIED
 
 _Source = Literal["cells", "prior", "changes"]
 _Pair = tuple[Cell, Cell]
+_KEY_OF = itemgetter(*CELL_KEYS)
 _ABSENT = (Cell(None, NOT_APPLICABLE), Cell(None, NOT_APPLICABLE))
 
 
@@ -314,8 +317,8 @@ def _printed_code(code: str) -> str:
 
 
 def _key(line: _Line, field: _Field) -> tuple[str, ...]:
-    keys = line.keys | field.keys
-    return tuple(keys[name] for name in CELL_KEYS)
+    key: tuple[str, ...] = _KEY_OF(line.keys | field.keys)
+    return key
 
 
 def _records(table: pd.DataFrame | None, *columns: str) -> Iterator[tuple[Any, ...]]:
@@ -405,10 +408,13 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
     """Of the columns that are items, only the key item's are printed, or the table's ratio."""
     key = plan.ratio or release.key_item
     fields = [field for field in plan.fields if field.keys.get("item", key) == key]
-    items = {key, *(line.keys.get("item", key) for line in plan.lines)}
     if not fields:
         return None
-    found = {source: _limit_cells(source, items, release) for source in {f.source for f in fields}}
+    parts: list[_Line | _Field] = [*plan.lines, *fields]
+    wanted = {
+        name: {part.keys[name] for part in parts if name in part.keys} for name in ("level", "item")
+    }
+    found = {source: _limit_cells(source, wanted, release) for source in {f.source for f in fields}}
     columns, headers = [], [release.say("columns.lower"), release.say("columns.upper")]
     for field in fields:
         column = field.column
@@ -445,11 +451,12 @@ def _imputation_rates(
 
 
 def _limit_cells(
-    source: _Source, items: set[str], release: Release
+    source: _Source, wanted: dict[str, set[str]], release: Release
 ) -> dict[tuple[str, ...], _Pair]:
     table = getattr(release, source)
     lead = "percent_change_" * (source == "changes")
-    records = _records(table[table["item"].isin(items)], f"{lead}lower", f"{lead}upper", "flag")
+    table = table[np.logical_and.reduce([table[name].isin(own) for name, own in wanted.items()])]
+    records = _records(table, f"{lead}lower", f"{lead}upper", "flag")
     pairs = {}
     for key, lower, upper, flag in records:
         scale = 1 if lead else release.items[key[-1]].scale

@@ -44,7 +44,8 @@ def write_csv(table: pd.DataFrame, file: BinaryIO) -> int:
     escaped: dict[str, pd.Series] = {}
     count = 0
     for name in (name for name in table.columns if table[name].dtype == "str"):
-        if (risky := _could_run(table[name])).any():
+        if _could_run(table[name].drop_duplicates()).any():
+            risky = _could_run(table[name])
             escaped[name] = table[name].mask(risky, "'" + table[name])
             count += int(risky.sum())
     header = pd.Series(table.columns, dtype="str")

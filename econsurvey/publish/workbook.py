@@ -4,6 +4,7 @@ import io
 import itertools
 import textwrap
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import xlsxwriter
@@ -46,7 +47,7 @@ class _Book:
 
     def __init__(self, book: Any, release: Release) -> None:
         self._book = book
-        self._formats: dict[tuple[tuple[str, object], ...], Any] = {}
+        self._formats: dict[tuple[object, ...], Any] = {}
         self.release, self.say = release, release.say
         self.title = release.warned(self.say("workbook.title", title=release.title))
 
@@ -55,6 +56,15 @@ class _Book:
         if key not in self._formats:
             base = {"font_name": "Arial", "font_size": 10, "valign": "vcenter"}
             self._formats[key] = self._book.add_format(base | properties)
+        return self._formats[key]
+
+    def figure_style(self, cell: Cell, decimals: int, strong: bool) -> Any:
+        key = (cell.value is None, cell.flag, cell.significant, cell.untested, decimals, strong)
+        if key not in self._formats:
+            number_format = _number_format(cell, decimals)
+            self._formats[key] = self.style(
+                **_look(strong), align="right", num_format=number_format
+            )
         return self._formats[key]
 
     def sheet(self, name: str, widths: list[int]) -> Any:
@@ -77,9 +87,9 @@ class _Book:
         sheet.write_url(row, 0, f"internal:'{quoted}'!A1", self.style(**_LINK, **look), name)
 
 
-def workbook(release: Release) -> bytes:
-    """Return the workbook: contents, a sheet for each table, and the methodology."""
-    tables, file = release_tables(release), io.BytesIO()
+def workbook(release: Release, tables: list[Table] | None = None) -> bytes:
+    """Return the workbook: contents, a sheet for each of the `release_tables`, and methodology."""
+    tables, file = tables or release_tables(release), io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as excel:
         book = _Book(excel, release)
         # A fixed date, so that the same release gives the same bytes.
@@ -182,7 +192,7 @@ def _write_header(
 
 
 def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, stubs: int) -> None:
-    look = _RULED | ({"bold": True, "bg_color": _TINT} if row.strong else {})
+    look = _look(row.strong)
     lines = _lines(row.title, _TITLE_WIDTH - row.indent + 5 * (not row.strong))
     sheet.set_row(number, lines * _LINE_HEIGHT + 3)
     if stubs > 1:
@@ -190,11 +200,15 @@ def _write_row(book: _Book, sheet: Any, number: int, row: Row, table: Table, *, 
     title = book.style(**look, align="left", indent=row.indent, text_wrap=True)
     sheet.write_string(number, stubs - 1, row.title, title)
     for position, (cell, column) in enumerate(zip(row.cells, table.columns, strict=True), stubs):
-        style = book.style(**look, align="right", num_format=_number_format(cell, column.decimals))
+        style = book.figure_style(cell, column.decimals, row.strong)
         if cell.value is None:
             sheet.write_string(number, position, flag_symbol(cell.flag), style)
         else:
             sheet.write_number(number, position, cell.value, style)
+
+
+def _look(strong: bool) -> dict[str, object]:
+    return _RULED | ({"bold": True, "bg_color": _TINT} if strong else {})
 
 
 def _number_format(cell: Cell, decimals: int) -> str:
@@ -262,5 +276,6 @@ def _write_merged(sheet: Any, box: tuple[int, int, int, int], text: str, style: 
     sheet.write_string(*box[:2], text, style)
 
 
+@lru_cache(maxsize=4096)  # each title comes back in every table of its industries
 def _lines(text: str, width: int) -> int:
     return 1 if len(text) <= width else len(textwrap.wrap(text, width))

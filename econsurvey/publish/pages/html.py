@@ -33,6 +33,12 @@ def render(template: str, *, words: Words = ENGLISH, **context: object) -> str:
     return page.render(context, script=script, digest=digest, words=words, for_script=for_script)
 
 
+def compile_templates() -> None:
+    """Do now what Jinja would on the first use of each page."""
+    for name in _environment().list_templates(["html", "css"]):
+        _environment().get_template(name)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -44,5 +50,4 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["number"] = number
     environment.filters["sentence"] = sentence
-    environment.globals["zip"] = zip
     return environment

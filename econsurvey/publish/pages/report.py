@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 from itertools import groupby
 from typing import Any
 
@@ -52,7 +53,8 @@ class Figure:
     left_out: int
 
 
-def report_page(release: Release) -> str:
+def report_page(release: Release, tables: list[Table] | None = None) -> str:
+    """Pass the `release_tables` if they are at hand."""
     say, nation, cells = release.say, release.terms.nation, _with_changes(release)
     key = cells[cells["item"] == release.key_item]
     national = key[key["geography"] == nation]
@@ -93,10 +95,11 @@ def report_page(release: Release) -> str:
         significant=_significant(
             national[~sliced], say("changes.title", item=item, years=span), release
         ),
-        tables=release_tables(release),
+        tables=tables or release_tables(release),
         flags=flag_legend(release.words).values(),
         sections=methodology(release),
         column_groups=_column_groups,
+        row_cells=partial(_row_cells, words=release.words),
     )
 
 
@@ -302,3 +305,15 @@ def _column_groups(table: Table) -> list[tuple[str, list[tuple[int, Column]]]]:
     """Return the runs of columns that share a header, each column with its place in a row."""
     placed = enumerate(table.columns, start=1 + table.has_codes)
     return [(group, list(run)) for group, run in groupby(placed, key=lambda pair: pair[1].group)]
+
+
+def _row_cells(row: Row, decimals: list[int], words: Words) -> str:
+    """Return a row's figures as HTML. In the template, this loop would take most of the time."""
+    html = ""
+    for places, cell in zip(decimals, row.cells, strict=True):
+        if cell.value is None:
+            html += f"<td>{escape(cell.text())}"
+        else:
+            html += f"<td>{escape(number(cell.value, places, words=words))}"
+            html += f"<sup>{marks}</sup>" if (marks := cell.marks) else ""
+    return html
