@@ -1,11 +1,14 @@
 """The flows of a survey year. Each makes one revision and returns its number."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from prefect import flow
+from prefect.utilities.annotations import opaque
 from pydantic import SecretStr
 
 from econsurvey.pipeline import SELECTION_STAGES
+from econsurvey.store.tables import StageOutput
 from tasks.adoption import adopt_sample, adopt_strata, read_adopted
 from tasks.changes import compute_changes, prior_stages
 from tasks.edits import edit_responses, last_years_responses, refuse_idle_overrides
@@ -92,7 +95,7 @@ def _select(run: Run, *, redraw: bool = False) -> None:
     if run.settings.adopts_sample:
         selection = Selection(frame, adopt_strata(run), adopt_sample(run))
     else:
-        pass_register_gate(run, frame=frame)
+        pass_register_gate(run, **_unsearched(frame=frame))
         selection = Selection(frame, build_strata(run), draw_sample(run))
     if not redraw:
         retried(refuse_redraw, run, selection)
@@ -105,16 +108,21 @@ def _estimate(run: Run, *, publish: bool) -> int:
     retried(refuse_idle_overrides, run)
     classify_responses(run)
     if run.settings.edits.enabled:
-        edit_responses(run, **retried(last_years_responses, run))
+        edit_responses(run, **_unsearched(**retried(last_years_responses, run)))
     if run.settings.imputation.enabled:
-        impute_responses(run, **retried(last_years_responses, run))
+        impute_responses(run, **_unsearched(**retried(last_years_responses, run)))
     adjust_weights(run)
-    treat_outliers(run, **retried(earlier_cycles, run))
+    treat_outliers(run, **_unsearched(**retried(earlier_cycles, run)))
     estimates = compute_estimates(run)
     variance = compute_variance(run)
     if prior := retried(prior_stages, run):
-        compute_changes(run, **prior)
-    revision = pass_gates(run, estimates=estimates, variance=variance)
+        compute_changes(run, **_unsearched(**prior))
+    revision = pass_gates(run, **_unsearched(estimates=estimates, variance=variance))
     if publish:
         retried(run.commit_release, draft_release(run).record)
     return revision
+
+
+def _unsearched(**stages: StageOutput) -> dict[str, Any]:
+    """Prefect would search every record within a task's arguments for futures, twice."""
+    return {name: opaque(stage) for name, stage in stages.items()}

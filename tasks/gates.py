@@ -78,7 +78,7 @@ def pass_gates(
         judge(run, "gates", subjects)
         warn_of_idle_acceptances(run)
         revision = run.commit("estimated")
-        _show_headline(run, revision, cells, amounts)
+        _show_headline(run, cells, amounts)
         return revision
 
 
@@ -124,15 +124,17 @@ def _responses(
     return Subject("responses", measures, {"responses": table, "quality": quality}, responses)
 
 
-def _show_headline(run: Run, revision: int, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
+def _show_headline(run: Run, estimates: pd.DataFrame, amounts: pd.DataFrame) -> None:
     weights = run.store.output(run.records["outliers"])["weights"]
     imputed = None
     try:
-        earlier = [
-            run.store.output(other.stages["variance"])["estimates"].read([*CELL_KEYS, "estimate"])
-            for other in run.store.revisions(run.year)
-            if other.status == "estimated" and other.revision != revision
-        ]
+        # Revisions that reused the stage share its table.
+        tables = dict.fromkeys(
+            run.store.output(other.stages["variance"])["estimates"]
+            for other in run.earlier
+            if other.status == "estimated"
+        )
+        earlier = [table.read([*CELL_KEYS, "estimate"]) for table in tables]
         decided = Protections.of_year(run.inputs.read_if_present("protections"), run.year)
     except (InputError, StoreError) as error:
         # The estimates stand whatever is wrong with these files, but nothing is known to be safe.

@@ -58,8 +58,9 @@ class Served:
     def warm_runs(self):
         runs = []
         for keeper in self.warm_parent().children():
-            with suppress(psutil.NoSuchProcess):
-                runs += keeper.children()
+            with suppress(psutil.NoSuchProcess, ProcessLookupError):
+                # A spare, which waits for a request, is still in its keeper's group.
+                runs += [run for run in keeper.children() if os.getpgid(run.pid) == run.pid]
         return runs
 
 

@@ -11,6 +11,7 @@ from econsurvey.disclosure.protections import Protections
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.inputs.protections import WITHHOLD
 from econsurvey.methods.estimation.totals import is_national
+from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import ALL
 
@@ -34,18 +35,21 @@ def safe_headline(
     estimates = estimates[~estimates["item"].isin(settings.estimation.ratios)]
     protections = protections and protections.of_totals(settings.estimation.ratios)
     national = _national(estimates)[["item", "estimate", "rse"]].reset_index(drop=True)
-    by_company = amounts.groupby("company_id")[national["item"].tolist()].sum()
+    items = national["item"].tolist()
+    company, ids = pd.factorize(amounts["company_id"], sort=True)
+    by_company = amounts[items].groupby(company).sum().to_numpy()
     by_weight = None
     if weights is not None:
-        by_id = weights.set_index("company_id")["final_weight"]
-        by_weight = by_id.reindex(by_company.index).to_numpy(dtype="float64")
+        rows = positions_in(pd.Series(ids), weights["company_id"])
+        by_weight = np.append(weights["final_weight"].to_numpy(np.float64), np.nan)[rows]
     covers = [np.zeros(by_company.shape)]
     if imputed is not None:
-        own = imputed.groupby(["company_id", "item"])["value"].sum().unstack()
-        covers.append(own.reindex_like(by_company).fillna(0).to_numpy())
+        whose = positions_in(imputed["company_id"], pd.Series(ids))
+        own = imputed["value"].groupby([whose, imputed["item"]]).sum().unstack()
+        covers.append(own.reindex(index=range(len(ids)), columns=items).fillna(0).to_numpy())
     sensitive: set[str] = set()
     for cover in covers:
-        left = np.where(same(by_company.to_numpy(), cover), 0, by_company.to_numpy() - cover)
+        left = np.where(same(by_company, cover), 0, by_company - cover)
         protection = Rule.of(settings.disclosure).protection(
             national["estimate"].to_numpy()
             - (cover.sum(axis=0) if by_weight is None else by_weight @ cover),
@@ -74,5 +78,4 @@ def safe_headline(
 
 
 def _national(estimates: pd.DataFrame) -> pd.DataFrame:
-    whole = estimates[estimates["segment"] == ALL]
-    return whole[is_national(whole)]
+    return estimates[(estimates["segment"] == ALL) & is_national(estimates)]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
+from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.vocabulary import RESPONDENT, UNCLASSIFIED
 
@@ -63,11 +64,12 @@ def responses_table(
     sample: pd.DataFrame, classes: pd.DataFrame, amounts: pd.DataFrame, items: Sequence[str]
 ) -> pd.DataFrame:
     """Return each sampled company with its class and, for a respondent, its sum of each item."""
-    sums = amounts.groupby("company_id", sort=False)[list(items)].sum()
+    company = positions_in(amounts["company_id"], sample["company_id"])
+    sums = amounts[list(items)].groupby(company, sort=False).sum()
     # An item may be called payroll or weight.
     ours = {name: f"sample_{name}" for name in ("stratum", "payroll", "weight")}
     companies = sample.reindex(columns=_SAMPLE_COLUMNS).rename(columns=ours)
-    reported = sums.reindex(companies["company_id"]).set_axis(companies.index)
+    reported = sums.reindex(range(len(companies))).set_axis(companies.index)
     return companies.assign(response=classes["response"].array, **reported)
 
 
@@ -78,10 +80,13 @@ def positive_reports(
     known = (responses["response"] == RESPONDENT) & (responses["sample_payroll"] > 0)
     if sectors:
         known &= responses["sector"].isin(sectors)
-    rows = responses[known & (responses[item] > 0)]
-    return rows[["company_id", "sector", "industry"]].assign(
-        payroll=rows["sample_payroll"], weight=rows.get("sample_weight", 1.0), reported=rows[item]
-    )
+    columns = {
+        **{name: responses[name] for name in ("company_id", "sector", "industry")},
+        "payroll": responses["sample_payroll"],
+        "weight": responses.get("sample_weight", 1.0),
+        "reported": responses[item],
+    }
+    return pd.DataFrame(columns, copy=False)[known & (responses[item] > 0)]
 
 
 def payroll_ratios(responses: pd.DataFrame, item: str) -> pd.DataFrame:

@@ -65,3 +65,9 @@ def receive(connection: socket.socket) -> dict[str, Any]:
 
     message: dict[str, Any] = json.loads(read(*_LENGTH.unpack(read(_LENGTH.size))))
     return message | {"files": files}
+
+
+def receive_socket(line: socket.socket) -> socket.socket:
+    """Return the socket that another process sends as its only file."""
+    [file] = receive(line)["files"]
+    return socket.socket(fileno=file)

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import NoReturn, Self, TextIO
 
 from econsurvey import own_code
+from econsurvey.errors import EconsurveyError
 from econsurvey.store import provenance
 from flows.warm import channel
 
@@ -139,32 +140,56 @@ def _load(preload: Callable[[], None]) -> dict[str, _Stamp]:
 
 
 def _accept(listener: _Listener, loaded: dict[str, _Stamp]) -> socket.socket:
-    """Serve until stopped or out of date. Returns only in a keeper, with its client."""
-    keepers: set[int] = set()
+    """Serve until stopped or out of date. Returns only in a keeper, with its line to the parent."""
+    keepers: dict[socket.socket, int] = {}
+    spare, wanted = None, True
     while True:
-        readable, *_ = select.select([sys.stdin, listener.socket], [], [], 1)
-        keepers = {pid for pid in keepers if not os.waitpid(pid, os.WNOHANG)[0]}
+        if wanted and spare is None:
+            spare, theirs = socket.socketpair()
+            if not (pid := os.fork()):
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                for inherited in (listener.socket, spare, *keepers):
+                    inherited.close()
+                return theirs
+            theirs.close()
+            keepers[spare] = pid
+        readable, *_ = select.select([sys.stdin, listener.socket, *keepers], [], [], 1)
         if sys.stdin in readable:
             _leave(listener)
-        if not readable:
+        ended = [line for line in keepers if line in readable]
+        for line in ended:
+            os.waitpid(keepers.pop(line), 0)
+            line.close()
+        # A spare is made between runs, which it would slow. One that died unused, perhaps for
+        # lack of memory, is replaced only on demand.
+        wanted = bool(ended) and not keepers and spare not in ended
+        spare = spare if spare in keepers else None
+        if listener.socket not in readable:
             listener.restore()
-            continue
-        connection, _ = listener.socket.accept()
+        elif spare is None:
+            wanted = True
+        elif _hand_over(listener, spare, loaded, busy=len(keepers) > MOST_RUNS):
+            spare = None
+
+
+def _hand_over(
+    listener: _Listener, spare: socket.socket, loaded: dict[str, _Stamp], *, busy: bool
+) -> bool:
+    """Send the next client to the `spare` keeper, or decline it and return False."""
+    with listener.socket.accept()[0] as connection:
         if not channel.is_own_account(connection):
             _decline(connection, "belongs to another account")
         elif _is_out_of_date(loaded):
             listener.remove()
             _decline(connection, "is loading the upgraded code")
             _leave(listener)
-        elif len(keepers) >= MOST_RUNS:
+        elif busy:
             _decline(connection, "is busy")
-        elif pid := os.fork():
-            keepers.add(pid)
         else:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            listener.socket.close()
-            return connection
-        connection.close()
+            with suppress(OSError):  # the client of a spare that has just died runs by itself
+                channel.send(spare, [connection.fileno()])
+            return True
+    return False
 
 
 def _is_out_of_date(loaded: dict[str, _Stamp]) -> bool:
@@ -200,6 +225,8 @@ def _serve(survey: Path, modules: Sequence[str], owner: TextIO) -> str:
     gc.disable()
     loaded = _load(lambda: preloading.preload(modules))
     api = runtime.api_settings()
+    with suppress(EconsurveyError):
+        runtime.adopt_server(api)  # as each run will, which then finds less to do
     gc.collect()
     gc.freeze()
     gc.enable()

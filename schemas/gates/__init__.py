@@ -10,7 +10,7 @@ from schemas.gates.estimates import check_estimates, estimate_measures
 from schemas.gates.register import Register, register_measures
 from schemas.gates.responses import response_measures
 from schemas.gates.units import change_measures
-from schemas.gates.validation import Validation, preload, run_suite, validate
+from schemas.gates.validation import Validation, preload, rehearse, run_suite, validate
 
 __all__ = [
     "INDEX",
@@ -30,6 +30,7 @@ __all__ = [
     "own_suites",
     "preload",
     "register_measures",
+    "rehearse",
     "response_measures",
     "run_suite",
     "validate",

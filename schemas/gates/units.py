@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from econsurvey.methods.estimation.totals import is_national
@@ -28,13 +29,17 @@ def unit_measures(responses: pd.DataFrame, settings: Settings) -> Iterator[Measu
 
     estimation, money = settings.estimation, settings.money_items
     items = [item for item in estimation.items if item in responses]
+    # Rows are picked and grouped again for each item, which is far quicker without text.
+    coded = responses.astype({"sector": "category", "response": "category"}).assign(
+        company_id=np.arange(len(responses)), industry=pd.factorize(responses["industry"])[0]
+    )
     reports = {
         item: rows
         for item in dict.fromkeys([*items, estimation.key])
-        if len(rows := positive_reports(responses, item, estimation.item_sectors.get(item)))
+        if len(rows := positive_reports(coded, item, estimation.item_sectors.get(item)))
     }
     if reports:
-        yield _companies(reports, settings)
+        yield _companies(reports, responses, settings)
     if of_money := {item: rows for item, rows in reports.items() if item in money}:
         yield _file(of_money, settings)
 
@@ -61,7 +66,9 @@ def _plausible(item: str, settings: Settings) -> tuple[float, float]:
     return stricter * least, most
 
 
-def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
+def _companies(
+    reports: dict[str, pd.DataFrame], responses: pd.DataFrame, settings: Settings
+) -> Measure:
     limits, parts = settings.gates, settings.estimation.parts[settings.estimation.key]
     # The key total is judged too, and one true outlay often makes much of a single part.
     allowance = dict.fromkeys(parts, _PART_ALLOWANCE) if len(parts) > 1 else {}
@@ -74,6 +81,8 @@ def _companies(reports: dict[str, pd.DataFrame], settings: Settings) -> Measure:
         ).assign(item=item)
         for item, rows in reports.items()
     )
+    named = responses[["company_id", "industry"]].take(found["company_id"].to_numpy())
+    found = found.assign(**{name: column.array for name, column in named.items()})
     count = found["company_id"].nunique()
     return Measure(
         "company_units",

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -22,6 +23,8 @@ _AGGREGATES = (
     "expect_table_row_count",
 )
 _PLACE = "econsurvey_place"
+# Great Expectations remembers metrics by the name of their table, so each serves only once.
+_unused_tables: list["_Tables"] = []
 
 
 @dataclass(frozen=True)
@@ -52,19 +55,47 @@ def run_suite(suite: str, table: pd.DataFrame, checks: Sequence[Check]) -> list[
 
 def validate(suites: Sequence[Suite]) -> list[Validation]:
     """Do as `run_suite` does for each suite."""
-    from great_expectations import get_context
-    from great_expectations.data_context.types import base
-
-    config = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        progress_bars=base.ProgressBarsConfig(globally=False),
-        analytics_enabled=False,
-    )
-    source = get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("tables")
-    return [_validate(suite, source) for suite in suites]
+    tables = _unused_tables.pop() if _unused_tables else _Tables()
+    return [_validate(suite, tables) for suite in suites]
 
 
-def _validate(suite: Suite, source: Any) -> Validation:
+def rehearse() -> None:
+    """Pay for the first use of Great Expectations, and set up the next `validate`."""
+    # Its progress bars, though off, would leave a thread, and a lock that all forks would share.
+    bars = importlib.import_module("tqdm").tqdm
+    bars.monitor_interval = 0
+    bars.set_lock(threading.RLock())
+    bounds = {"column": "figure", "min_value": 0}
+    check = Check("figure", "ExpectColumnMeanToBeBetween", bounds, "stop", "")
+    run_suite("rehearsal", pd.DataFrame({"figure": [1.0]}), [check])
+    _unused_tables[:] = [_Tables("responses", "estimates")]
+
+
+class _Tables:
+    """A new context, which takes each suite's table under the suite's name."""
+
+    def __init__(self, *expected: str) -> None:
+        from great_expectations import get_context
+        from great_expectations.data_context.types import base
+
+        config = base.DataContextConfig(
+            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+            progress_bars=base.ProgressBarsConfig(globally=False),
+            analytics_enabled=False,
+        )
+        context = get_context(project_config=config, mode="ephemeral")
+        self._source = context.data_sources.add_pandas("tables")
+        self._ready = {name: self._define(name) for name in expected}
+
+    def batch(self, name: str, table: pd.DataFrame) -> Any:
+        definition = self._ready.pop(name, None) or self._define(name)
+        return definition.get_batch({"dataframe": table.copy(deep=False)})
+
+    def _define(self, name: str) -> Any:
+        return self._source.add_dataframe_asset(name).add_batch_definition_whole_dataframe("all")
+
+
+def _validate(suite: Suite, tables: _Tables) -> Validation:
     from great_expectations import ExpectationSuite
 
     if suite.table.empty:
@@ -73,8 +104,7 @@ def _validate(suite: Suite, source: Any) -> Validation:
             suite.name, [GateResult(suite.name, "has_rows", "stop", False, message, 0)]
         )
     built = [e for place, check in enumerate(suite.checks) if (e := _expectation(check, place))]
-    definition = source.add_dataframe_asset(suite.name).add_batch_definition_whole_dataframe("all")
-    batch = definition.get_batch({"dataframe": suite.table.copy(deep=False)})
+    batch = tables.batch(suite.name, suite.table)
     report = batch.validate(ExpectationSuite(suite.name, expectations=built)).to_json_dict()
     # Results do not come back in the order of their expectations.
     outcomes = {

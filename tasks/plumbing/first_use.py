@@ -1,12 +1,16 @@
 """What the checks and kernels pay on first use, paid early or not at all."""
 
 import importlib
+import importlib.util
 import sys
 
 
 def spare_dask_dataframe() -> None:
     """Keep Pandera from importing `dask.dataframe`, which is slow and which no stage uses."""
     importlib.import_module("pandera.pandas")
+    # It would also search the whole path for GeoPandas at every column that it checks.
+    if "geopandas" not in sys.modules and not importlib.util.find_spec("geopandas"):
+        sys.modules["geopandas"] = None  # type: ignore[assignment]
     if "dask.dataframe" not in sys.modules:
         sys.modules["dask.dataframe"] = None  # type: ignore[assignment]
         try:
@@ -16,14 +20,15 @@ def spare_dask_dataframe() -> None:
 
 
 def prepare_libraries() -> None:
-    """Build the schemas, and start Numba's compiler. No data is touched and no thread is left."""
+    """Rehearse the checks, and start Numba's compiler. No data is touched and no thread is left."""
     import numba
 
+    from econsurvey.publish.pages.html import compile_templates
     from schemas import gates, handoffs
     from schemas.base import require_balance
 
-    gates.preload()
-    gates.data_docs("Jinja compiles the page on first use", [], [])
+    gates.rehearse()
+    compile_templates()
     for model in handoffs.TABLES.values():
         model.to_schema()
     require_balance("Pandera loads its backends on first use", expected=1, found=1)

@@ -145,7 +145,20 @@ def test_a_busy_unlike_or_declined_serve_leaves_the_command_to_itself(served, su
             waiting = stack.enter_context(socket.socket(socket.AF_UNIX))
             waiting.connect(str(channel.address(survey.path)))
         assert first_line() == "Running by itself, as `econsurvey serve` is busy.\n"
-    wait_for(lambda: not served.warm_parent().children())
+    wait_for(lambda: len(served.warm_parent().children()) == 1)
+
+
+def test_the_parent_holds_no_lock_that_a_crashed_run_could_leave_taken(served):
+    assert not [region for region in served.warm_parent().memory_maps() if "sem." in region.path]
+
+
+def test_a_spare_that_was_killed_is_replaced_on_demand(served, survey):
+    (survey.path / "survey.toml").write_text("preset = ")
+    parent = served.warm_parent()
+    wait_for(lambda: len(parent.children(recursive=True)) == 2)
+    parent.children()[0].children()[0].kill()
+    wait_for(lambda: not parent.children())
+    assert served.shell.run(*rerun(survey)).stderr.startswith(f"{WARM}Error: survey.toml")
 
 
 @pytest.mark.slow
