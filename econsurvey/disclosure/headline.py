@@ -59,7 +59,7 @@ def safe_headline(
         )
         sensitive |= set(national["item"][protection > 0])
     if earlier:
-        before = pd.concat(_national(revision) for revision in earlier)
+        before = pd.concat(map(_national, earlier))
         both = national.merge(before[["item", "estimate"]], on="item")
         unrevised = same(both["estimate_x"].to_numpy(), both["estimate_y"].to_numpy())
         sensitive |= set(both["item"][~unrevised])

@@ -283,10 +283,9 @@ def _floored(table: pd.DataFrame, column: str, floor: float, settings: Settings)
 
 
 def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Floats:
-    scales = {name: item.scale for name, item in items.items()}
-    scale = np.asarray(table["item"].map(scales), dtype=np.float64)
-    steps = {name: 10.0**item.decimals for name, item in items.items()}
-    step = np.asarray(table["item"].map(steps), dtype=np.float64)
+    place, names = pd.factorize(table["item"])
+    scale = np.array([items[name].scale for name in names], dtype=np.float64)[place]
+    step = np.array([10.0 ** items[name].decimals for name in names])[place]
     return round_half_away(table[column].to_numpy() / scale * step) * scale / step
 
 
@@ -301,7 +300,7 @@ def _in_order(
             *terms.hierarchy.levels,
             *slices["level"].unique(),
         ],
-        "geography": sorted(set(table["geography"]), key=lambda code: geography_order(code, terms)),
+        "geography": sorted(set(table["geography"].unique()), key=lambda code: geography_order(code, terms)),
         "item": list(items),
     }
 

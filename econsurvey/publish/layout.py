@@ -125,7 +125,7 @@ def prior_label(release: Release) -> str:
 
 def _plans(release: Release) -> Iterator[_Plan]:
     cells, outline = release.cells, item_outline(release)
-    segments = set(cells["segment"])
+    segments = set(cells["segment"].unique())
     both = NONEMPLOYER in segments
     say, terms, whose = release.say, release.terms, "_employers" * both
     years = str(release.year)
@@ -148,7 +148,7 @@ def _plans(release: Release) -> Iterator[_Plan]:
     subject = say("subjects.types_and_segments" if both else "subjects.types", years=years)
     yield _Plan(subject, say("columns.item"), lines, fields)
 
-    levels = set(cells["level"]) - set(release.slices.levels)
+    levels = set(cells["level"].unique()) - set(release.slices.levels)
     key_parts = release.items[release.key_item].parts
     main_fields = [
         field
@@ -213,7 +213,7 @@ def _ratio_plans(release: Release, years: str) -> Iterator[_Plan]:
     levels = [level for level in known if level in national]
     total, *lines = _industry_lines(cells, levels, release)
     lines.insert(0, total)
-    if NONEMPLOYER in set(cells["segment"]):
+    if NONEMPLOYER in set(cells["segment"].unique()):
         lines[:1] = [
             _Line(replace(total.row, title=say(f"segments.{own}")), total.keys | {"segment": own})
             for own in (ALL, NONEMPLOYER, EMPLOYER)
@@ -276,7 +276,7 @@ def _item_fields(release: Release, source: _Source) -> list[_Field]:
 
 def _industry_lines(cells: pd.DataFrame, levels: Sequence[str], release: Release) -> list[_Line]:
     """The total, and each code followed by those beneath it."""
-    published, nation = set(cells["level"]), release.terms.nation
+    published, nation = set(cells["level"].unique()), release.terms.nation
     codes = cells.loc[cells["level"].isin(levels), ["level", "code", "title", "parent"]]
     codes = codes.drop_duplicates(["level", "code"]).sort_values("code")
     known = set(zip(codes["level"], codes["code"], strict=True))

@@ -21,7 +21,7 @@ from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 def interval_example(release: Release) -> tuple[str | Formula, ...]:
     """Return an example of an interval, or nothing if no published cell suits."""
-    for cell in _candidates(release.cells, release).to_dict("records"):
+    for cell in _candidates(release.cells, release).head(1).to_dict("records"):
         item = release.items[release.key_item]
         estimate = cell["estimate"] / item.scale
         se = float(round_half_away(standard_error(estimate, cell["rse"]), 1))

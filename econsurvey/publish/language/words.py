@@ -41,7 +41,7 @@ class Words:
 
     def marked(self, digits: str) -> str:
         """Give a figure that is written the English way this language's marks."""
-        return digits.translate(self._marks)
+        return digits.translate(self._marks) if self._marks else digits
 
     def value(self, text: str) -> tuple[float, int] | None:
         """Return the value and the decimals of what `number` wrote, or None for other text."""
@@ -63,7 +63,8 @@ class Words:
 
     @functools.cached_property
     def _marks(self) -> dict[int, str]:
-        return {ord("."): self.texts["format.decimal"], ord(","): self.texts["format.group"]}
+        marks = {".": self.texts["format.decimal"], ",": self.texts["format.group"]}
+        return {ord(english): own for english, own in marks.items() if own != english}
 
 
 @functools.cache

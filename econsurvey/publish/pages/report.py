@@ -59,7 +59,7 @@ def report_page(release: Release, tables: list[Table] | None = None) -> str:
     key = cells[cells["item"] == release.key_item]
     national = key[key["geography"] == nation]
     item = release.items[release.key_item].title
-    if NONEMPLOYER in set(cells["segment"]):
+    if NONEMPLOYER in set(cells["segment"].unique()):
         item = say("plots.employers", item=item)
     sliced = national["level"].isin(release.slices.levels)
     level = _plotted_level(national[~sliced], release)
