@@ -117,7 +117,7 @@ def _estimate(run: Run, *, publish: bool) -> int:
     variance = compute_variance(run)
     if prior := retried(prior_stages, run):
         compute_changes(run, **_unsearched(**prior))
-    revision = pass_gates(run, **_unsearched(estimates=estimates, variance=variance))
+    revision: int = pass_gates(run, **_unsearched(estimates=estimates, variance=variance))
     if publish:
         retried(run.commit_release, draft_release(run).record)
     return revision

@@ -161,7 +161,8 @@ def _numbered(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     """Return each row's number among the distinct rows, and those in order."""
     kinds, firsts = row_kinds(places)
     places = places.take(firsts)
-    rank = places.groupby(list(places.columns), sort=True, dropna=False).ngroup().to_numpy()
+    in_order = places.groupby(list(places.columns), sort=True, dropna=False)
+    rank = in_order.ngroup().to_numpy(np.int64)
     return rank[kinds], places.take(np.unique(rank, return_index=True)[1]).reset_index(drop=True)
 
 

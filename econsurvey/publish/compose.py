@@ -286,7 +286,8 @@ def _to_scale(table: pd.DataFrame, column: str, items: dict[str, Item]) -> Float
     place, names = pd.factorize(table["item"])
     scale = np.array([items[name].scale for name in names], dtype=np.float64)[place]
     step = np.array([10.0 ** items[name].decimals for name in names])[place]
-    return round_half_away(table[column].to_numpy() / scale * step) * scale / step
+    rounded: Floats = round_half_away(table[column].to_numpy() / scale * step) * scale / step
+    return rounded
 
 
 def _in_order(
@@ -300,7 +301,9 @@ def _in_order(
             *terms.hierarchy.levels,
             *slices["level"].unique(),
         ],
-        "geography": sorted(set(table["geography"].unique()), key=lambda code: geography_order(code, terms)),
+        "geography": sorted(
+            set(table["geography"].unique()), key=lambda code: geography_order(code, terms)
+        ),
         "item": list(items),
     }
 

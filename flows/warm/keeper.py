@@ -39,8 +39,7 @@ def keep(line: socket.socket, ours: dict[str, Any], api: dict[str, str]) -> str:
                 os._exit(0)
         from_run.close()
         with line:
-            if not _has_word(line):
-                pages.copy_shared_pages(until=partial(_has_word, line))
+            pages.take_faults(until=partial(_has_word, line))
             connection = channel.receive_socket(line)
         with connection, to_keeper:
             theirs, job = _agree(connection, ours, api)

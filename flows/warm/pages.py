@@ -1,27 +1,40 @@
-"""A fork copies each page of its parent when it first writes to it, and Python writes as it reads.
+"""The page faults of a run, taken while it still waits for its request.
 
-That is a third of a short run. A fork with time to spare can have the copies made beforehand.
+A fork copies each page of its parent when it first writes to it, and Python writes as it reads.
+With the faults of new memory, that is a third of a short run.
 """
 
 import ctypes
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 _MADV_POPULATE_WRITE = 23  # Linux before 5.14 refuses it, and runs then copy as they go
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _STEP_BYTES = 4 << 20
+_HEAP_BYTES = 128 << 20
+_LARGEST_IN_HEAP = 32 << 20
 _WRITABLE = re.compile(rb"^(\w+)-(\w+) rw-p .*?^Anonymous: +(\d+) kB", re.MULTILINE | re.DOTALL)
 
 
-def copy_shared_pages(*, until: Callable[[], bool]) -> None:
-    """Give this process its own copy of its memory. No content changes."""
-    madvise = ctypes.CDLL(None).madvise
-    madvise.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
+def take_faults(*, until: Callable[[], bool]) -> None:
+    """Give this process its own copy of its memory, and a heap ready for use."""
+    libc = ctypes.CDLL(None)
+    libc.madvise.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
+    with suppress(AttributeError):  # only glibc has it
+        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _HEAP_BYTES)
+    if until():
+        return
     for start, end in _in_use():
         for place in range(start, end, _STEP_BYTES):
+            libc.madvise(place, min(_STEP_BYTES, end - place), _MADV_POPULATE_WRITE)
             if until():
                 return
-            madvise(place, min(_STEP_BYTES, end - place), _MADV_POPULATE_WRITE)
+    written: list[bytes] = []  # freed on return, yet kept by the allocator
+    while len(written) < _HEAP_BYTES // _STEP_BYTES and not until():
+        written.append(b"\1" * _STEP_BYTES)
 
 
 def _in_use() -> Iterator[tuple[int, int]]:

@@ -220,13 +220,16 @@ def _serve(survey: Path, modules: Sequence[str], owner: TextIO) -> str:
     from flows.hosting import runtime
     from flows.warm import keeper, preloading, surroundings
 
+    def preload() -> None:
+        preloading.preload(modules)
+        with suppress(EconsurveyError):  # as each run will, which then finds less to do
+            runtime.adopt_server(runtime.api_settings())
+
     runtime.quiet_libraries()
     ours = surroundings.describe()
     gc.disable()
-    loaded = _load(lambda: preloading.preload(modules))
+    loaded = _load(preload)
     api = runtime.api_settings()
-    with suppress(EconsurveyError):
-        runtime.adopt_server(api)  # as each run will, which then finds less to do
     gc.collect()
     gc.freeze()
     gc.enable()

@@ -81,8 +81,8 @@ def _companies(
         ).assign(item=item)
         for item, rows in reports.items()
     )
-    named = responses[["company_id", "industry"]].take(found["company_id"].to_numpy())
-    found = found.assign(**{name: column.array for name, column in named.items()})
+    named = responses.take(found["company_id"].to_numpy())
+    found = found.assign(company_id=named["company_id"].array, industry=named["industry"].array)
     count = found["company_id"].nunique()
     return Measure(
         "company_units",

@@ -6,9 +6,9 @@ import sys
 
 
 def spare_dask_dataframe() -> None:
-    """Keep Pandera from importing `dask.dataframe`, which is slow and which no stage uses."""
+    """Spare Pandera what is slow and what no stage uses: `dask.dataframe`, and GeoPandas."""
     importlib.import_module("pandera.pandas")
-    # It would also search the whole path for GeoPandas at every column that it checks.
+    # If that is not installed, it would search the whole path again at every column that it checks.
     if "geopandas" not in sys.modules and not importlib.util.find_spec("geopandas"):
         sys.modules["geopandas"] = None  # type: ignore[assignment]
     if "dask.dataframe" not in sys.modules:
