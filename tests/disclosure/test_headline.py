@@ -15,6 +15,7 @@ def figures_shown(office, companies):
     run = SimpleNamespace(
         store=office.store,
         year=2023,
+        earlier=office.store.revisions(2023)[:-1],
         records=manifest.stages,
         settings=survey.settings,
         inputs=SurveyInputs(survey, 2023),
@@ -24,7 +25,7 @@ def figures_shown(office, companies):
         office.store.output(manifest.stage_with(name))[name].read()
         for name in ("estimates", "amounts")
     )
-    _show_headline(run, manifest.revision, estimates, amounts)
+    _show_headline(run, estimates, amounts)
     return sum(not row["estimate"].startswith("withheld") for row in shown["headline"])
 
 
