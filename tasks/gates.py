@@ -128,13 +128,12 @@ def _show_headline(run: Run, estimates: pd.DataFrame, amounts: pd.DataFrame) -> 
     weights = run.store.output(run.records["outliers"])["weights"]
     imputed = None
     try:
-        # Revisions that reused the stage share its table.
-        tables = dict.fromkeys(
-            run.store.output(other.stages["variance"])["estimates"]
-            for other in run.earlier
-            if other.status == "estimated"
-        )
-        earlier = [table.read([*CELL_KEYS, "estimate"]) for table in tables]
+        records = (m.stages["variance"] for m in run.earlier if m.status == "estimated")
+        distinct = {record.content: record for record in records}  # revisions may share one
+        earlier = [
+            run.store.output(record)["estimates"].read([*CELL_KEYS, "estimate"])
+            for record in distinct.values()
+        ]
         decided = Protections.of_year(run.inputs.read_if_present("protections"), run.year)
     except (InputError, StoreError) as error:
         # The estimates stand whatever is wrong with these files, but nothing is known to be safe.
