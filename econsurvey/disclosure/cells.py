@@ -162,7 +162,7 @@ def _numbered(places: pd.DataFrame) -> tuple[Ints, pd.DataFrame]:
     kinds, firsts = row_kinds(places)
     places = places.take(firsts)
     in_order = places.groupby(list(places.columns), sort=True, dropna=False)
-    rank = in_order.ngroup().to_numpy(np.int64)
+    rank: Ints = np.asarray(in_order.ngroup(), dtype=np.int64)
     return rank[kinds], places.take(np.unique(rank, return_index=True)[1]).reset_index(drop=True)
 
 
