@@ -8,8 +8,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from econsurvey.methods.estimation.totals import CELL_KEYS
@@ -38,6 +40,7 @@ from econsurvey.vocabulary import ALL, EMPLOYER, NONEMPLOYER, UNCLASSIFIED
 
 _Source = Literal["cells", "prior", "changes"]
 _Pair = tuple[Cell, Cell]
+_KEY_OF = itemgetter(*CELL_KEYS)
 _ABSENT = (Cell(None, NOT_APPLICABLE), Cell(None, NOT_APPLICABLE))
 
 
@@ -122,7 +125,7 @@ def prior_label(release: Release) -> str:
 
 def _plans(release: Release) -> Iterator[_Plan]:
     cells, outline = release.cells, item_outline(release)
-    segments = set(cells["segment"])
+    segments = set(cells["segment"].unique())
     both = NONEMPLOYER in segments
     say, terms, whose = release.say, release.terms, "_employers" * both
     years = str(release.year)
@@ -145,7 +148,7 @@ def _plans(release: Release) -> Iterator[_Plan]:
     subject = say("subjects.types_and_segments" if both else "subjects.types", years=years)
     yield _Plan(subject, say("columns.item"), lines, fields)
 
-    levels = set(cells["level"]) - set(release.slices.levels)
+    levels = set(cells["level"].unique()) - set(release.slices.levels)
     key_parts = release.items[release.key_item].parts
     main_fields = [
         field
@@ -210,7 +213,7 @@ def _ratio_plans(release: Release, years: str) -> Iterator[_Plan]:
     levels = [level for level in known if level in national]
     total, *lines = _industry_lines(cells, levels, release)
     lines.insert(0, total)
-    if NONEMPLOYER in set(cells["segment"]):
+    if NONEMPLOYER in set(cells["segment"].unique()):
         lines[:1] = [
             _Line(replace(total.row, title=say(f"segments.{own}")), total.keys | {"segment": own})
             for own in (ALL, NONEMPLOYER, EMPLOYER)
@@ -273,7 +276,7 @@ def _item_fields(release: Release, source: _Source) -> list[_Field]:
 
 def _industry_lines(cells: pd.DataFrame, levels: Sequence[str], release: Release) -> list[_Line]:
     """The total, and each code followed by those beneath it."""
-    published, nation = set(cells["level"]), release.terms.nation
+    published, nation = set(cells["level"].unique()), release.terms.nation
     codes = cells.loc[cells["level"].isin(levels), ["level", "code", "title", "parent"]]
     codes = codes.drop_duplicates(["level", "code"]).sort_values("code")
     known = set(zip(codes["level"], codes["code"], strict=True))
@@ -314,8 +317,8 @@ def _printed_code(code: str) -> str:
 
 
 def _key(line: _Line, field: _Field) -> tuple[str, ...]:
-    keys = line.keys | field.keys
-    return tuple(keys[name] for name in CELL_KEYS)
+    key: tuple[str, ...] = _KEY_OF(line.keys | field.keys)
+    return key
 
 
 def _records(table: pd.DataFrame | None, *columns: str) -> Iterator[tuple[Any, ...]]:
@@ -405,10 +408,13 @@ def _limits(number: str, plan: _Plan, release: Release) -> Table | None:
     """Of the columns that are items, only the key item's are printed, or the table's ratio."""
     key = plan.ratio or release.key_item
     fields = [field for field in plan.fields if field.keys.get("item", key) == key]
-    items = {key, *(line.keys.get("item", key) for line in plan.lines)}
     if not fields:
         return None
-    found = {source: _limit_cells(source, items, release) for source in {f.source for f in fields}}
+    parts: list[_Line | _Field] = [*plan.lines, *fields]
+    wanted = {
+        name: {part.keys[name] for part in parts if name in part.keys} for name in ("level", "item")
+    }
+    found = {source: _limit_cells(source, wanted, release) for source in {f.source for f in fields}}
     columns, headers = [], [release.say("columns.lower"), release.say("columns.upper")]
     for field in fields:
         column = field.column
@@ -445,11 +451,12 @@ def _imputation_rates(
 
 
 def _limit_cells(
-    source: _Source, items: set[str], release: Release
+    source: _Source, wanted: dict[str, set[str]], release: Release
 ) -> dict[tuple[str, ...], _Pair]:
     table = getattr(release, source)
     lead = "percent_change_" * (source == "changes")
-    records = _records(table[table["item"].isin(items)], f"{lead}lower", f"{lead}upper", "flag")
+    table = table[np.logical_and.reduce([table[name].isin(own) for name, own in wanted.items()])]
+    records = _records(table, f"{lead}lower", f"{lead}upper", "flag")
     pairs = {}
     for key, lower, upper, flag in records:
         scale = 1 if lead else release.items[key[-1]].scale
