@@ -18,7 +18,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from benchmarks import intervals, skewed
 from benchmarks.change_coverage import YEARS, SurveyedYear, change_trials
 from benchmarks.monte_carlo import Figure, Trials
-from benchmarks.populations import FACILITIES_FILE, Population, Scenario, economy, facilities
+from benchmarks.populations import Population, Scenario, economy, facilities, key_cells
+from benchmarks.public_data import FACILITIES_FILE, FOLDER
 from econsurvey import notebook
 from econsurvey.arrays import Floats
 
@@ -33,7 +34,7 @@ def repeat(
     population: Population, scenarios: Sequence[Scenario], *, samples: int, processes: int = 1
 ) -> dict[Scenario, dict[str, Trials]]:
     """Survey `population` under seeds 0, 1, …; return the trials by scenario and level."""
-    survey = partial(population.survey, scenarios=scenarios)
+    survey = partial(_survey, population=population, scenarios=scenarios)
     results: Floats
     if processes == 1:
         results = np.array([survey(seed) for seed in range(samples)])
@@ -51,6 +52,19 @@ def repeat(
         scenario: {level: trials(place, level) for level in levels.unique()}
         for place, scenario in enumerate(scenarios)
     }
+
+
+def _survey(seed: int, *, population: Population, scenarios: Sequence[Scenario]) -> Floats:
+    """Draw one sample; return scenarios × (estimate, se, lower, upper) × cells of the truth."""
+    sample = population.sample(seed)
+    luck = np.random.default_rng(seed).random(len(sample))
+    found = []
+    for scenario in scenarios:
+        answered = luck >= scenario.nonresponse
+        results = population.estimate(sample, answered, seed=seed, outliers=scenario.outliers)
+        cells = key_cells(results, population.settings).loc[population.truth.index]
+        found.append(cells[["estimate", "se", "lower", "upper"]].to_numpy().T)
+    return np.array(found)
 
 
 def report_errors(population: Population, *, samples: int, processes: int) -> list[str]:
@@ -85,11 +99,11 @@ def survey_year(population: Population, *, samples: int, processes: int = 1) -> 
     return SurveyedYear(estimate, se, population.truth)
 
 
-def report_changes(folder: Path, *, samples: int, processes: int) -> list[str]:
+def report_changes(data: Path, *, samples: int, processes: int) -> list[str]:
     """Print how honest the intervals for a change between years are; return the bounds missed."""
     years = {}
     for year in YEARS:
-        population = facilities(folder, year)
+        population = facilities(data, year)
         _introduce(f"Facilities in {year}", population, samples)
         years[year] = survey_year(population, samples=samples, processes=processes)
     multiplier = population.settings.variance.multiplier
@@ -194,7 +208,7 @@ def _row(*cells: str) -> None:
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.option(
     "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    type=FOLDER,
     help=f"A folder with {FACILITIES_FILE} in it or below it. Without it, only the synthetic "
     "economy is studied.",
 )
@@ -219,12 +233,10 @@ def main(
     sections = [only] if only else SECTIONS
     missed = []
     if data is not None:
-        if (file := min(data.rglob(FACILITIES_FILE), default=None)) is None:
-            raise click.BadParameter(f"{data} holds no {FACILITIES_FILE}.", param_hint="--data")
         if "errors" in sections:
-            missed += report_errors(facilities(file.parent), samples=seeds, processes=processes)
+            missed += report_errors(facilities(data), samples=seeds, processes=processes)
         if "changes" in sections:
-            missed += report_changes(file.parent, samples=change_seeds, processes=processes)
+            missed += report_changes(data, samples=change_seeds, processes=processes)
     elif only in ("errors", "changes"):
         raise click.UsageError(f"--only {only} studies the facilities, so it needs --data.")
     if "outliers" in sections:

@@ -9,10 +9,17 @@ import click
 import numpy as np
 import pandas as pd
 
-sys.path.append(str(Path(__file__).parents[1]))
+# Run as a script, Python looks for modules in this folder and not in the checkout.
+sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from benchmarks.populations import FACILITIES_FILE
-from benchmarks.skewed import COLOMBIA_FILE, Year, _colombia, _facilities
+from benchmarks.populations import (
+    PLACES,
+    Population,
+    changed,
+    colombia_by_domain,
+    facilities_by_domain,
+)
+from benchmarks.public_data import COLOMBIA_FILE, FACILITIES_FILE, FOLDER, folder_of, read_colombia
 from econsurvey import notebook
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import is_among
@@ -24,22 +31,23 @@ NONRESPONSE, BLANK = 0.2, 0.05
 @dataclass(frozen=True)
 class Case:
     name: str
-    year: Year
+    year: Population
     last_year: pd.DataFrame | None
 
 
 def cases(data: Path, presets: Sequence[str]) -> Iterator[Case]:
     for preset in presets:
-        if file := min(data.rglob(FACILITIES_FILE), default=None):
+        if folder_of(FACILITIES_FILE, data):
             # Its payroll is last year's emissions, so last year's responses would add nothing.
-            yield Case(f"Facilities, `{preset}`", _facilities(file, 2022, preset), None)
-        if file := min(data.rglob(COLOMBIA_FILE), default=None):
-            table = pd.read_csv(file, dtype={"nordemp": "str", "nordest": "str"})
-            year = _colombia(table, 2015, preset)
+            yield Case(f"Facilities, `{preset}`", facilities_by_domain(data, 2022, preset), None)
+        if folder_of(COLOMBIA_FILE, data):
+            table = read_colombia(data)
+            year = colombia_by_domain(table, 2015, preset)
             names = {"valorven": "sales", "invebrta": "investment"}
             before = table[table["periodo"] == 2014].groupby("nordest")[list(names)].sum()
-            places = year.answers[["company_id", "establishment_id", "naics", "state"]]
-            last_year = places.join(before.rename(columns=names), on="establishment_id")
+            last_year = year.answers[PLACES].join(
+                before.rename(columns=names), on="establishment_id"
+            )
             yield Case(f"Colombia, `{preset}`", year, last_year)
 
 
@@ -49,11 +57,8 @@ def trial(case: Case, seed: int, wrong_units: float) -> tuple[pd.DataFrame, pd.S
     Reweighting alone is spared the wrong units, and takes a blank for nonresponse.
     """
     year, rng = case.year, np.random.default_rng([seed, case.year.year])
-    settings, items = (
-        year.settings.model_copy(update={"seed": seed}),
-        year.settings.estimation.items,
-    )
-    sample = notebook.select(year.design, settings, year=year.year)
+    settings, items = year.seeded(seed), year.settings.estimation.items
+    sample = year.sample(seed)
     ids = sample["company_id"]
 
     def some(share: float) -> pd.Series:
@@ -71,8 +76,10 @@ def trial(case: Case, seed: int, wrong_units: float) -> tuple[pd.DataFrame, pd.S
             year.design, sample, rows, settings, year=year.year, prior_responses=case.last_year
         )
 
-    treated = estimate(raw, _with(settings, edits={"enabled": True}, imputation={"enabled": True}))
-    alone = estimate(rows, _with(settings, responses={"blank_item": "nonrespondent"}))
+    treated = estimate(
+        raw, changed(settings, edits={"enabled": True}, imputation={"enabled": True})
+    )
+    alone = estimate(rows, changed(settings, responses={"blank_item": "nonrespondent"}))
     cells = treated.estimates.set_index(CELL_KEYS)[["estimate", "se", "lower", "upper"]]
     cells = cells.assign(alone=alone.estimates.set_index(CELL_KEYS)["estimate"], truth=year.truth)
 
@@ -120,16 +127,11 @@ def summary(case: Case, seeds: range, wrong_units: float) -> tuple[pd.DataFrame,
     return pd.DataFrame(table), pd.concat([counts for _, counts in trials], axis=1).sum(axis=1)
 
 
-def _with(settings: Settings, **sections: dict[str, object]) -> Settings:
-    changed = {n: getattr(settings, n).model_copy(update=own) for n, own in sections.items()}
-    return settings.model_copy(update=changed)
-
-
 @click.command(help=__doc__, context_settings={"show_default": True})
 @click.option(
     "--data",
     required=True,
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    type=FOLDER,
     help=f"A folder with {FACILITIES_FILE} or {COLOMBIA_FILE} in it or below it.",
 )
 @click.option("--seeds", type=click.IntRange(1), default=60)

@@ -10,10 +10,11 @@ import click
 import numpy as np
 import pandas as pd
 
-# Last, so that the checkout named by --against is the one that its own run imports.
+# Last, so that the checkout named by --against is the one that its own run imports. So this file
+# uses nothing of `benchmarks` that an earlier release lacks.
 sys.path.append(str(Path(__file__).parents[1]))
 
-from benchmarks.populations import FACILITIES_FILE, Population, facilities
+from benchmarks.populations import Population, facilities
 from econsurvey import notebook
 from econsurvey.geography import STATES, areas
 from econsurvey.methods.frame.naics import sector_of
@@ -21,6 +22,7 @@ from econsurvey.methods.matching import is_among
 from econsurvey.publish.compose import compose_release
 from econsurvey.settings import Settings, make_settings
 
+FACILITIES_FILE = "ghgrp_facilities_2019_2022.csv.gz"
 NONRESPONSE = 0.2
 MOST_WRONG = 0.01
 KEYS = ["level", "code", "geography"]

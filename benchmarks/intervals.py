@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.monte_carlo import Figure
-from benchmarks.populations import Scenario
-from benchmarks.skewed import Year
+from benchmarks.populations import Population, Scenario
 from econsurvey.methods.change.inference import interval
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.variance.intervals import interval_score
@@ -26,7 +25,7 @@ LEAST_COVERAGE = 0.88
 _SUMS = ["cells", "covered", "frame_covered", "score", "frame_score"]
 
 
-def trials(years: Sequence[Year], *, samples: int, processes: int) -> pd.DataFrame:
+def trials(years: Sequence[Population], *, samples: int, processes: int) -> pd.DataFrame:
     """Return sums by seed, scenario, item and level. The seeds take the scenarios in turn."""
     if processes == 1:
         return pd.concat(map(partial(_trial, years=years), range(samples)))
@@ -47,11 +46,15 @@ def figures(found: pd.DataFrame) -> dict[str, Figure]:
     return {name: Figure(each[0], each[1:].std(ddof=1)) for name, each in values.items()}
 
 
-def _trial(seed: int, *, years: Sequence[Year]) -> pd.DataFrame:
+def _trial(seed: int, *, years: Sequence[Population]) -> pd.DataFrame:
     name = list(SCENARIOS)[seed % len(SCENARIOS)]
-    tables, results, before = [], None, None
+    scenario, tables, results, before = SCENARIOS[name], [], None, None
     for year in years:
-        results = year.survey(seed, SCENARIOS[name], prior=results)
+        sample = year.sample(seed)
+        answered = year.answered(sample, seed, scenario.nonresponse)
+        results = year.estimate(
+            sample, answered, seed=seed, outliers=scenario.outliers, prior=results
+        )
         tables += _judged(results.estimates, results.changes, year, before)
         before = year
     summed = pd.concat(tables).groupby(["item", "kind"], as_index=False)[_SUMS].sum()
@@ -59,7 +62,10 @@ def _trial(seed: int, *, years: Sequence[Year]) -> pd.DataFrame:
 
 
 def _judged(
-    estimates: pd.DataFrame, changes: pd.DataFrame | None, year: Year, before: Year | None
+    estimates: pd.DataFrame,
+    changes: pd.DataFrame | None,
+    year: Population,
+    before: Population | None,
 ) -> Iterator[pd.DataFrame]:
     """A complete census is always covered and would flatter both kinds, so it is left out."""
     multiplier = year.settings.variance.multiplier

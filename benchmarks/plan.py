@@ -3,44 +3,34 @@
 Last year is surveyed several times, and each sample gives one plan for this year. The truth is the
 spread of this year's estimates over many samples, with every company answering.
 
-    python -m benchmarks.plan FOLDER
+    python -m benchmarks.plan DATA
 """
 
-import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import click
 import numpy as np
 import pandas as pd
 
+from benchmarks.populations import changed
+from benchmarks.public_data import FOLDER, Example, read_example
 from econsurvey import notebook
-from econsurvey.inputs.survey_inputs import SurveyInputs
-from econsurvey.settings import Settings, load_survey, make_settings
+from econsurvey.settings import Settings
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import build_population
 from econsurvey.vocabulary import ALL
 
-_EXAMPLE = Path(__file__).parents[1] / "examples" / "colombia"
-FILE = "eam_2012_2015.csv.gz"
 
-
-def read_year(
-    folder: Path, year: int, preset: str
-) -> tuple[Settings, notebook.Design, pd.DataFrame]:
+def read_year(data: Path, year: int, preset: str) -> Example:
     """Return the example's design of a fixed size, and responses in which the closed are zero."""
-    survey = load_survey(_EXAMPLE)
-    chosen = tomllib.loads(survey.path.read_text(encoding="utf-8")) | {"preset": preset}
-    chosen["inputs"] = dict.fromkeys(chosen["inputs"], str(folder.absolute() / FILE))
-    chosen["geography"]["areas"] = str(_EXAMPLE / chosen["geography"]["areas"])
-    chosen["design"] = {"industries": "division", "sample_size": 3500 if preset == "aies" else 1500}
-    chosen["responses"]["absent"] = "zero"
-    chosen["estimation"] |= {"outliers": "none", "geography_levels": []}
-    chosen["variance"] = {"replicates": 2, "interval": "symmetric"}
-    inputs = SurveyInputs(replace(survey, settings=make_settings(chosen)), year)
-    settings = inputs.survey.settings
-    design = notebook.design(inputs.read("register").table, settings)
-    return settings, design, inputs.read("responses").table
+    changes = {
+        "preset": preset,
+        "design": {"industries": "division", "sample_size": 3500 if preset == "aies" else 1500},
+        "responses": {"absent": "zero"},
+        "estimation": {"outliers": "none", "geography_levels": []},
+        "variance": {"replicates": 2, "interval": "symmetric"},
+    }
+    return read_example(data, "colombia", year, changes)
 
 
 def true_rses(
@@ -61,10 +51,10 @@ def true_rses(
     return rse.set_axis(known.domains["code"])
 
 
-def compare(folder: Path, *, year: int, preset: str, plans: int, samples: int) -> pd.DataFrame:
+def compare(data: Path, *, year: int, preset: str, plans: int, samples: int) -> pd.DataFrame:
     """Return, for each item, medians and shares over all plans."""
-    before, old_design, old_responses = read_year(folder, year - 1, preset)
-    settings, design, responses = read_year(folder, year, preset)
+    before, old_design, old_responses = read_year(data, year - 1, preset)
+    settings, design, responses = read_year(data, year, preset)
     priors = []
     for seed in range(plans):
         sample = notebook.select(
@@ -73,8 +63,7 @@ def compare(folder: Path, *, year: int, preset: str, plans: int, samples: int) -
         priors.append(notebook.estimate(old_design, sample, old_responses, before, year=year - 1))
     rows = []
     for item in settings.estimation.items:
-        keyed = settings.estimation.model_copy(update={"key_item": item})
-        chosen = settings.model_copy(update={"estimation": keyed})
+        chosen = changed(settings, estimation={"key_item": item})
         truth = true_rses(chosen, design, responses, year=year, samples=samples)
         found = [notebook.plan(design, chosen, prior=prior, targets=()) for prior in priors]
         table = pd.concat(plan.industries for plan in found)
@@ -101,13 +90,13 @@ def compare(folder: Path, *, year: int, preset: str, plans: int, samples: int) -
 
 
 @click.command(context_settings={"show_default": True})
-@click.argument("folder", type=click.Path(exists=True, path_type=Path))
+@click.argument("data", type=FOLDER)
 @click.option("--plans", default=10, help="Samples of last year.")
 @click.option("--samples", default=1000, help="Samples of this year, for the truth.")
-def main(folder: Path, plans: int, samples: int) -> None:
-    """FOLDER holds eam_2012_2015.csv.gz."""
+def main(data: Path, plans: int, samples: int) -> None:
+    """Print the predicted RSEs beside the true ones."""
     tables = [
-        compare(folder, year=year, preset=preset, plans=plans, samples=samples)
+        compare(data, year=year, preset=preset, plans=plans, samples=samples)
         for preset in ("aces", "aies")
         for year in (2014, 2015)
     ]

@@ -4,7 +4,7 @@ Each year has its own frame and strata. Each pair of samples is surveyed twice: 
 and with each company, certain or not, failing to answer with a chance of one in five. For speed the
 methods are called directly, and the first pair is checked against the whole survey's `changes`.
 
-    python -m benchmarks.rotation FOLDER
+    python -m benchmarks.rotation DATA
 """
 
 from collections.abc import Iterator
@@ -18,17 +18,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from benchmarks.calibration import Census, read_example
 from benchmarks.monte_carlo import Trials
+from benchmarks.populations import Year, changed
+from benchmarks.public_data import FOLDER, Example, read_census
 from benchmarks.speed.report import markdown
-from econsurvey import notebook
-from econsurvey.arrays import Bools, Floats, Ints
+from econsurvey.arrays import Floats, Ints
 from econsurvey.methods.change.covariance import Covariance, YearErrors, correlation
 from econsurvey.methods.change.inference import compare, interval, with_margins
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.variance.intervals import FramePayroll, margins, predict
 from econsurvey.methods.weighting.nonresponse import adjust_weights
-from econsurvey.settings import Settings
 from econsurvey.stages.sampling.rotation import shared_draws
 from econsurvey.stages.variance.errors import plan_replicates
 from econsurvey.study.lists import assign_strata
@@ -41,7 +40,7 @@ _Z = 1.645
 
 
 @dataclass(frozen=True)
-class Survey:
+class Totals:
     """One year's national totals, by item. `weighted` is items × sampled companies."""
 
     estimate: Floats
@@ -52,39 +51,21 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Year:
-    """`answers` has a row for each company of the frame, in its order. The closed have zero."""
-
-    year: int
-    settings: Settings
-    design: notebook.Design
-    answers: pd.DataFrame
+class DirectYear(Year):
+    """Calls the methods itself. `answers` has a row for each company of the frame, in its order."""
 
     @classmethod
-    def of(cls, year: int, census: Census) -> "Year":
+    def of(cls, year: int, census: Example) -> "DirectYear":
         settings, design, responses = census
         items = settings.estimation.items
         reported = responses.groupby("establishment_id", as_index=False)[items].sum()
         rows = design.establishments[["company_id", "establishment_id"]].astype("str")
         answers = rows.merge(reported, how="left").fillna(0).groupby("company_id")[items].sum()
-        by_company = {"link": "company", "absent": "nonrespondent"}
-        update = {"responses": settings.responses.model_copy(update=by_company)}
-        return cls(
-            year,
-            settings.model_copy(update=update),
-            design,
-            answers.loc[design.frame["company_id"]].reset_index(),
-        )
+        by_company = changed(settings, responses={"link": "company", "absent": "nonrespondent"})
+        return cls(year, by_company, design, answers.loc[design.frame["company_id"]].reset_index())
 
-    def sample(self, seed: int) -> pd.DataFrame:
-        settings = self.settings.model_copy(update={"seed": seed})
-        return notebook.select(self.design, settings, year=self.year)
-
-    def answered(self, sample: pd.DataFrame, seed: int, nonresponse: float) -> Bools:
-        return np.random.default_rng([seed, self.year]).random(len(sample)) >= nonresponse
-
-    def survey(self, sample: pd.DataFrame, seed: int, nonresponse: float) -> Survey:
-        settings = self.settings.model_copy(update={"seed": seed})
+    def totals(self, sample: pd.DataFrame, seed: int, nonresponse: float) -> Totals:
+        settings = self.seeded(seed)
         answered = self.answered(sample, seed, nonresponse)
         classed = sample.assign(response=np.where(answered, RESPONDENT, NONRESPONDENT))
         weights = adjust_weights(classed).weights
@@ -101,7 +82,7 @@ class Year:
             reach.append(margins(estimate[[n]], se[[n]], found, z=_Z, signed=False, skew=1))
         below, above = np.hstack(reach)
         errors = YearErrors(weights, nonresponse=True)
-        return Survey(estimate, se, (below, above), sparse.csr_array(values * w), errors)
+        return Totals(estimate, se, (below, above), sparse.csr_array(values * w), errors)
 
     def _frame(self, rows: Ints, sample: pd.DataFrame) -> FramePayroll:
         others = self._payroll.copy()
@@ -119,7 +100,7 @@ class Year:
         return pd.factorize(self.design.frame["industry"])[0].astype(np.int64)
 
 
-def populations(data: Path) -> Iterator[tuple[str, list[Year]]]:
+def populations(data: Path) -> Iterator[tuple[str, list[DirectYear]]]:
     chosen = {"outliers": "none", "levels": [], "geography_levels": []}
     common: dict[str, Any] = {"design": {"rotation_years": 5}, "estimation": chosen}
     colombia = common | {
@@ -134,10 +115,13 @@ def populations(data: Path) -> Iterator[tuple[str, list[Year]]]:
         "estimation": chosen | {"items": ["sales", "employees"], "money": ["sales"]},
     }
     for name, changes, last in (("colombia", colombia, 2015), ("facilities", common, 2022)):
-        yield name, [Year.of(y, read_example(data, name, y, changes)) for y in (last - 1, last)]
+        yield (
+            name,
+            [DirectYear.of(y, read_census(data, name, y, changes)) for y in (last - 1, last)],
+        )
 
 
-def _draws(years: list[Year], samples: list[list[pd.DataFrame]]) -> list[str]:
+def _draws(years: list[DirectYear], samples: list[list[pd.DataFrame]]) -> list[str]:
     """Each company's count of selections is binomial if its probability is exact."""
     frame, chance = years[1].design.frame, assign_strata(years[1].design, years[1].settings)[1]
     counts, kept = np.zeros(len(frame)), []
@@ -151,9 +135,11 @@ def _draws(years: list[Year], samples: list[list[pd.DataFrame]]) -> list[str]:
     return [f"{scores.mean():.3f} ± {scores.std() / len(p) ** 0.5:.3f}", f"{np.mean(kept):.1%}"]
 
 
-def _changes(years: list[Year], pair: list[pd.DataFrame], seed: int, nonresponse: float) -> Floats:
+def _changes(
+    years: list[DirectYear], pair: list[pd.DataFrame], seed: int, nonresponse: float
+) -> Floats:
     """Return, by item, the `_FIGURES` and the standard error of independent samples."""
-    then, now = (y.survey(s, seed, nonresponse) for y, s in zip(years, pair, strict=True))
+    then, now = (y.totals(s, seed, nonresponse) for y, s in zip(years, pair, strict=True))
     shared = shared_draws(*(HeldOutput(hold(sample=sample)) for sample in pair))
     before, here = (positions_in(shared, sample["company_id"]) for sample in pair)
     covariance = Covariance(now.errors, then.errors, (here, before))(now.weighted, then.weighted)
@@ -169,15 +155,11 @@ def _changes(years: list[Year], pair: list[pd.DataFrame], seed: int, nonresponse
     return np.column_stack([*(getattr(change, n) for n in _FIGURES), np.hypot(now.se, then.se)])
 
 
-def _whole_survey(years: list[Year], pair: list[pd.DataFrame], nonresponse: float) -> Floats:
+def _whole_survey(years: list[DirectYear], pair: list[pd.DataFrame], nonresponse: float) -> Floats:
     results = None
     for year, sample in zip(years, pair, strict=True):
-        answering = sample["company_id"][year.answered(sample, 0, nonresponse)]
-        rows = year.answers[is_among(year.answers["company_id"], answering)]
-        settings = year.settings.model_copy(update={"seed": 0})
-        results = notebook.estimate(
-            year.design, sample, rows, settings, year=year.year, prior=results
-        )
+        answered = year.answered(sample, 0, nonresponse)
+        results = year.estimate(sample, answered, seed=0, prior=results)
     assert results is not None
     assert results.changes is not None
     return results.changes.loc[results.changes["segment"] == ALL, _FIGURES].to_numpy(np.float64)
@@ -194,7 +176,7 @@ def _judged(found: Floats, truth: float) -> list[str]:
 
 
 @click.command()
-@click.argument("data", type=click.Path(path_type=Path, exists=True, file_okay=False))
+@click.argument("data", type=FOLDER)
 @click.option("--pairs", default=800, show_default=True, help="Of samples, for each population.")
 def main(data: Path, pairs: int) -> None:
     """Print the share kept, and the variance and coverage of the national change."""

@@ -1,6 +1,6 @@
 """How often the intervals of classes, groups and ratios hold the truth, on the Colombian census.
 
-python -m benchmarks.slices FOLDER, where FOLDER is examples/colombia with its data.
+python -m benchmarks.slices DATA
 """
 
 from pathlib import Path
@@ -9,11 +9,10 @@ import click
 import numpy as np
 import pandas as pd
 
+from benchmarks.public_data import FOLDER, example_settings, inputs_of
 from econsurvey import notebook
-from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.estimation.totals import CELL_KEYS
-from econsurvey.settings.presets import make_settings
-from econsurvey.settings.survey import SETTINGS_FILE, Survey, load_survey, read_toml
+from econsurvey.settings import make_settings
 
 YEAR = 2015
 SLICES = {
@@ -24,17 +23,14 @@ SLICES = {
 
 
 @click.command()
-@click.argument("folder", type=click.Path(path_type=Path, exists=True))
+@click.argument("data", type=FOLDER)
 @click.option("--samples", default=100, show_default=True)
-def main(folder: Path, samples: int) -> None:
-    own = load_survey(folder).settings
-    chosen = read_toml(folder / SETTINGS_FILE) | {"responses": {"absent": "zero"}}
-    chosen["responses"]["allow_negative"] = ["investment"]
+def main(data: Path, samples: int) -> None:
+    chosen = example_settings("colombia", data, {"responses": {"absent": "zero"}})
     chosen["columns"]["responses"]["staff"] = "personal"
     items = {"items": ["investment", "sales", "staff"], "money": ["investment", "sales"]}
     chosen["estimation"] = {"levels": ["industry"], "outliers": "none", **items, **SLICES}
-    settings = make_settings(chosen).model_copy(update={"geography": own.geography})
-    inputs = SurveyInputs(Survey(folder / SETTINGS_FILE, settings), YEAR)
+    inputs = inputs_of(chosen, YEAR)
     settings = inputs.survey.settings
     register, responses = (inputs.read(name).table for name in ("register", "responses"))
 

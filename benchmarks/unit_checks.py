@@ -1,20 +1,20 @@
 """How often the unit checks warn, on clean responses and on ones with planted errors.
 
-python -m benchmarks.unit_checks --companies 100000 --data FOLDER
+python -m benchmarks.unit_checks --companies 100000 --data DATA
 """
 
-import argparse
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 
+from benchmarks.populations import as_read
+from benchmarks.public_data import FOLDER, read_colombia, read_example
 from econsurvey import notebook
-from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.resources import PRESETS
-from econsurvey.settings import Settings, Survey, make_settings
+from econsurvey.settings import Settings, make_settings
 from econsurvey.simulate.register import simulate_register
 from econsurvey.simulate.responses import simulate_responses
 from econsurvey.stages.gate_tables import responses_table
@@ -31,9 +31,7 @@ _SHARES = {"one": 0.0, "1%": 0.01, "third": 1 / 3, "all": 1.0}
 
 def synthetic(companies: int, seed: int) -> Iterator[Case]:
     register = simulate_register(companies, seed=seed)
-    coded = register.assign(
-        government=register["ownership"] == "government", foreign=register["country"] != "US"
-    ).drop(columns=["ownership", "country"])
+    coded = as_read(register)
     for preset in PRESETS:
         settings = make_settings({"preset": preset, "seed": seed})
         design = notebook.design(coded, settings)
@@ -43,20 +41,17 @@ def synthetic(companies: int, seed: int) -> Iterator[Case]:
         yield preset, _table(design, sample, rows, settings), settings
 
 
-def examples(folder: Path) -> Iterator[Case]:
+def examples(data: Path) -> Iterator[Case]:
     for name, year in _EXAMPLES.items():
-        text = (Path(__file__).parents[1] / "examples" / name / "survey.toml").read_text("utf-8")
-        settings = make_settings(tomllib.loads(text.replace('"data/', '"')))
-        inputs = SurveyInputs(Survey(folder.absolute() / "survey.toml", settings), year)
-        design = notebook.design(inputs.read("register").table, settings)
+        settings, design, responses = read_example(data, name, year)
         sample = notebook.select(design, settings, year=year)
-        yield name, _table(design, sample, inputs.read("responses").table, settings), settings
+        yield name, _table(design, sample, responses, settings), settings
 
 
-def colombia(folder: Path) -> Iterator[Case]:
+def colombia(data: Path) -> Iterator[Case]:
     """Each year of the manufacturing census, with the year before's wages as payroll."""
     names = {"invebrta": "investment", "valorven": "sales", "salpeyte": "wages"}
-    rows = pd.read_csv(folder / "eam_2012_2015.csv.gz").rename(columns=names)
+    rows = read_colombia(data).astype({"nordemp": int}).rename(columns=names)
     sums = rows.groupby(["periodo", "nordemp"])[list(names.values())].sum().astype(float)
     settings = make_settings({"preset": "aces", "estimation": {"items": list(names.values())}})
     for year in (2013, 2014, 2015):
@@ -90,7 +85,7 @@ def warns(table: pd.DataFrame, settings: Settings) -> bool:
 
 def detection(table: pd.DataFrame, settings: Settings, trials: int) -> dict[str, str]:
     """Return the share of trials that warn, by how many companies got all their money wrong."""
-    rng, money = np.random.default_rng(1), list(_money(settings))
+    rng, money = np.random.default_rng(1), settings.money_items
     able = table.index[(table[settings.estimation.key] > 0) & (table["sample_payroll"] > 0)]
     found = {"clean": "warns" if warns(table, settings) else "quiet"}
     for word, factor in (("large", 1e3), ("small", 1e-3)):
@@ -105,24 +100,18 @@ def detection(table: pd.DataFrame, settings: Settings, trials: int) -> dict[str,
     return found
 
 
-def _money(settings: Settings) -> dict[str, int]:
-    return settings.model_copy(update={"units": {"responses": "thousands"}}).unit_factors(
-        "responses"
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--companies", type=int, default=100_000)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--data", type=Path, help="holds the folders register and colombia")
-    options = parser.parse_args()
-    cases = list(synthetic(options.companies, options.seed))
-    if options.data:
-        cases += [*examples(options.data / "register"), *colombia(options.data / "colombia")]
-    rows = {name: detection(table, settings, options.trials) for name, table, settings in cases}
-    print(pd.DataFrame(rows).T.to_string())
+@click.command(context_settings={"show_default": True})
+@click.option("--companies", type=click.IntRange(1), default=100_000)
+@click.option("--seed", type=click.IntRange(0), default=1)
+@click.option("--trials", type=click.IntRange(1), default=20)
+@click.option("--data", type=FOLDER, help="The public data, to check beside the synthetic.")
+def main(*, companies: int, seed: int, trials: int, data: Path | None) -> None:
+    """Print how often the checks warn, by how many companies are wrong and in which direction."""
+    cases = list(synthetic(companies, seed))
+    if data:
+        cases += [*examples(data), *colombia(data)]
+    rows = {name: detection(table, settings, trials) for name, table, settings in cases}
+    click.echo(pd.DataFrame(rows).T.to_string())
 
 
 if __name__ == "__main__":

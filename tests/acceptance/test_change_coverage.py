@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks.accuracy import survey_year
 from benchmarks.change_coverage import change_trials
-from benchmarks.populations import FACILITIES_FILE, facilities
+from benchmarks.populations import facilities
+from benchmarks.public_data import FACILITIES_FILE
 
 
 @pytest.mark.slow
