@@ -17,7 +17,7 @@ from econsurvey.store.revisions import Store
 def write_responses(
     path: Path, survey: Survey, year: int, *, seed: int, response_rate: float
 ) -> int:
-    """Write responses under the survey's own column names, and return the number of rows."""
+    """Write responses in the survey's own column names and unit, and return the number of rows."""
     if survey.settings.classification.system != "naics" or not survey.settings.geography.has_states:
         raise SettingsError(
             "Simulated responses follow the NAICS industries and the states of the United States, "
@@ -31,7 +31,12 @@ def write_responses(
         seed=seed,
         year=year,
         response_rate=response_rate,
-    ).rename(columns=dict(survey.required_source("responses", year).columns))
+    )
+    factors = survey.settings.unit_factors("responses")
+    table = table.assign(
+        **{item: table[item] / by for item, by in factors.items() if item in table}
+    )
+    table = table.rename(columns=dict(survey.required_source("responses", year).columns))
     return write_blocks(path, iter([pa.Table.from_pandas(table, preserve_index=False)]))
 
 

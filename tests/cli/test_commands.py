@@ -6,6 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
+from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.settings import load_survey
 from econsurvey.store.draft import new_revision
 
@@ -53,6 +54,19 @@ def test_simulated_responses_are_the_frozen_samples(finished, cli, tmp_path):
     sampled = set(finished.table("sample")["company_id"])
     assert ids <= sampled
     assert len(ids) > len(sampled) / 2
+
+
+def test_simulated_responses_are_in_the_surveys_own_unit(cli, tmp_path):
+    cli("simulate", "register", "--companies", 200, "--to", tmp_path / "register_2023.csv")
+    read = []
+    for unit in ("dollars", "thousands"):
+        file = tmp_path / f"{unit}.toml"
+        file.write_text(
+            f'preset = "aies"\ninputs.responses = "{unit}.csv"\nunits.responses = "{unit}"'
+        )
+        cli("simulate", "responses", file, "--year", 2024)
+        read.append(SurveyInputs(load_survey(file), 2024).read("responses").table)
+    pd.testing.assert_frame_equal(*(table.drop(columns="file") for table in read))
 
 
 @pytest.mark.parametrize(
