@@ -57,6 +57,8 @@ def write_report(population: Population, table: pd.DataFrame, folder: Path) -> R
     estimators = summarise_estimators(table) if population.calibrator else None
     if estimators is not None:
         write_table(estimators, folder / "estimators.csv")
+    else:  # an earlier study's would pass for this one's
+        (folder / "estimators.csv").unlink(missing_ok=True)
 
     subtitle = (
         f"{_ESTIMATORS[options.estimator]} estimates of {describe(options)}; "

@@ -17,7 +17,7 @@ from econsurvey.stages.sampling.strata import is_certain
 from econsurvey.study.experiment import list_pairs, run_study
 from econsurvey.study.options import StudyOptions
 from econsurvey.study.population import build_population
-from econsurvey.study.report import write_report
+from econsurvey.study.report import claim_folder, write_report
 from econsurvey.study.variances import Trial
 
 YEAR = 2023
@@ -140,7 +140,10 @@ def test_a_ratio_estimate_of_its_own_payroll_is_not_available(aies, tmp_path):
     population = aies.population(variable="payroll", estimator="ratio", levels=("total",))
     table = run_study(population)
     assert set(table["flag"]) == {"no_variance"}
+    claim_folder(tmp_path)
+    (earlier := tmp_path / "estimators.csv").write_text("of an earlier, calibrated study")
     report = write_report(population, table, tmp_path)
+    assert not earlier.exists()
     assert report.summary.empty
     assert pd.read_csv(tmp_path / "domains.csv")["coverage"].isna().all()
 
