@@ -58,6 +58,18 @@ def require_comparable(
     )
 
 
+def scope_notes(settings: Settings, prior_settings: Settings, *, year: int) -> list[str]:
+    """No restatement can add what was never surveyed, so a change of scope is only told of."""
+    now, before = (each.hierarchy.out_of_scope for each in (settings, prior_settings))
+    # Only NAICS leaves anything out by default.
+    if now == before or not (now or before or settings.classification.system == "naics"):
+        return []
+    return [
+        f"classification.out_of_scope is not that of {year - 1}, so the changes include the "
+        "activities that entered or left the scope."
+    ]
+
+
 def compare_years(
     current: pd.DataFrame,
     prior: pd.DataFrame,

@@ -13,6 +13,7 @@ from econsurvey.stages.change.changes import (
     editions_differ,
     regrouped,
     require_comparable,
+    scope_notes,
 )
 from econsurvey.stages.change.correlation import Estimated, correlations
 from econsurvey.stages.change.prior import restate_year
@@ -55,6 +56,7 @@ def compute_changes(
     settings = work.settings
     areas = prior.stages["frame"]["codes"].read(["state"])["state"]
     require_comparable(areas, settings, prior.settings, year=work.year)
+    work.notes += scope_notes(settings, prior.settings, year=work.year)
     recode = editions_differ(settings, prior.settings, year=work.year)
     if recode and not work.has("concordance"):
         raise SettingsError(

@@ -4,7 +4,7 @@ import pytest
 
 from econsurvey.errors import HandoffError, SettingsError
 from econsurvey.settings import make_settings
-from econsurvey.stages.change.changes import compare_years, editions_differ
+from econsurvey.stages.change.changes import compare_years, editions_differ, scope_notes
 from schemas.changes import Changes
 
 ACES = make_settings({"preset": "aces"})
@@ -57,6 +57,16 @@ def test_a_total_with_other_parts_or_segments_is_not_compared():
         "redefined",
         "current_only",
     ]
+
+
+def test_a_change_of_scope_is_told_of():
+    narrow, same, everything = (
+        make_settings({"preset": "aces", "classification": {"out_of_scope": codes}})
+        for codes in (["92", "23"], ["23", "92"], [])
+    )
+    assert scope_notes(narrow, same, year=2024) == scope_notes(ACES, ACES, year=2024) == []
+    for other in (narrow, everything):
+        assert "not that of 2023" in scope_notes(other, ACES, year=2024)[0]
 
 
 def test_an_edition_holds_until_the_next_and_both_years_need_one():
