@@ -1,8 +1,8 @@
 """Reading every input that exists, so as to report all problems at once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import pandas as pd
 
@@ -52,6 +52,7 @@ from econsurvey.stages.weighting.weights import (
     refuse_lost_update_zeros,
     weight_sample,
 )
+from econsurvey.store.manifest import Manifest
 from econsurvey.store.revisions import Store
 from econsurvey.store.tables import StoredTable
 from econsurvey.vocabulary import ESTIMATION_INPUTS, OCCASIONAL_INPUTS, SELECTION_INPUTS
@@ -65,6 +66,18 @@ class Findings:
     absent: dict[str, str] = field(default_factory=dict)
     errors: list[EconsurveyError] = field(default_factory=list)
 
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the block's refusal, and go on."""
+        try:
+            yield
+        except EconsurveyError as error:
+            self.errors.append(error)
+
+    def note(self, name: str, *notes: str) -> None:
+        report = self.understood[name]
+        self.understood[name] = replace(report, notes=[*report.notes, *notes])
+
 
 def check_inputs(inputs: SurveyInputs) -> Findings:
     findings, tables = Findings(), {}
@@ -73,11 +86,9 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         if source and not source.exists():
             findings.absent[name] = source.label()
         elif source:
-            try:
+            with findings.collecting():
                 loaded = inputs.read(name)
                 tables[name], findings.understood[name] = loaded.table, loaded.report
-            except EconsurveyError as error:
-                findings.errors.append(error)
     for check in (
         _check_codes,
         _check_segments,
@@ -91,17 +102,14 @@ def check_inputs(inputs: SurveyInputs) -> Findings:
         _check_mailing,
         _check_breakdowns,
     ):
-        try:
+        with findings.collecting():
             check(inputs, tables)
-        except EconsurveyError as error:
-            findings.errors.append(error)
     if "sample" in tables and not findings.errors:
-        _check_adoption(inputs, tables, findings)
+        with findings.collecting():
+            _check_adoption(inputs, tables, findings)
     if "responses" in tables and not findings.errors:
-        try:
+        with findings.collecting():
             _check_company_totals(inputs, tables, findings)
-        except EconsurveyError as error:
-            findings.errors.append(error)
     settings = inputs.survey.settings
     findings.errors = [
         reworded_error(e, settings) if isinstance(e, InputError) else e for e in findings.errors
@@ -120,11 +128,10 @@ def _check_company_totals(
         known = register.assign(payroll=register["payroll"].fillna(0))
         links = link_rows(rows, known, settings, establishments=known)
         rows, notes = links.rows[links.reason.isna()], links.notes
-    totals, report = company_totals(rows, settings), found.understood["responses"]
-    notes = [*report.notes, *notes, *total_notes(rows, totals)]
-    found.understood["responses"] = replace(report, notes=notes)
+    totals = company_totals(rows, settings)
+    found.note("responses", *notes, *total_notes(rows, totals))
     # With a sample or overrides, only the stage knows which of these rows matter.
-    sampled = "sample" in tables or Store(inputs.survey.store_url).latest_good(inputs.year)
+    sampled = "sample" in tables or _frozen(inputs)
     if not sampled and "overrides" not in tables:
         refuse_unbalanced(rows[totals.unbalanced])
 
@@ -133,31 +140,23 @@ def _check_adoption(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], found
     """Adopt the sample in memory. Until one is frozen, the responses are checked against it."""
     if {"naics", "industries"} & set(found.absent):
         return
-    settings, store = inputs.survey.settings, Store(inputs.survey.store_url)
-    try:
-        adoption = adopt(tables["sample"], settings, inputs.industry_map())
-    except EconsurveyError as error:
-        found.errors.append(error)
-        return
+    settings = inputs.survey.settings
+    adoption = adopt(tables["sample"], settings, inputs.industry_map())
     sample, classification = adoption.sample, adoption.classification
     notes = ["It stands in for the register and the nonemployers, which are not read."]
-    checks = [
-        partial(require_suitable, sample, settings),
-        partial(require_known_members, settings, classification.industries),
-        partial(refuse_overrides, tables.get("overrides"), classification.industries),
-    ]
-    if frozen := store.latest_good(inputs.year):
-        if not store.output(frozen.stages["sample"])["sample"].read().equals(sample):
+    if frozen := _frozen(inputs):
+        stored = Store(inputs.survey.store_url).output(frozen.stages["sample"])
+        if not stored["sample"].read().equals(sample):
             notes.append("It differs from the frozen sample, which stands until `rerun --redraw`.")
-    elif settings.responses.link == "company":
-        checks.append(partial(_check_responses, inputs, tables, sample, classification))
-    report = found.understood["sample"]
-    found.understood["sample"] = replace(report, notes=[*report.notes, *notes, *adoption.notes])
-    for check in checks:
-        try:
-            check()
-        except EconsurveyError as error:
-            found.errors.append(error)
+    found.note("sample", *notes, *adoption.notes)
+    with found.collecting():
+        require_suitable(sample, settings)
+    with found.collecting():
+        require_known_members(settings, classification.industries)
+    with found.collecting():
+        refuse_overrides(tables.get("overrides"), classification.industries)
+    if not frozen and settings.responses.link == "company":
+        _check_responses(inputs, tables, sample, classification)
 
 
 def _check_editing(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
@@ -173,16 +172,14 @@ def _check_words(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
 
 
 def _check_mailing(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
-    if all(name in tables for name in KEYS if inputs.source(name)):
+    if _were_read(inputs, tables, *KEYS):
         mailing.require_columns(inputs.survey, inputs.year)
 
 
 def _check_breakdowns(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     settings = inputs.survey.settings
-    name, chosen = (
-        "sample" if settings.adopts_sample else "register",
-        settings.estimation.breakdowns,
-    )
+    name = "sample" if settings.adopts_sample else "register"
+    chosen = settings.estimation.breakdowns
     if name not in tables or not chosen:
         return
     class_columns.locate(inputs.survey.required_source(name, inputs.year), chosen)
@@ -195,7 +192,7 @@ def _check_breakdowns(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> 
 
 
 def _check_codes(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
-    if any(inputs.source(name) and name not in tables for name in ("naics", "industries")):
+    if not _were_read(inputs, tables, "naics", "industries"):
         return
     industries = inputs.industry_map()
     if "sample" not in tables:  # whose own labels are known once it is adopted
@@ -217,11 +214,7 @@ def _check_segments(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> No
 def _check_response_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     """Once a sample is frozen, `_check_against_sample` does this."""
     frames = [tables[name] for name in ("register", "nonemployers", "sample") if name in tables]
-    if (
-        frames
-        and "responses" in tables
-        and not Store(inputs.survey.store_url).latest_good(inputs.year)
-    ):
+    if frames and "responses" in tables and not _frozen(inputs):
         known = pd.concat(frame.filter(["company_id", "establishment_id"]) for frame in frames)
         other = "the sample" if "sample" in tables else "the frame"
         refuse_lost_zeros(tables["responses"], known, inputs.survey.settings, other=other)
@@ -234,9 +227,7 @@ def _check_update_ids(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> 
 
 def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
     """Check what needs no sample, building the frame of the overridden companies alone."""
-    if "overrides" not in tables or any(
-        inputs.source(name) and name not in tables for name in ("naics", "industries")
-    ):
+    if "overrides" not in tables or not _were_read(inputs, tables, "naics", "industries"):
         return
     overrides, industries = tables["overrides"], inputs.industry_map()
     require_industry_codes(of_actions(overrides, INDUSTRY, MOVE), industries)
@@ -255,9 +246,9 @@ def _check_overrides(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> N
 
 
 def _check_against_sample(inputs: SurveyInputs, tables: dict[str, pd.DataFrame]) -> None:
-    store = Store(inputs.survey.store_url)
-    if not (frozen := store.latest_good(inputs.year)):
+    if not (frozen := _frozen(inputs)):
         return
+    store = Store(inputs.survey.store_url)
     frame, sample = (store.output(frozen.stages[name]) for name in ("frame", "sample"))
     classification = read_classification(frame)
     require_same_structure(classification, inputs.survey.settings)
@@ -301,10 +292,8 @@ def _check_responses(
         registered=registered,
     )
     if responses.reports is not None:
-        forms, requests = (
-            Forms(responses.reports, companies, None, settings),
-            of_actions(overrides, IMPUTE),
-        )
+        forms = Forms(responses.reports, companies, None, settings)
+        requests = of_actions(overrides, IMPUTE)
         named_cells(of_actions(overrides, CONFIRM), forms)
         named_cells(requests[~whole_companies(requests, responses.classes, companies)], forms)
     if len(of_actions(overrides, OUTLIER_WEIGHT)):
@@ -318,6 +307,15 @@ def _check_responses(
         ).adjustment.weights
         values = key_values(companies, responses.amounts, settings)
         reduce_outliers(weights, values, settings, overrides=overrides)
+
+
+def _were_read(inputs: SurveyInputs, tables: dict[str, pd.DataFrame], *names: str) -> bool:
+    """Say whether, of these inputs, all that the survey has could be read."""
+    return all(name in tables for name in names if inputs.source(name))
+
+
+def _frozen(inputs: SurveyInputs) -> Manifest | None:
+    return Store(inputs.survey.store_url).latest_good(inputs.year)
 
 
 def _in_scope(register: pd.DataFrame, inputs: SurveyInputs) -> pd.DataFrame:

@@ -54,14 +54,6 @@ def compare_revisions(store: Store, year: int, first: int, second: int) -> Diffe
         cells = _moved(
             *(read_table(store, year, "estimates", revision=r).data for r in (first, second))
         )
-    tables = [{name: stage.tables for name, stage in m.stages.items()} for m in (before, after)]
-    digests = [
-        {
-            name: [[f.sha256 for f in table] for table in stage.values()]
-            for name, stage in side.items()
-        }
-        for side in tables
-    ]
     return Differences(
         before,
         after,
@@ -70,7 +62,7 @@ def compare_revisions(store: Store, year: int, first: int, second: int) -> Diffe
             for name, old, new in _changed(_inputs(before), _inputs(after))
         ],
         settings=list(_setting_changes(before, after)),
-        stages=[name for name, _, _ in _changed(*digests) if name != "publish"],
+        stages=[name for name, _, _ in _changed(_digests(before), _digests(after))],
         cells=cells,
     )
 
@@ -92,12 +84,12 @@ def movers(store: Store, differences: Differences, cells: pd.DataFrame) -> list[
         )
 
     before, after = year(differences.before), year(differences.after)
-    structure = structure_of(Settings.model_validate(differences.after.settings))
-    cells = cells.dropna(subset=["prior", "current"])
-    # No company's share adds up to a ratio, or to a group that lists other industries now.
     old, new = (
         Settings.model_validate(m.settings) for m in (differences.before, differences.after)
     )
+    structure = structure_of(new)
+    cells = cells.dropna(subset=["prior", "current"])
+    # No company's share adds up to a ratio, or to a group that lists other industries now.
     regrouped = [
         n for n, own in new.estimation.groups.items() if own != old.estimation.groups.get(n)
     ]
@@ -128,6 +120,14 @@ def _moved(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     return ranked.sort_values(["far", "size"], ascending=False, kind="stable")[
         moved.columns
     ].reset_index(drop=True)
+
+
+def _digests(manifest: Manifest) -> dict[str, list[list[str]]]:
+    return {
+        name: [[file.sha256 for file in table] for table in stage.tables.values()]
+        for name, stage in manifest.stages.items()
+        if name != "publish"
+    }
 
 
 def _inputs(manifest: Manifest) -> dict[str, str]:

@@ -11,7 +11,7 @@ from econsurvey.errors import InputError, Problem
 
 SHOWN_ROWS = 5
 SHOWN_EXAMPLES = 3
-_EXAMPLE_LENGTH = 40
+EXAMPLE_LENGTH = 40
 
 
 class Findings:
@@ -33,7 +33,7 @@ class Findings:
         """Record a fault at some rows; with no rows there is no fault."""
         if len(rows):
             shown = tuple(np.sort(rows)[:SHOWN_ROWS].tolist())
-            quoted = tuple(example[:_EXAMPLE_LENGTH] for example in examples)
+            quoted = tuple(example[:EXAMPLE_LENGTH] for example in examples)
             self.extend([Problem(file, fault, remedy, column, shown, len(rows), quoted)])
 
     def extend(self, problems: Iterable[Problem]) -> None:

@@ -2,8 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def echo_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: str) -> None:
@@ -17,6 +21,11 @@ def echo_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: s
 def echo_aside(line: str) -> None:
     """Say how a command runs, apart from its results."""
     click.secho(line, err=True, dim=True)
+
+
+def domain_name(cell: "pd.Series") -> str:
+    """Name a cell's segment, if it is a total, or else its level and code."""
+    return str(cell["segment"]) if cell["level"] == "total" else f"{cell['level']} {cell['code']}"
 
 
 def figure(value: float, decimals: int | None = None) -> str:

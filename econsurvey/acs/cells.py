@@ -14,6 +14,7 @@ import pandas as pd
 
 from econsurvey.acs.api_reply import ApiReply, is_json
 from econsurvey.errors import InputError, Problem
+from econsurvey.findings import EXAMPLE_LENGTH, SHOWN_EXAMPLES, SHOWN_ROWS
 from econsurvey.inputs.formats.detect import open_table
 from econsurvey.inputs.formats.limits import check_unpacked
 from econsurvey.inputs.formats.packing import ZIP_MAGIC
@@ -43,14 +44,17 @@ def refusal(
     """Describe a fault of the file, or of `cells`, whose index holds their row numbers."""
     if cells is None:
         return InputError([Problem(str(path), fault, remedy, column)])
-    rows, examples = tuple(cells.index[:5]), tuple(cell[:40] for cell in cells.unique()[:3])
+    rows = tuple(cells.index[:SHOWN_ROWS])
+    examples = tuple(cell[:EXAMPLE_LENGTH] for cell in cells.unique()[:SHOWN_EXAMPLES])
     return InputError([Problem(str(path), fault, remedy, column, rows, len(cells), examples)])
 
 
 def uneven_rows(path: Path, rows: list[int], width: int) -> InputError:
     fault = f"the number of fields is not the header's {width}"
     remedy = "Numbers with commas need quotes, or the file was cut short."
-    return InputError([Problem(str(path), fault, remedy, None, tuple(rows[:5]), len(rows))])
+    return InputError(
+        [Problem(str(path), fault, remedy, None, tuple(rows[:SHOWN_ROWS]), len(rows))]
+    )
 
 
 @contextmanager

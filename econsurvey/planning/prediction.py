@@ -86,10 +86,8 @@ def predict(terms: pd.DataFrame, scatter: Scatter) -> tuple[pd.DataFrame, float]
 
     An industry that last year lacked takes the pooled kappa, and the others' ratio to payroll.
     """
-    known, new = (
-        scatter.industries.reindex(terms.index),
-        ~terms.index.isin(scatter.industries.index),
-    )
+    known = scatter.industries.reindex(terms.index)
+    new = ~terms.index.isin(scatter.industries.index)
     kappa = known["kappa"].mask(new, scatter.kappa)
     rse = 100 * (terms["trend"] + kappa**2 * terms["model"]) ** 0.5 / terms["payroll"]
     totals = known["ratio"] * terms["payroll"]

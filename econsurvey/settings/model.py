@@ -140,6 +140,23 @@ class Settings(Section):
             raise ValueError("units.register: the register's size is employment, which is no money")
         return self
 
+    @model_validator(mode="after")
+    def _databases_fit(self) -> Self:
+        for name, location in self.inputs.items():
+            form = self.formats.get(name, FormatSettings())
+            if is_url(location) and bool(form.table) == bool(form.query):
+                raise ValueError(
+                    f"inputs.{name} is a URL, so it must be a database's; set either table or "
+                    f"query under [formats.{name}]"
+                )
+            if not is_url(location) and (form.table or form.query):
+                raise ValueError(f"[formats.{name}] is for a database; make inputs.{name} its URL")
+        return self
+
+    @field_serializer("inputs")
+    def _without_passwords(self, inputs: dict[str, str]) -> dict[str, str]:
+        return {name: without_secrets(location) for name, location in inputs.items()}
+
     @property
     def hierarchy(self) -> "Hierarchy":
         return self.classification.hierarchy
@@ -184,23 +201,6 @@ class Settings(Section):
     @property
     def adopts_sample(self) -> bool:
         return "sample" in self.inputs
-
-    @model_validator(mode="after")
-    def _databases_fit(self) -> Self:
-        for name, location in self.inputs.items():
-            form = self.formats.get(name, FormatSettings())
-            if is_url(location) and bool(form.table) == bool(form.query):
-                raise ValueError(
-                    f"inputs.{name} is a URL, so it must be a database's; set either table or "
-                    f"query under [formats.{name}]"
-                )
-            if not is_url(location) and (form.table or form.query):
-                raise ValueError(f"[formats.{name}] is for a database; make inputs.{name} its URL")
-        return self
-
-    @field_serializer("inputs")
-    def _without_passwords(self, inputs: dict[str, str]) -> dict[str, str]:
-        return {name: without_secrets(location) for name, location in inputs.items()}
 
     @property
     def signed_items(self) -> list[str]:

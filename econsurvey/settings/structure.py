@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from econsurvey.errors import SettingsError
 from econsurvey.settings.model import Settings
 from econsurvey.settings.names import suggest
-from econsurvey.settings.sections.office import NO_AREAS, SYSTEMS, ClassificationSettings
+from econsurvey.settings.sections.office import NO_AREAS, SYSTEMS, US_AREAS, ClassificationSettings
 from econsurvey.vocabulary import GROUP_LEVELS, NATION, SECTORS
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def with_structure(settings: Settings, *, origin: str) -> Settings:
 def _misspelt(settings: Settings) -> list[str]:
     files = {
         "classification.system": (settings.classification.file, SYSTEMS),
-        "geography.areas": (settings.geography.file, ("us", NO_AREAS)),
+        "geography.areas": (settings.geography.file, (US_AREAS, NO_AREAS)),
     }
     return [
         f"{setting}: {file!r} is neither a file's name nor a known one; {suggest(file, known)}"

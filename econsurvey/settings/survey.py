@@ -39,18 +39,12 @@ class Survey:
         """Return where the input `name` is for a survey year, or None if the survey has none."""
         if name in _REPLACED_BY_SAMPLE and self.settings.adopts_sample:
             return None
-        if name == "industries":
-            pattern = self.settings.design.industries
-            if not Path(pattern).suffix:
-                return None
-        elif name in ("classification", "areas"):
-            section = self.settings.geography if name == "areas" else self.settings.classification
-            if section.file is None:
-                return None
-            pattern = section.file
-        elif name in self.settings.inputs:
-            pattern = self.settings.inputs[name]
-        else:
+        named_elsewhere = {
+            "industries": self.settings.design.file,
+            "classification": self.settings.classification.file,
+            "areas": self.settings.geography.file,
+        }
+        if (pattern := (self.settings.inputs | named_elsewhere).get(name)) is None:
             return None
 
         def under(section: Mapping[str, _Value], default: _Value) -> tuple[_Value, int]:

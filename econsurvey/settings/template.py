@@ -106,7 +106,8 @@ def survey_template(
 ) -> str:
     """Return the text of a `survey.toml`, with the optional `inputs` switched on.
 
-    `columns` holds the lines under `[columns.register]`, and the last two those of their sections.
+    `columns` holds the lines under `[columns.register]`, and `classification` and `geography`
+    those of their sections.
     """
     settings, inputs = make_settings({"preset": preset}), inputs or {}
     lines = [

@@ -1,4 +1,4 @@
-"""Bringing amounts to dollars, whatever unit each input keeps them in."""
+"""Bringing amounts to whole units of the currency, whatever unit each input keeps them in."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from econsurvey.settings.model import Settings
 
 
 def in_dollars(table: pd.DataFrame, name: str, settings: Settings) -> pd.DataFrame:
-    """Return the input `name` with its amounts in dollars."""
+    """Return the input `name` with its money in whole units, be they dollars or not."""
     if name == "overrides":
         return _corrections_in_dollars(table, settings)
     factors = settings.unit_factors(name)

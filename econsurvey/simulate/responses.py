@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from econsurvey.arrays import Bools
 from econsurvey.errors import MethodError, SettingsError
-from econsurvey.methods.matching import arrow_ids
+from econsurvey.methods.matching import is_among
 from econsurvey.simulate.activity import KEYS, Outcomes, employer_outcomes, nonemployer_outcomes
 from econsurvey.simulate.chance import uniform
 from econsurvey.simulate.scope import company_ids, require_columns
@@ -60,23 +59,18 @@ def _sampled(
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     wanted = pd.Series(companies).astype("str")
     require_columns(establishments, "register", "company_id")
-    establishments = establishments[_among(company_ids(establishments), wanted)]
-    found = _among(wanted, company_ids(establishments))
+    establishments = establishments[is_among(company_ids(establishments), wanted)]
+    found = is_among(wanted, company_ids(establishments))
     if nonemployers is not None:
         require_columns(nonemployers, "nonemployer table", "company_id")
-        nonemployers = nonemployers[_among(nonemployers["company_id"], wanted)]
-        found = found | _among(wanted, nonemployers["company_id"])
+        nonemployers = nonemployers[is_among(nonemployers["company_id"], wanted)]
+        found = found | is_among(wanted, nonemployers["company_id"])
     if not found.all():
         raise MethodError(
             f"{np.count_nonzero(~found):,} sampled companies are in neither the register nor the "
             "nonemployers; give the tables that the sample was drawn from."
         )
     return establishments, nonemployers
-
-
-def _among(ids: pd.Series, others: pd.Series) -> Bools:
-    # Series.isin would turn `others` into Python objects one by one.
-    return np.asarray(pc.is_in(arrow_ids(ids), value_set=arrow_ids(others)), dtype=bool)
 
 
 def _forms(

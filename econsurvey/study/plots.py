@@ -85,9 +85,8 @@ def _by_industry(
     for axes, scope in zip(panels, scopes, strict=True):
         for place, method in enumerate(methods):
             rows = shown[(shown["scope"] == scope) & (shown["method"] == method)]
-            across = (place + 0.2 + 0.6 * ((0.5 + np.arange(len(rows)) * _GOLDEN) % 1)) / len(
-                methods
-            )
+            scattered = (0.5 + np.arange(len(rows)) * _GOLDEN) % 1
+            across = (place + 0.2 + 0.6 * scattered) / len(methods)
             x = groups.get_indexer(pd.Index(rows["group"])) + 0.84 * (across - 0.5)
             y, biased = rows[column].to_numpy(), rows["biased"].to_numpy()
             _, colour, marker = _STYLES[method]

@@ -5,7 +5,7 @@ import pandas as pd
 from econsurvey.errors import SettingsError
 from econsurvey.notebook import Design
 from econsurvey.settings import Settings
-from econsurvey.settings.sections.estimation import EstimationSettings, ResponseSettings
+from econsurvey.settings.sections.estimation import ResponseSettings
 from econsurvey.simulate.activity import KEYS, true_activity
 from econsurvey.stages.responses.amounts import process_responses
 from econsurvey.study.options import StudyOptions
@@ -71,7 +71,7 @@ def study_amounts(
 
     rows = design.establishments
     if options.item:
-        parts = _parts(options.item, settings.estimation)
+        parts = settings.estimation.parts[options.item]
         rows = true_activity(rows, items=list(dict.fromkeys(parts)), seed=settings.seed, year=year)
         values = rows[parts].sum(axis=1)
     elif options.variable not in rows or (values := rows[options.variable]).isna().any():
@@ -84,9 +84,3 @@ def study_amounts(
     return process_responses(
         census, rows, narrowed, classification=design.classification, parts_only=True
     ).amounts
-
-
-def _parts(item: str, estimation: EstimationSettings) -> list[str]:
-    if item not in estimation.totals:
-        return [item]
-    return [leaf for part in estimation.totals[item] for leaf in _parts(part, estimation)]

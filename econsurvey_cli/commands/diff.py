@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from econsurvey_cli import options
-from econsurvey_cli.layout import echo_table, figure
+from econsurvey_cli.layout import domain_name, echo_table, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,8 +65,7 @@ def diff(survey: Path, year: int, revisions: tuple[int, ...], top: int, to: Path
 
 
 def _name(cell: "pd.Series") -> str:
-    place = cell["segment"] if cell["level"] == "total" else f"{cell['level']} {cell['code']}"
-    return f"{place} {cell['geography']} {cell['item']}"
+    return f"{domain_name(cell)} {cell['geography']} {cell['item']}"
 
 
 def _echo_cells(cells: "pd.DataFrame", *, ratios: set[str]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from econsurvey_cli import options
-from econsurvey_cli.layout import echo_table, figure
+from econsurvey_cli.layout import domain_name, echo_table, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ def explain(
     store = Store(load_survey(survey).store_url)
     found = explain_cell(store, year, code, revision=revision, **keys)
     cell, change, companies = found.cell, found.change, found.companies
-    place = cell["segment"] if cell["level"] == "total" else f"{cell['level']} {cell['code']}"
+    place = domain_name(cell)
     click.secho("CONFIDENTIAL: this names companies.", bold=True)
     click.echo(f"{year} revision {found.revision}: {cell['item']}, {place}, {cell['geography']}")
     if found.others:

@@ -76,9 +76,8 @@ def check(survey: Path, year: int) -> None:
 
     findings = check_inputs(SurveyInputs(load_survey(survey), year))
     for name, report in findings.understood.items():
-        left = f", and {report.filtered_out:,} left out by [rows.{name}]" * bool(
-            report.filtered_out
-        )
+        filtered = report.filtered_out
+        left = f", and {filtered:,} left out by [rows.{name}]" * bool(filtered)
         click.echo(f"{name}: {report.rows:,} rows from {', '.join(report.files)}{left}")
         columns = (c if c == theirs else f"{c} = {theirs}" for c, theirs in report.columns.items())
         click.echo(f"  columns: {', '.join(columns)}")

@@ -181,6 +181,11 @@ def round_half_away(values: ArrayLike, decimals: int = 0) -> Floats:
     return np.asarray(np.where(scaled < 2**52, rounded, exact) + 0.0)
 
 
+def format_rounded(value: ArrayLike, decimals: int = 0) -> str:
+    """Return one figure as a table prints it, with commas between thousands."""
+    return f"{float(round_half_away(value, decimals)):,.{decimals}f}"
+
+
 def _apart(a: Floats, b: Floats, r: Floats | float) -> Floats:
     """Return sqrt(a² + b² - 2 r a b), in a form that is never negative under the root."""
     return np.asarray(np.hypot(a - r * b, np.sqrt(1 - np.square(r)) * b))
@@ -204,8 +209,3 @@ def _check_multiplier(multiplier: float) -> None:
 
 def _clear_of_zero(lower: Floats, upper: Floats, *, size: Floats) -> Bools:
     return np.asarray((lower > _NOISE * size) | (upper < -_NOISE * size))
-
-
-def format_rounded(value: ArrayLike, decimals: int = 0) -> str:
-    """Return one figure as a table prints it, with commas between thousands."""
-    return f"{float(round_half_away(value, decimals)):,.{decimals}f}"

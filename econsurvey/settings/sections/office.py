@@ -118,7 +118,7 @@ _places = lru_cache(maxsize=16)(Geography)
 def _hierarchy(
     system: str, scope: tuple[str, ...] | None, lost_zeros: bool | None, digits: int, rows: Rows
 ) -> "Hierarchy":
-    # These import pandas, which a command that only reads the settings does not wait for.
+    # This imports pandas, which a command that only reads the settings does not wait for.
     from econsurvey.methods.frame.systems import hierarchy_of
 
     return hierarchy_of(system, scope, rows, lost_zeros=lost_zeros, digits=digits)

@@ -1,6 +1,5 @@
 """Last year's estimates on this year's basis."""
 
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from econsurvey.methods.imputation.stored import read_imputations
 from econsurvey.methods.matching import is_among
 from econsurvey.methods.override_actions import MOVE, RESTATE, restate_shares
 from econsurvey.settings import Settings
+from econsurvey.stages.change.prior_slices import Stages
 from econsurvey.stages.change.restated_payroll import (
     open_cases,
     restate_payrolls,
@@ -48,8 +48,6 @@ from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.stage import stored_variance
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, Table, read_if_any
-
-Stages = Mapping[str, Output]
 
 
 def restate_prior(

@@ -26,7 +26,7 @@ class Bridge:
     """What the frames and the concordance say about the way from one basis to the other.
 
     old_payroll: last year's frame `payroll` by `naics`.
-    concordance, establishments, flows: as `methods.restatement.new_codes` takes them.
+    concordance, establishments, flows: as `new_codes` takes them.
     """
 
     old: IndustryMap
@@ -85,7 +85,7 @@ def plan_moves(
     no sector, as a nonemployer's, has no parts.
 
     own_payroll: last year's `payroll` by `company_id` and `naics`.
-    overrides: the table that `inputs.overrides.restate_shares` returns.
+    overrides: the table that `methods.override_actions.restate_shares` returns.
     """
     records = records[["company_id", *CODES]].astype("str").assign(record=range(len(records)))
     cases = _old_codes(records[records["sector"].notna()], bridge, own_payroll)
