@@ -18,6 +18,8 @@ from econsurvey.sources.source import Source
 
 SETTINGS_FILE = "survey.toml"
 _REPLACED_BY_SAMPLE = ("register", "nonemployers")
+# These files are not named under [inputs].
+_SECTION_NAMING = {"industries": "design", "classification": "classification", "areas": "geography"}
 _Value = TypeVar("_Value")
 
 
@@ -39,12 +41,11 @@ class Survey:
         """Return where the input `name` is for a survey year, or None if the survey has none."""
         if name in _REPLACED_BY_SAMPLE and self.settings.adopts_sample:
             return None
-        named_elsewhere = {
-            "industries": self.settings.design.file,
-            "classification": self.settings.classification.file,
-            "areas": self.settings.geography.file,
-        }
-        if (pattern := (self.settings.inputs | named_elsewhere).get(name)) is None:
+        if name in _SECTION_NAMING:
+            pattern = getattr(self.settings, _SECTION_NAMING[name]).file
+        else:
+            pattern = self.settings.inputs.get(name)
+        if pattern is None:
             return None
 
         def under(section: Mapping[str, _Value], default: _Value) -> tuple[_Value, int]:
