@@ -18,6 +18,8 @@ from econsurvey.sources.source import Source
 
 SETTINGS_FILE = "survey.toml"
 _REPLACED_BY_SAMPLE = ("register", "nonemployers")
+# These files are not named under [inputs].
+_SECTION_NAMING = {"industries": "design", "classification": "classification", "areas": "geography"}
 _Value = TypeVar("_Value")
 
 
@@ -39,18 +41,11 @@ class Survey:
         """Return where the input `name` is for a survey year, or None if the survey has none."""
         if name in _REPLACED_BY_SAMPLE and self.settings.adopts_sample:
             return None
-        if name == "industries":
-            pattern = self.settings.design.industries
-            if not Path(pattern).suffix:
-                return None
-        elif name in ("classification", "areas"):
-            section = self.settings.geography if name == "areas" else self.settings.classification
-            if section.file is None:
-                return None
-            pattern = section.file
-        elif name in self.settings.inputs:
-            pattern = self.settings.inputs[name]
+        if name in _SECTION_NAMING:
+            pattern = getattr(self.settings, _SECTION_NAMING[name]).file
         else:
+            pattern = self.settings.inputs.get(name)
+        if pattern is None:
             return None
 
         def under(section: Mapping[str, _Value], default: _Value) -> tuple[_Value, int]:
