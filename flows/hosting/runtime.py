@@ -42,6 +42,7 @@ _NO_CONSOLE_LOGS = {
 QUIET = _NO_TELEMETRY | _NO_CONSOLE_LOGS
 _NOISY_LIBRARIES = ("dask", "distributed", "great_expectations", "tornado")
 _adopted: set[str] = set()
+_last_read: list[dict[str, str] | None] = []
 
 
 def quiet_libraries() -> None:
@@ -192,9 +193,13 @@ def _has_profiles() -> bool:
 
 def _may_be_configured() -> bool:
     variables = {name.upper() for name in os.environ}
-    return bool(
-        variables & {"PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"}
-        or _has_profiles()
+    named = variables & {"PREFECT_API_URL", "PREFECT_PROFILE", "PREFECT_PROFILES_PATH"}
+    return bool(named) or _has_files()
+
+
+def _has_files() -> bool:
+    return (
+        _has_profiles()
         or Path("prefect.toml").exists()
         or any(map(_may_configure_prefect, (Path(".env"), Path("pyproject.toml"))))
     )
@@ -247,7 +252,17 @@ def _reload_prefect_settings(changed: Iterable[str]) -> None:
     # Prefect reads the environment once, on import.
     context = sys.modules.get("prefect.context")
     if context and any(name.startswith("PREFECT_") for name in changed):
-        context.refresh_global_settings_context()
+        # It takes a tenth of a second, and a warm run's settings are mostly those of its parent.
+        sources = _variables_alone()
+        if sources is None or _last_read != [sources]:
+            context.refresh_global_settings_context()
+            _last_read[:] = [sources]
+
+
+def _variables_alone() -> dict[str, str] | None:
+    """Return all that Prefect's settings come from, or None if a file may be among it."""
+    found = {k: v for k, v in os.environ.items() if k == "HOME" or k.upper().startswith("PREFECT_")}
+    return None if "PREFECT_PROFILES_PATH" in map(str.upper, found) or _has_files() else found
 
 
 def _join(url: str, say: Callable[[str], None] | None) -> None:

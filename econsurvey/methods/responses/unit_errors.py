@@ -88,23 +88,29 @@ def unit_errors(
             if (far & shown).any():
                 # One error makes others of its size likely.
                 reason[far & (shown | (beyond >= _ERROR - _SHOULDER)) & (reason == "")] = name
-    judged = reports.assign(ratio=10**ratio, multiple=10**distance, reason=reason)
-    return judged[judged["reason"] != ""]
+    doubtful = np.flatnonzero(reason != "")
+    return reports.take(doubtful).assign(
+        ratio=10 ** ratio.to_numpy()[doubtful],
+        multiple=10 ** distance[doubtful],
+        reason=pd.array(reason[doubtful], dtype="str"),
+    )
 
 
 def _usual(ratio: pd.Series, sector: pd.Series, plausible: tuple[float, float]) -> pd.Series:
     """Return the usual log ratio of each report's sector, or of all where that is not credible."""
-    low, high = plausible
-    centres = list(_centres(ratio.to_numpy()))
+    (low, high), ratios = plausible, ratio.to_numpy()
+    centres = list(_centres(ratios))
     overall = next((centre for centre in centres if low <= 10**centre <= high), centres[0])
 
-    def of_sector(peers: pd.Series) -> float:
+    def of_sector(peers: Floats) -> float:
         if len(peers) < _FEWEST_PEERS:
             return overall
-        centre = min(_centres(peers.to_numpy()), key=lambda centre: abs(centre - overall))
+        centre = min(_centres(peers), key=lambda centre: abs(centre - overall))
         return centre if abs(centre - overall) < _FURTHEST_SECTOR else overall
 
-    return ratio.groupby(sector, dropna=False, observed=True).transform(of_sector)
+    number, sectors = pd.factorize(sector, use_na_sentinel=False)
+    usual = np.array([of_sector(ratios[number == own]) for own in range(len(sectors))])
+    return pd.Series(usual[number], ratio.index)
 
 
 def _centres(ratios: Floats) -> Iterator[float]:
@@ -112,11 +118,15 @@ def _centres(ratios: Floats) -> Iterator[float]:
     ordered = np.sort(ratios)
     ends = np.searchsorted(ordered, ordered + _HALFWAY, side="right")
     start = int(np.argmax(ends - np.arange(len(ordered))))
-    densest = float(np.median(ordered[start : ends[start]]))
+    densest = _middle(ordered[start : ends[start]])
     for shift in (0, -_ERROR, _ERROR):
         near = ordered[np.abs(ordered - densest - shift) <= _HALFWAY]
         if not shift or (np.abs(near - densest - shift) < 1).sum() >= max(2, 0.15 * len(ordered)):
-            yield float(np.median(near))
+            yield _middle(near)
+
+
+def _middle(ordered: Floats) -> float:
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def _are_many(far: Bools, shoulder: Bools) -> bool:
