@@ -15,6 +15,7 @@ from econsurvey.store.manifest import StageRecord, StoredFile
 from econsurvey.store.revisions import Store
 
 REMEMBERED_BYTES = 160 << 20
+_PARQUET = {"compression": "lz4", "write_statistics": False, "write_batch_size": 1 << 15}
 _Read = tuple["StoredTable", tuple[str, ...] | None]
 _remembered: ContextVar[dict[_Read, pa.Table] | None] = ContextVar("remembered", default=None)
 
@@ -40,14 +41,14 @@ class Folder:
 
     def write(self, name: str, table: pd.DataFrame, *, part: int | None = None) -> StoredFile:
         """Write a table, or one part of it. Writing it twice is harmless."""
-        arrow = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+        arrow = _to_arrow(table)
         coded = [
             field.name
             for field in arrow.schema
             if pa.types.is_dictionary(field.type) or pa.types.is_integer(field.type)
         ]
         sink = pa.BufferOutputStream()
-        pq.write_table(arrow, sink, compression="lz4", use_dictionary=coded, write_statistics=False)
+        pq.write_table(arrow, sink, use_dictionary=coded, **_PARQUET)
         file = f"{name}{'' if part is None else f'-{part:04d}'}.parquet"
         return self.write_file(file, memoryview(sink.getvalue()), rows=len(table))
 
@@ -56,6 +57,16 @@ class Folder:
         Store(self.root).refuse_committed(f"{self.path}/{name}")
         files.write(f"{self.root}/{self.path}/{name}", data)
         return StoredFile(path=f"{self.path}/{name}", sha256=files.sha256(data), rows=rows)
+
+
+def _to_arrow(table: pd.DataFrame) -> pa.Table:
+    """A column that is declared full spares Parquet a mark for each row."""
+    arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    fields = [
+        field.with_nullable(column.null_count > 0 or not len(column))
+        for field, column in zip(arrow.schema, arrow.columns, strict=True)
+    ]
+    return pa.Table.from_arrays(arrow.columns, schema=pa.schema(fields))
 
 
 @dataclass(frozen=True)
