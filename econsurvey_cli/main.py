@@ -26,7 +26,7 @@ from econsurvey_cli.commands import (
     study,
     verify,
 )
-from flows.hosting import streams
+from flows.hosting import allocators, streams
 from tasks.plumbing import proxies
 
 # What these do matters more than what they print.
@@ -92,6 +92,7 @@ def main() -> None:
     streams.fill_closed()
     if _WORKING.intersection(sys.argv[1:2]):
         streams.open_forgiving()
+        allocators.keep_freed_memory()
     os.environ.update(proxies.exempting())
     try:
         cli(prog_name="econsurvey")

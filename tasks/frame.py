@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from functools import partial
-from uuid import uuid4
 
 import pandas as pd
 
@@ -37,6 +36,7 @@ READS = Reads(
     overrides=(INDUSTRY,),
 )
 ROWS_PER_PARTITION = 2_000_000
+_FEW_PARTITIONS = 8
 _KEPT_IN = {
     "register": ("establishments", "excluded"),
     "nonemployers": ("nonemployer_frame", "excluded_nonemployers"),
@@ -76,7 +76,9 @@ def refuse_unknown_targets(run: Run, frame: StageOutput) -> None:
 
 
 def partition_count(rows: int) -> int:
-    return min(1 << (rows // ROWS_PER_PARTITION).bit_length(), MOST_PARTITIONS)
+    count = 1 << (rows // ROWS_PER_PARTITION).bit_length()
+    # Smaller ones are quicker by the row, but each costs a working file for every slice.
+    return 2 * count if 1 < count < _FEW_PARTITIONS else min(count, MOST_PARTITIONS)
 
 
 def _spill_inputs(work: Work) -> dict[str, Partitioned]:
@@ -85,9 +87,7 @@ def _spill_inputs(work: Work) -> dict[str, Partitioned]:
     # Nonemployers have few columns, so a partition holds more of them.
     sizes = {name: estimated_rows(source) for name, source in sources.items()}
     count = partition_count(max(size // (1 if n == "register" else 3) for n, size in sizes.items()))
-    # A killed run's tasks may still be writing on the cluster, under the same revision number.
-    into = f"{work.run.draft.scratch}/{uuid4().hex}"
-    spread = partial(work.map, step="reading")
+    into, spread = work.scratch_folder, partial(work.map, step="reading")
     outcomes: dict[str, Partitioned | InputError | None] = dict.fromkeys(sources)
     for name in (name for name in sources if is_worth_slicing(sizes[name])):
         with suppress(InputError):  # the one pass reports it, with all else that is wrong

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,6 +17,7 @@ from benchmarks.speed.report import Comparison, require
 from econsurvey.store.revisions import Store
 
 _RERUN = ("--year", YEAR, "--from", "responses", "--reason", "A correction", "--no-publish")
+_SETTLE_SECONDS = 2
 
 
 @contextmanager
@@ -54,6 +56,7 @@ def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
     reused = set(Store(str(survey / "store")).revisions(YEAR)[-1].reused)
     kept = reused & {"responses", "estimates", "variance"}
     require(not (corrected and kept), "a stage was not rerun")
+    time.sleep(_SETTLE_SECONDS * warm)  # `serve` readies its next fork, at the other side's cost
     # A warm run is no child of its command, so its memory is not seen.
     return Measured(measured.seconds)
 

@@ -2,8 +2,9 @@
 
 import contextlib
 import json
+import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from econsurvey.errors import EconsurveyError, StoreError
@@ -31,6 +32,7 @@ class Draft:
     year: int
     revision: int
     hold: Hold
+    _tidying: list[threading.Thread] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def path(self) -> str:
@@ -45,8 +47,20 @@ class Draft:
         """A folder that every worker reaches, for files that are no part of the revision."""
         return f"{self.url}/{_SCRATCH}"
 
+    def tidy_meanwhile(self, url: str) -> None:
+        """Remove a folder of `scratch` while the run goes on, as gigabytes take seconds."""
+        self._tidying.append(
+            thread := threading.Thread(target=files.tidy, args=(url,), daemon=True)
+        )
+        thread.start()
+
+    def finish_tidying(self) -> None:
+        while self._tidying:
+            self._tidying.pop().join()
+
     def commit(self, manifest: Manifest) -> None:
         """Make the revision exist. Repeating this with the same manifest is harmless."""
+        self.finish_tidying()
         files.tidy(self.scratch)
         files.create(f"{self.store.root}/{FORMAT_FILE}", json.dumps({"format": FORMAT}).encode())
         self._commit(MANIFEST_FILE, manifest)
@@ -83,6 +97,7 @@ def new_revision(store: Store, year: int, *, command: str = "") -> Iterator[Draf
                 hold.confirm()
                 yield draft
             finally:
+                draft.finish_tidying()
                 # The next run does whatever fails here, which must not hide this run's outcome.
                 with contextlib.suppress(OSError, EconsurveyError):
                     hold.confirm()

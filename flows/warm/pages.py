@@ -7,14 +7,13 @@ With the faults of new memory, that is a third of a short run.
 import ctypes
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from pathlib import Path
 
+from flows.hosting.allocators import keep_freed_memory
+
 _MADV_POPULATE_WRITE = 23  # Linux before 5.14 refuses it, and runs then copy as they go
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _STEP_BYTES = 4 << 20
 _HEAP_BYTES = 128 << 20
-_LARGEST_IN_HEAP = 32 << 20
 _WRITABLE = re.compile(rb"^(\w+)-(\w+) rw-p .*?^Anonymous: +(\d+) kB", re.MULTILINE | re.DOTALL)
 
 
@@ -22,9 +21,7 @@ def take_faults(*, until: Callable[[], bool]) -> None:
     """Give this process its own copy of its memory, and a heap ready for use."""
     libc = ctypes.CDLL(None)
     libc.madvise.argtypes = [ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int]
-    with suppress(AttributeError):  # only glibc has it
-        libc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
-        libc.mallopt(_M_TRIM_THRESHOLD, 2 * _HEAP_BYTES)
+    keep_freed_memory()
     if until():
         return
     for start, end in _in_use():

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any, Protocol, cast
+from uuid import uuid4
 
 import pandas as pd
 from prefect import task
@@ -63,8 +64,10 @@ class Work:
         self.year, self.settings = run.year, run.settings
         self.check: Check = check_balance
         self.write: Writer = partial(write_part, self.folder)
-        self.scratch: Writer = partial(shelve_table, run.draft.scratch)
-        self.shelf: Shelf = partial(shelve, run.draft.scratch)
+        # A killed run's tasks may still be writing on the cluster, under the same revision number.
+        self.scratch_folder = f"{run.draft.scratch}/{uuid4().hex}"
+        self.scratch: Writer = partial(shelve_table, self.scratch_folder)
+        self.shelf: Shelf = partial(shelve, self.scratch_folder)
 
     def has(self, name: str) -> bool:
         source = self.run.inputs.source(name)
@@ -265,7 +268,7 @@ def _reuse_or_compute(
         summary = compute(work, **layered(upstream))
     except InputError as error:
         raise reworded_error(error, run.settings) from None
-    stored_files.tidy(run.draft.scratch)
+    run.draft.tidy_meanwhile(work.scratch_folder)
     # A change of status alone, as when a backup links the file, is no change of content.
     before, after = ({stamp[:3] for stamp in each} for each in (stamps, _stamps(reads, run)))
     if moved := sorted({file for file, *_ in before ^ after}):
