@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import ClassVar
 
 import pandas as pd
@@ -144,6 +145,13 @@ class Hierarchy(ABC):
 def moved_codes(old: Hierarchy, new: Hierarchy) -> list[str]:
     """Return the titled codes of `old` that `new` lacks, or has under other ancestors."""
     return [c for c in old.titles if c not in new.titles or new.lineage(c) != old.lineage(c)]
+
+
+def rescoped_sectors(old: Hierarchy, new: Hierarchy) -> list[str]:
+    """Return the sectors in which some activity entered or left the scope."""
+    listed = (naics.OUT_OF_SCOPE_CODES if h == NAICS else h.out_of_scope or () for h in (old, new))
+    changed = (c for c in chain(*listed) if bool(old.exclusion(c)) != bool(new.exclusion(c)))
+    return sorted({new.sector_of(known) for c in changed if (known := new.usable(c))})
 
 
 @lru_cache(maxsize=8)

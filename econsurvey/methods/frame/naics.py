@@ -64,6 +64,7 @@ _EXCLUDED_PREFIXES = {
     "agricultural_production": ("111", "112"),
     "private_household": ("814",),
 }
+OUT_OF_SCOPE_CODES = tuple(code for codes in _EXCLUDED_PREFIXES.values() for code in codes)
 _SECTOR_BY_DIGITS = {
     str(digits): sector
     for sector in SECTOR_TITLES

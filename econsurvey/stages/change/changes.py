@@ -1,13 +1,16 @@
 """Each cell's change since last year."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Floats
+from econsurvey.arrays import Bools, Floats
 from econsurvey.errors import SettingsError
 from econsurvey.methods.change.inference import compare, with_margins
 from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.flags import UNMEASURED, add_flag, has_flag
-from econsurvey.methods.frame.hierarchy import moved_codes
+from econsurvey.methods.frame.hierarchy import SECTOR, Hierarchy, moved_codes, rescoped_sectors
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.variance.intervals import Prediction, margins
 from econsurvey.settings import Settings
@@ -59,14 +62,11 @@ def require_comparable(
 
 
 def scope_notes(settings: Settings, prior_settings: Settings, *, year: int) -> list[str]:
-    """No restatement can add what was never surveyed, so a change of scope is only told of."""
-    now, before = (each.hierarchy.out_of_scope for each in (settings, prior_settings))
-    # Only NAICS leaves anything out by default.
-    if now == before or not (now or before or settings.classification.system == "naics"):
+    if not (sectors := rescoped_sectors(prior_settings.hierarchy, settings.hierarchy)):
         return []
     return [
-        f"classification.out_of_scope is not that of {year - 1}, so the changes include the "
-        "activities that entered or left the scope."
+        f"classification.out_of_scope is not that of {year - 1}, so no change is given for a cell "
+        f"that may hold part of these sectors: {', '.join(sectors)}."
     ]
 
 
@@ -76,6 +76,8 @@ def compare_years(
     settings: Settings,
     prior_settings: Settings,
     correlations: pd.DataFrame | None = None,
+    *,
+    industries: IndustryMap | None = None,
 ) -> pd.DataFrame:
     """Return the `changes` table from two `estimates` tables on one basis.
 
@@ -94,6 +96,7 @@ def compare_years(
     redefined = cells["item"].isin(_redefined_items(settings, prior_settings))
     if (current["segment"] == NONEMPLOYER).any() != (prior["segment"] == NONEMPLOYER).any():
         redefined |= cells["segment"] == ALL
+    redefined |= _rescoped(cells, prior_settings.hierarchy, settings.hierarchy, industries)
     if correlations is not None:
         cells = cells.merge(correlations, how="left", on=CELL_KEYS, validate="1:1")
     r = cells.reindex(columns=["correlation"])["correlation"].mask(redefined).fillna(0).to_numpy()
@@ -157,3 +160,22 @@ def _redefined_items(settings: Settings, prior_settings: Settings) -> list[str]:
     now, before = settings.estimation.parts, prior_settings.estimation.parts
     items = [item for item in now if item in before and sorted(now[item]) != sorted(before[item])]
     return items + [n for n, sides in settings.estimation.ratios.items() if {*sides} & {*items}]
+
+
+def _rescoped(
+    cells: pd.DataFrame, old: Hierarchy, new: Hierarchy, industries: IndustryMap | None
+) -> Bools:
+    """No restatement can add what was never surveyed. Only a cell of other sectors is spared."""
+    if not (changed := set(rescoped_sectors(old, new))):
+        return np.zeros(len(cells), dtype=bool)
+
+    def is_spared(level: str, code: str) -> bool:
+        sectors: Sequence[str] = ()
+        if level == "industry" and industries:
+            sectors = industries.sectors_of(code)
+        elif level in (SECTOR, *new.levels) and (known := new.usable(code)):
+            sectors = [new.sector_of(known)]
+        return bool(sectors) and changed.isdisjoint(sectors)
+
+    spared = list(map(is_spared, cells["level"], cells["code"]))
+    return np.asarray(~np.array(spared, dtype=bool) & (cells["segment"] != NONEMPLOYER))

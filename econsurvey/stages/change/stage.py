@@ -97,7 +97,9 @@ def compute_changes(
             shared,
         )
     now = variance["estimates"].read()
-    changes = compare_years(now, before, settings, prior.settings, correlated)
+    changes = compare_years(
+        now, before, settings, prior.settings, correlated, industries=industries
+    )
     changes = changes.assign(prior_revision=prior.revision, restated=restated)
     work.save(changes=changes, prior_estimates=before)
     work.facts["prior"] = {"year": prior.year, "revision": prior.revision, "restated": restated}

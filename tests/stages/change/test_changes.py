@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from econsurvey.errors import HandoffError, SettingsError
+from econsurvey.industry_maps import shipped_map
 from econsurvey.settings import make_settings
 from econsurvey.stages.change.changes import compare_years, editions_differ, scope_notes
 from schemas.changes import Changes
@@ -67,6 +68,31 @@ def test_a_change_of_scope_is_told_of():
     assert scope_notes(narrow, same, year=2024) == scope_notes(ACES, ACES, year=2024) == []
     for other in (narrow, everything):
         assert "not that of 2023" in scope_notes(other, ACES, year=2024)[0]
+
+
+def test_no_change_is_given_where_the_scope_changed():
+    usual = ["92", "491", "111", "112", "814"]
+    spelt_out, narrower = (
+        make_settings({"preset": "aces", "classification": {"out_of_scope": codes}})
+        for codes in (usual, [*usual, "327"])
+    )
+    domains = {"sector": ["31-33", "52"], "naics3": ["327", "522"], "industry": ["327", "522"]}
+    domains |= {"all": ["all"], "size": ["52"], "group": ["durable"]}
+    rows = [cells((c, 10, 1, "")).assign(level=n) for n, codes in domains.items() for c in codes]
+    others = cells(("all", 2, 1, ""), segment="nonemployer").assign(level="all")
+    year, industries = pd.concat([*rows, others]), shipped_map("naics3")
+    assert (compare_years(year, year, spelt_out, ACES)["flag"] == "").all()
+    for pair in ((narrower, ACES), (spelt_out, narrower)):
+        changes = compare_years(year, year, *pair, industries=industries)
+        given = changes.dropna(subset="difference")
+        assert (changes["flag"].drop(given.index) == "redefined").all()
+        assert given[["level", "code"]].to_numpy().tolist() == [
+            ["sector", "52"],
+            ["naics3", "522"],
+            ["industry", "522"],
+            ["all", "all"],
+        ]
+        assert given["segment"].iloc[-1] == "nonemployer"
 
 
 def test_an_edition_holds_until_the_next_and_both_years_need_one():
