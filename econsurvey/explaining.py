@@ -17,7 +17,7 @@ from econsurvey.publish.views import Shown
 from econsurvey.settings import Settings
 from econsurvey.settings.names import suggest
 from econsurvey.stages.estimation.classes import read_classes
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.variance.calibrated import regression
 from econsurvey.stages.variance.errors import linearised, with_quotients
@@ -166,7 +166,7 @@ def _uncertainty(
         settings,
         read_classes(stages["estimates"]),
     )
-    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    final = with_closed(weights)
     calibrator = read_calibrator(stages["outliers"], weights)
     steps = [regression(calibrator, weights)] if calibrator else []
     residuals = Linearisation(steps, companies=len(weights))

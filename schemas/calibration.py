@@ -3,14 +3,14 @@
 import pandas as pd
 
 from econsurvey.methods.company_order import company_positions
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.weighting.calibrated import UNCALIBRATED
 from schemas.base import require_balance
 
 
 def check_calibration(domains: pd.DataFrame, payroll: pd.DataFrame, weights: pd.DataFrame) -> None:
     """The weights that will be stored must give each group's target, by a sum made separately."""
-    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    final = with_closed(weights)
     weighted = payroll["payroll"] * final[company_positions(payroll, weights)]
     targets = domains.groupby("group")["target"].sum()
     require_balance(

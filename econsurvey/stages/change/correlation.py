@@ -12,7 +12,7 @@ from econsurvey.methods.estimation.totals import CELL_KEYS
 from econsurvey.methods.matching import positions_in
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.variance.calibrated import regression
 from econsurvey.stages.variance.errors import imputation_variance, in_blocks, linearised
 from econsurvey.stages.weighting.calibrated import read_calibrator
@@ -33,7 +33,7 @@ class Estimated:
 
     @cached_property
     def final(self) -> Floats:
-        return self.weights["final_weight"].to_numpy(np.float64) + closed_weights(self.weights)
+        return with_closed(self.weights)
 
     def errors(self) -> YearErrors:
         calibrator, variance = read_calibrator(self.outliers, self.weights), self.settings.variance

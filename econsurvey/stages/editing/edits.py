@@ -46,7 +46,7 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
     if chosen.thousands:
         wrong = in_wrong_unit(forms, reported, expected, confirmed=confirmed)
         cells = wrong & sent[:, None] & (np.abs(values) > 0)
-        reason = f"at least {chosen.thousands_ratio:g} times what was expected"
+        reason = "the company's money was about 1,000 times what was expected"
         changes.append(forms.changes(cells, values, values / 1000, THOUSANDS, reason))
         failures.append(_failures(forms, cells, THOUSANDS, "divided"))
         values = np.where(cells, values / 1000, values)

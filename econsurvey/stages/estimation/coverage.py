@@ -11,7 +11,7 @@ from econsurvey.methods.estimation.totals import DOMAIN_KEYS, is_national
 from econsurvey.methods.flags import add_flag
 from econsurvey.methods.matching import row_kinds, with_str
 from econsurvey.stages.estimation.domains import Estimator, Payrolls, class_noncertainty
-from econsurvey.stages.estimation.estimates import closed_weights, flag_thin_samples
+from econsurvey.stages.estimation.estimates import flag_thin_samples, with_closed
 from econsurvey.stages.estimation.places import Placement
 from econsurvey.stages.estimation.unpaid import stand_in_sizes
 from econsurvey.stages.overlap import side_by_side
@@ -68,7 +68,7 @@ def with_coverage(
     homes: pd.DataFrame | None = None,
     gaps: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Return `totals` with the measures that `methods.reliability` judges, in percent.
+    """Return `totals` with the measures that `estimation.reliability` judges, in percent.
 
     `sizes` is what `gap_sizes` made of the `gaps`. `homes` has the PLACE of each sampled company,
     for those that have no payroll to be placed by. `respondents` becomes a count by item.
@@ -162,7 +162,7 @@ def _payroll_measures(
         off = moved
         lone = ratio.payroll.astype(bool) @ responded.astype(np.int64) == 1
     elif FACTOR in weights:
-        off = payroll @ (weights["final_weight"].to_numpy() + closed_weights(weights)) - on_frame
+        off = payroll @ (with_closed(weights)) - on_frame
         # Of the payroll that nonresponse moved, only what calibration left in place still counts.
         moved = np.clip(moved, np.minimum(off, 0), np.maximum(off, 0))
     moved = moved + unpaid @ adjusted - unpaid_owed

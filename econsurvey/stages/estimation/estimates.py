@@ -34,9 +34,14 @@ def closed_weights(weights: pd.DataFrame) -> Floats:
     return np.where(weights["represented"], 0.0, weights["base_weight"] * factors_of(weights))
 
 
+def with_closed(weights: pd.DataFrame) -> Floats:
+    """Return the final weights, with those of `closed_weights` in place of their zeros."""
+    return weights["final_weight"].to_numpy(np.float64) + closed_weights(weights)
+
+
 def estimate_totals(estimator: Estimator, weights: pd.DataFrame) -> PointEstimates:
     tabulation, ratio = estimator.tabulation, estimator.ratio
-    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    final = with_closed(weights)
     treated = uncalibrated(weights)["final_weight"].to_numpy()
     change = (treated - weights["adjusted_weight"].to_numpy()) * factors_of(weights)
     totals = tabulation.cells.assign(

@@ -6,6 +6,7 @@ import pandas as pd
 from econsurvey.arrays import Floats
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.stages.responses.gaps import BLANK
 from econsurvey.vocabulary import RESPONDENT
 
 
@@ -35,7 +36,7 @@ def stand_in_sizes(
         return np.zeros(len(weights))
     gave = responded
     if gaps is not None:
-        blank = gaps[(gaps["item"] == key) & (gaps["kind"] == "blank") & (gaps["share"] > 0.5)]
+        blank = gaps[(gaps["item"] == key) & (gaps["kind"] == BLANK) & (gaps["share"] > 0.5)]
         gave = gave & ~is_among(weights["company_id"], blank["company_id"])
     weight = weights["base_weight"] * gave
     amount = weight * by_company(amounts, amounts[key].abs())

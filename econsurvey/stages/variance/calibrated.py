@@ -8,7 +8,7 @@ from econsurvey.methods.linearised import Adjustment, Form, Linearisation
 from econsurvey.methods.variance.replicates import ReplicateScheme, Reweighted
 from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.stages.estimation.domains import Estimator
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.variance.errors import (
     deviations,
     imputation_variance,
@@ -50,7 +50,7 @@ def calibrated_syg(
 ) -> Floats:
     """Apply Sen-Yates-Grundy to the weighted residuals from the calibration's regression."""
     plain = syg_variance(for_uncalibrated(estimator, weights), uncalibrated(weights), pairs)
-    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    final = with_closed(weights)
     residuals = Linearisation([regression(calibrator, weights)], companies=len(weights))
     form = Form(residuals, pairs.form, residuals)
     blocks = map(residuals, linearised(estimator, final, in_blocks(np.arange(plain.shape[1]))))
@@ -59,5 +59,5 @@ def calibrated_syg(
 
 
 def regression(calibrator: Calibrator, weights: pd.DataFrame) -> Adjustment:
-    final = weights["final_weight"].to_numpy() + closed_weights(weights)
+    final = with_closed(weights)
     return calibrator.regression(final / factors_of(weights), final)

@@ -31,7 +31,7 @@ from econsurvey.methods.variance.syg import quadratic_variance
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.estimation import VarianceSettings, unsuitable
 from econsurvey.stages.estimation.domains import Estimator
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import closed_weights, with_closed
 from econsurvey.stages.variance.pairs import Pairs
 
 # Fixed, so that the stored replicates do not depend on the number of workers.
@@ -137,7 +137,7 @@ def deviations(
     The first estimator is Horvitz-Thompson's, and the last the one that the survey publishes.
     Imputed values differ by replicate, so they need to know which `block` this is.
     """
-    final = _with_closed(weights)
+    final = with_closed(weights)
     fixed = scaled = np.zeros((1, 1))
     if estimator.imputed:
         if block is None:
@@ -161,7 +161,7 @@ def deviations(
 
 def syg_variance(estimator: Estimator, weights: pd.DataFrame, pairs: Pairs) -> Floats:
     """Return variances as estimators × cells, ordered as in `deviations`."""
-    final, variances = _with_closed(weights), []
+    final, variances = with_closed(weights), []
     for each in [replace(estimator, ratio=None), estimator] if estimator.ratio else [estimator]:
         sampling = [quadratic_variance(z, pairs.form) for z in linearised(each, final)]
         variances.append(np.concatenate(sampling) + imputation_variance(each, final))
@@ -262,7 +262,3 @@ def with_limits(
         flag = add_flag(flag, "no_interval", lacking)
         table = table.assign(predicted_error=predicted.error, predicted_spread=predicted.spread)
     return table.assign(lower=estimate - below, upper=estimate + above, flag=flag)
-
-
-def _with_closed(weights: pd.DataFrame) -> Floats:
-    return weights["final_weight"].to_numpy(dtype=np.float64) + closed_weights(weights)

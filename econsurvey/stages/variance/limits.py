@@ -12,7 +12,7 @@ from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.variance.intervals import FramePayroll, Prediction, predict
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.variance.errors import imputation_variance
 from econsurvey.stages.variance.ratio_limits import with_ratio_predictions
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
@@ -30,7 +30,7 @@ def predict_errors(
 ) -> Prediction:
     """`industry` is each sampled company's own, and `payroll` the table `sample_payroll`."""
     # A closed company is a zero that stands for others like it.
-    w = weights["final_weight"].to_numpy() + closed_weights(weights)
+    w = with_closed(weights)
     factors = estimator.ratio.factors(w) if estimator.ratio else None
     employer = (weights["segment"] == EMPLOYER).to_numpy()
     segments = [(employer, _employers(estimator, weights, industry, payroll, unsampled), factors)]

@@ -15,7 +15,7 @@ from econsurvey.methods.weighting.calibration.calibrator import Calibrator, Fit
 from econsurvey.methods.weighting.calibration.merging import Tree
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Payrolls
-from econsurvey.stages.estimation.estimates import closed_weights
+from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.weighting.calibrated import FACTOR, UNCALIBRATED, key_columns
 from econsurvey.vocabulary import ALL, EMPLOYER, NONRESPONDENT, RESPONDENT, UNCLASSIFIED
 
@@ -61,7 +61,7 @@ def calibrate(
     """
     chosen, start = (
         settings.calibration,
-        weights["final_weight"].to_numpy() + closed_weights(weights),
+        with_closed(weights),
     )
     takes_part = (weights["probability"] < 1) & (weights["segment"] == EMPLOYER) & (start > 0)
     company = company_positions(payrolls.sample, weights)
