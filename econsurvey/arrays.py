@@ -1,7 +1,6 @@
 """Array types and helpers, and the one way that loops are compiled."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import FunctionType
 from typing import TypeVar, cast
 
@@ -17,8 +16,6 @@ Bools = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 
 _CACHED_ROWS = 2048
-# 2**28 whole numbers below 2**25 add up without rounding in a float64.
-SLICE_BITS = 25
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -35,13 +32,3 @@ def by_column(matrix: Floats) -> Floats:
     for start in range(0, len(matrix), _CACHED_ROWS):
         columns[:, start : start + _CACHED_ROWS] = matrix[start : start + _CACHED_ROWS].T
     return columns
-
-
-def exact_slices(values: Floats) -> Iterator[tuple[int, Floats]]:
-    """Yield numbered slices of the values' binary digits. No sum within a slice is rounded."""
-    while largest := values.max(initial=0.0):
-        number = (math.frexp(largest)[1] - 1) // SLICE_BITS
-        unit = max(math.ldexp(1.0, number * SLICE_BITS), math.ulp(0.0))
-        leading = np.floor(values / unit) * unit
-        yield number, leading
-        values = values - leading

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from econsurvey.settings import Survey
 from econsurvey_cli.layout import echo_aside
 from flows.hosting.runtime import prefect_api
-from tasks.plumbing.first_use import spare_dask_dataframe
+from tasks.plumbing.first_use import spare_pandera
 
 
 class RunFlow(Protocol):
@@ -28,7 +28,7 @@ def _runner(wait_until_ready: Callable[[], None]) -> RunFlow:
         from econsurvey_cli.console import showing_progress
 
         with showing_progress():
-            spare_dask_dataframe()
+            spare_pandera()
             from flows.hosting.launch import launch
             from tasks.gates import preload_gates
 

@@ -13,7 +13,7 @@ from econsurvey.errors import EconsurveyError, InputError, Problem
 from econsurvey.pipeline import SELECTION_STAGES
 from econsurvey.settings import Survey, load_survey
 from econsurvey.settings.own_suites import own_expectations, require_acceptable
-from econsurvey.sources.source import Source, folder_parts
+from econsurvey.sources.source import Source
 from econsurvey.vocabulary import ESTIMATION_INPUTS, SELECTION_INPUTS
 from flows.warm.channel import WARM
 
@@ -126,7 +126,6 @@ def wait_for_inputs(
 
 def _seconds_unchanged(source: Source) -> float:
     try:
-        parts = [p for f in source.files() for p in (folder_parts(f) if f.is_dir() else [f])]
-        return time() - max((part.stat().st_mtime for part in parts), default=0)
+        return time() - max((part.stat().st_mtime for part in source.parts()), default=0)
     except FileNotFoundError:  # renamed while we looked, so the delivery is under way
         return 0

@@ -115,9 +115,6 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
     implied = np.flatnonzero(position < 0)
     position[implied] = len(shown) + np.arange(len(implied))
     count = len(shown) + len(implied)
-    move = sparse.csr_array(
-        (np.ones(len(position)), (position, np.arange(len(position)))), (count, len(position))
-    )
     source = np.full(count, -1)
     source[position] = kept
     amounts = picked(tabulation.values, source)
@@ -133,7 +130,7 @@ def build_system(view: View, rule: Rule, *, cost: Cost = "value") -> Cells:
         for item, terms in settings.estimation.parts.items()
         if set(terms) & set(settings.responses.allow_negative)
     ]
-    relations = sparse.csr_array(stacked @ move.T)
+    relations = sparse.csr_array(stacked @ selecting(position, count))
     relations.eliminate_zeros()
     telling = np.flatnonzero(abs(relations) @ ~empty)
     system = CellSystem(

@@ -85,6 +85,13 @@ def with_str(table: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
     return table.assign(**{name: as_str(table[name]) for name in columns})
 
 
+def rows_where(table: pd.DataFrame, kept: Bools) -> pd.DataFrame:
+    """Do as `table[kept]` with a new index. pandas picks by position, which is slow for text."""
+    if kept.all():
+        return table.reset_index(drop=True)
+    return pd.DataFrame({name: column.array[kept] for name, column in table.items()}, copy=False)
+
+
 def repeated_keys(blocks: Sequence[Keys]) -> Keys:
     """Return, sorted, each key that occurs more than once among all the blocks."""
     if (size := sum(map(len, blocks))) >= _SIEVE_FROM:

@@ -49,10 +49,9 @@ class Draft:
 
     def tidy_meanwhile(self, url: str) -> None:
         """Remove a folder of `scratch` while the run goes on, as gigabytes take seconds."""
-        self._tidying.append(
-            thread := threading.Thread(target=files.tidy, args=(url,), daemon=True)
-        )
+        thread = threading.Thread(target=files.tidy, args=(url,), daemon=True)
         thread.start()
+        self._tidying.append(thread)
 
     def finish_tidying(self) -> None:
         while self._tidying:

@@ -195,7 +195,9 @@ def remove(url: str) -> None:
                 if filesystem.exists(path):
                     raise PassingFault(f"Not all of {url} could be deleted. Try again.")
         elif Path(url).is_dir():
-            shutil.rmtree(url)
+            while Path(url).is_dir():
+                with contextlib.suppress(FileNotFoundError):  # another thread removed a part
+                    shutil.rmtree(url)
         else:
             Path(url).unlink()
 

@@ -31,7 +31,7 @@ def shelve(folder: str, tables: Sequence[pa.Table]) -> list[Callable[[], pa.Tabl
 
 def _read(url: str, start: int, end: int) -> pa.Table:
     if files.is_local(url):
-        with pa.OSFile(url) as file:
+        with pa.OSFile(os.fsencode(url)) as file:
             file.seek(start)
             return pa.ipc.open_stream(file).read_all()
     return pa.ipc.open_stream(files.read_range(url, start, end)).read_all()
@@ -45,7 +45,7 @@ def _sink(url: str) -> Iterator[pa.NativeFile]:
         return
     try:
         Path(url).parent.mkdir(parents=True, exist_ok=True)
-        with pa.OSFile(url, "wb") as file:
+        with pa.OSFile(os.fsencode(url), "wb") as file:
             yield file
     except OSError as error:
         raise OSError(error.errno, os.strerror(error.errno or errno.EIO), url) from None

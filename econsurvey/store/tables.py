@@ -15,7 +15,6 @@ from econsurvey.store.manifest import StageRecord, StoredFile
 from econsurvey.store.revisions import Store
 
 REMEMBERED_BYTES = 160 << 20
-_PARQUET = {"compression": "lz4", "write_statistics": False, "write_batch_size": 1 << 15}
 _Read = tuple["StoredTable", tuple[str, ...] | None]
 _remembered: ContextVar[dict[_Read, pa.Table] | None] = ContextVar("remembered", default=None)
 
@@ -41,14 +40,16 @@ class Folder:
 
     def write(self, name: str, table: pd.DataFrame, *, part: int | None = None) -> StoredFile:
         """Write a table, or one part of it. Writing it twice is harmless."""
-        arrow = _to_arrow(table)
+        arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+        # Only parts are large. A table in one file, such as a sample, keeps its bytes and its hash.
+        arrow = arrow.replace_schema_metadata() if part is None else _declared_full(arrow)
         coded = [
             field.name
             for field in arrow.schema
             if pa.types.is_dictionary(field.type) or pa.types.is_integer(field.type)
         ]
         sink = pa.BufferOutputStream()
-        pq.write_table(arrow, sink, use_dictionary=coded, **_PARQUET)
+        pq.write_table(arrow, sink, compression="lz4", use_dictionary=coded, write_statistics=False)
         file = f"{name}{'' if part is None else f'-{part:04d}'}.parquet"
         return self.write_file(file, memoryview(sink.getvalue()), rows=len(table))
 
@@ -59,9 +60,8 @@ class Folder:
         return StoredFile(path=f"{self.path}/{name}", sha256=files.sha256(data), rows=rows)
 
 
-def _to_arrow(table: pd.DataFrame) -> pa.Table:
+def _declared_full(arrow: pa.Table) -> pa.Table:
     """A column that is declared full spares Parquet a mark for each row."""
-    arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
     fields = [
         field.with_nullable(column.null_count > 0 or not len(column))
         for field, column in zip(arrow.schema, arrow.columns, strict=True)

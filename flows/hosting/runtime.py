@@ -71,7 +71,7 @@ def prefect_api(*, say: Callable[[str], None] | None = None) -> Iterator[Callabl
     quiet_libraries()
     with ExitStack() as stack:
         url, home = _configured_url_and_home()
-        stack.enter_context(_environment(_loopback_without_proxy(url)))
+        stack.enter_context(_environment(proxies.for_prefect(url)))
         if not url:
             home = stack.enter_context(_writable(home, say))
         server = None if url else stack.enter_context(EmbeddedServer(home))
@@ -95,7 +95,7 @@ def prefect_with_ui(
     quiet_libraries()
     with ExitStack() as stack:
         url, home = _configured_url_and_home()
-        stack.enter_context(_environment(_loopback_without_proxy(url)))
+        stack.enter_context(_environment(proxies.for_prefect(url)))
         if url:
             if host is not None or port is not None:
                 raise EconsurveyError(
@@ -144,7 +144,7 @@ def configured_url() -> str | None:
 def adopt_server(settings: Mapping[str, str]) -> None:
     """Use the server of `api_settings` for the rest of this process, or raise EconsurveyError."""
     url = settings["PREFECT_API_URL"]
-    os.environ.update({**settings, **_loopback_without_proxy(url)})
+    os.environ.update({**settings, **proxies.for_prefect(url)})
     _reload_prefect_settings(settings)
     _check_reachable(url)
     _adopted.add(url)
@@ -227,10 +227,6 @@ def _may_configure_prefect(path: Path) -> bool:
         return path.is_fifo()
     text = path.read_bytes().lower()
     return b"tool.prefect" in text if path.suffix == ".toml" else b"prefect_" in text
-
-
-def _loopback_without_proxy(url: str | None = None) -> dict[str, str]:
-    return proxies.for_prefect(url)
 
 
 @contextmanager

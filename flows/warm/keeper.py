@@ -40,6 +40,8 @@ def keep(line: socket.socket, ours: dict[str, Any], api: dict[str, str]) -> str:
         from_run.close()
         with line:
             pages.take_faults(until=partial(_has_word, line))
+            if to_keeper in select.select([line, to_keeper], [], [])[0]:
+                os._exit(0)  # the keeper was killed, which the parent learns only once this ends
             connection = channel.receive_socket(line)
         with connection, to_keeper:
             theirs, job = _agree(connection, ours, api)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from flows.warm.kernels import load_cached_kernels
-from tasks.plumbing.first_use import prepare_libraries, spare_dask_dataframe
+from tasks.plumbing.first_use import prepare_libraries, spare_pandera
 
 _MODULES = (
     "flows.cycle",
@@ -42,7 +42,7 @@ _MODELS = {
 
 
 def preload(more: Sequence[str]) -> None:
-    spare_dask_dataframe()
+    spare_pandera()
     for name in (*_MODULES, *more):
         importlib.import_module(name)
     for name in _LATE:

@@ -71,7 +71,7 @@ def require_alike(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
 
 
 def adopt(theirs: dict[str, Any]) -> None:
-    """Take on all but the limits, which would also bind the keeper."""
+    """Take on all but the limits, which are only checked: `adopt_limits` sets them."""
     os.environ.clear()
     os.environ.update(theirs["environment"])
     time.tzset()

@@ -5,10 +5,10 @@ import importlib.util
 import sys
 
 
-def spare_dask_dataframe() -> None:
+def spare_pandera() -> None:
     """Spare Pandera what is slow and what no stage uses: `dask.dataframe`, and GeoPandas."""
     importlib.import_module("pandera.pandas")
-    # If that is not installed, it would search the whole path again at every column that it checks.
+    # Pandera would search the whole path for an absent GeoPandas at every column that it checks.
     if "geopandas" not in sys.modules and not importlib.util.find_spec("geopandas"):
         sys.modules["geopandas"] = None  # type: ignore[assignment]
     if "dask.dataframe" not in sys.modules:

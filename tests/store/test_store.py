@@ -136,3 +136,18 @@ def test_leftovers_that_cannot_be_removed_block_nothing(store, tmp_path, monkeyp
     commit(store)
     assert store.folders(2024) == [2, 3]
     assert not list(tmp_path.rglob("scratch"))
+
+
+def test_a_folder_is_removed_whole_although_another_thread_takes_part_of_it(tmp_path, monkeypatch):
+    for name in "abc":
+        files.write(f"{tmp_path}/scratch/{name}/part", b"")
+    unlink = os.unlink
+
+    def beaten_to_it(*where, **options):
+        monkeypatch.setattr(os, "unlink", unlink)
+        unlink(*where, **options)
+        unlink(*where, **options)
+
+    monkeypatch.setattr(os, "unlink", beaten_to_it)
+    files.remove(f"{tmp_path}/scratch")
+    assert not list(tmp_path.iterdir())

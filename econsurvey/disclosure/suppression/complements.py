@@ -46,7 +46,7 @@ def suppress(system: CellSystem, *, mapper: Mapper = in_turn, programs: float = 
     return withheld
 
 
-def _suppress_part(part: Part, programs: float = np.inf) -> Bools:
+def _suppress_part(part: Part, programs: float) -> Bools:
     pattern = _Pattern(part)
     pattern.protect()
     pattern.programs_left = programs

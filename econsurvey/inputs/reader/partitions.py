@@ -73,8 +73,13 @@ def spilled(path: str) -> Iterator[pa.RecordBatch]:
     """Yield a partition's share, which may be empty, of each block that a `Spill` was given."""
     system, path = fsspec.core.url_to_fs(path)
     local = isinstance(system, LocalFileSystem)
-    with pa.OSFile(path) if local else pa.BufferReader(system.cat_file(path)) as file:
+    with _own_file(path, "rb") if local else pa.BufferReader(system.cat_file(path)) as file:
         yield from pa.ipc.open_stream(file)
+
+
+def _own_file(path: str, mode: str) -> pa.NativeFile:
+    """Arrow's own files need no interpreter, for which each of many small writes would wait."""
+    return pa.OSFile(os.fsencode(path), mode)
 
 
 class Spill:
@@ -107,8 +112,7 @@ class Spill:
         local = isinstance(self._system, LocalFileSystem)
         self._system.makedirs(self._folder, exist_ok=True)
         for path in self._paths:
-            # Arrow's own files need no interpreter, for which each of many small writes would wait.
-            file = self._open.enter_context((pa.OSFile if local else self._system.open)(path, "wb"))
+            file = self._open.enter_context((_own_file if local else self._system.open)(path, "wb"))
             writer = pa.ipc.new_stream(file, schema, options=stream_options(local=local))
             self._writers.append(self._open.enter_context(writer))
 

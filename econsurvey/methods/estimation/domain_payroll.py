@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.errors import MethodError
+from econsurvey.methods.exact_sums import slice_sums, totals_of
 from econsurvey.methods.frame.company_rows import group_bounds
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.matching import arrow_ids, key_kinds, positions_in, with_str
 from econsurvey.methods.responses.placement import place_rows
-from econsurvey.methods.sampling.exact_sums import slice_sums, totals_of
 
 PLACE = ["sector", "industry", "naics", "state"]
 
@@ -44,6 +45,8 @@ class Placed:
     def by_domain(self, domains: Sequence[Ints], *, shape: tuple[int, int]) -> sparse.csc_array:
         """Return payroll as companies by domains. Each of `domains` gives every place a column."""
         held, columns = self.by_place(shape[0]), np.column_stack(domains).astype(np.uint32)
+        if len(columns) != len(self.places) or (columns >= shape[1]).any():
+            raise MethodError("Each kind of domain must give every place one of the columns.")
         # With unsigned positions, Numba need not look out for negative ones.
         rows = held.indptr, held.indices.astype(np.uint32), held.data, columns
         # The first round counts each domain's companies, and the second fills them in.

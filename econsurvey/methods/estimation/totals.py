@@ -83,6 +83,8 @@ def tabulate(
         raise MethodError("Some records belong to no sampled company. Set them aside first.")
     domains = pd.concat([breakdown.domains for breakdown in breakdowns], ignore_index=True)
     exists = np.ones((len(domains), len(items)), dtype=bool) if exists is None else exists
+    if exists.shape != (len(domains), len(items)):
+        raise MethodError("Say of each domain and item whether it has a cell.")
     domain, item = np.nonzero(exists)
     cell = np.where(exists, np.cumsum(exists).reshape(exists.shape) - 1, -1)
     amounts = np.array([records[name].to_numpy(dtype=np.float64) for name in items])

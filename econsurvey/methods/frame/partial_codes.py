@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import exact_slices
+from econsurvey.methods.exact_sums import slice_sums
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.vocabulary import UNCLASSIFIED
@@ -29,7 +29,7 @@ def coded_payroll(companies: pd.DataFrame) -> pd.DataFrame:
     coded = classified[industry] & ~companies["partial_code"].to_numpy(dtype=bool)
     cell = sector[coded].astype(np.int64) * len(industries) + industry[coded]
     payroll = companies["payroll"].to_numpy(dtype=np.float64)[coded]
-    slices = [np.bincount(cell, weights=leading) for _, leading in exact_slices(payroll)]
+    slices = slice_sums(cell, payroll, groups=len(sectors) * len(industries)).values()
 
     rows = []
     for position in np.flatnonzero(np.bincount(cell)):

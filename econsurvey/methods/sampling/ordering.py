@@ -21,7 +21,7 @@ def stable_order(keys: Ints) -> Ints:
     row_bits = len(keys).bit_length()
     if int(keys.max(initial=0)).bit_length() + row_bits > 63:
         return np.argsort(keys, kind="stable")
-    packed: Ints = keys << row_bits
+    packed: Ints = keys.astype(np.int64, copy=False) << row_bits
     packed |= np.arange(len(keys))
     packed.sort()
     packed &= (1 << row_bits) - 1
@@ -55,7 +55,7 @@ def list_order(cell: Ints, size: Floats, ids: pd.Series) -> Ints:
     exact = size.view(np.int64) - size.min().view(np.int64)
     width = int(exact.max()).bit_length()
     kept = min(max(63 - len(cell).bit_length() - int(cell.max()).bit_length(), 0), width)
-    rough = cell << kept | exact >> (width - kept)
+    rough = cell.astype(np.int64, copy=False) << kept | exact >> (width - kept)
     order = id_order(ids)
     order = order[stable_order(rough[order])]
 

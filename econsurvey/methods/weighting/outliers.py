@@ -117,7 +117,7 @@ def respondent_values(weights: pd.DataFrame, values: Floats) -> tuple[Bools, Flo
 
 
 def _borrowed(rows: pd.DataFrame, lends: Bools, wanted: Bools) -> Floats:
-    """Return for the `wanted` rows the median of the industry's next larger stratum that `lends`.
+    """Return for `wanted` rows the median of the industry's next larger sampled stratum that lends.
 
     Where there is none it is the industry's, or else the segment's, median ratio to payroll times
     the company's own; NaN if that too would rest on one or two reports.

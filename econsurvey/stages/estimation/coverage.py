@@ -162,7 +162,7 @@ def _payroll_measures(
         off = moved
         lone = ratio.payroll.astype(bool) @ responded.astype(np.int64) == 1
     elif FACTOR in weights:
-        off = payroll @ (with_closed(weights)) - on_frame
+        off = payroll @ with_closed(weights) - on_frame
         # Of the payroll that nonresponse moved, only what calibration left in place still counts.
         moved = np.clip(moved, np.minimum(off, 0), np.maximum(off, 0))
     moved = moved + unpaid @ adjusted - unpaid_owed

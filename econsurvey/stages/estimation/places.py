@@ -46,23 +46,23 @@ class Placement:
 
 @dataclass
 class KnownPlaces:
-    """The `keys` of the places met so far, and each one's domain in each breakdown, or -1."""
+    """The keys of the places met so far, and each one's domain in each breakdown, or -1."""
 
-    keys: pa.Array | None = None
-    domains: Ints | None = None
+    met: tuple[pa.Array, Ints] | None = None
+    """Replaced as one, so that two threads never see the keys of one and the domains of another."""
 
     def look_up(
         self, table: pd.DataFrame, locate: Callable[[pd.DataFrame], Ints]
     ) -> tuple[Ints, Ints]:
         """Return each row's place, and the places' domains. `locate` gives those of new places."""
         place, keys, first = distinct_places(table)
-        known, domains = keys[:0] if self.keys is None else self.keys, self.domains
+        known, domains = self.met or (keys[:0], None)
         found = pc.index_in(keys, known).fill_null(-1).to_numpy().astype(np.int64)
         if len(new := np.flatnonzero(found < 0)) or domains is None:
             more = locate(table[PLACE].take(first[new]).astype("str").reset_index(drop=True))
             found[new] = len(known) + np.arange(len(new))
             domains = more if domains is None else np.concatenate([domains, more])
-            self.keys, self.domains = pa.concat_arrays([known, keys.take(new)]), domains
+            self.met = pa.concat_arrays([known, keys.take(new)]), domains
         return place, domains[found]
 
 

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools
 from econsurvey.errors import SettingsError
 from econsurvey.methods.frame.hierarchy import NAICS, moved_codes
 from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.own_hierarchy import OwnHierarchy
 from econsurvey.methods.frame.systems import hierarchy_of
-from econsurvey.methods.matching import row_kinds, with_str
+from econsurvey.methods.matching import row_kinds, rows_where, with_str
 from econsurvey.settings import Settings
 from econsurvey.tables import Output
 
@@ -56,12 +55,7 @@ def split_nonemployers(
     below = (nonemployers["category"] == "sole_proprietor") & (
         nonemployers["receipts"] < settings.nonemployers.receipts_floor
     )
-    return _rows(nonemployers, ~below.to_numpy()), _rows(nonemployers, below.to_numpy())
-
-
-def _rows(table: pd.DataFrame, chosen: Bools) -> pd.DataFrame:
-    # A whole table's rows are picked by position, which for text is far slower than by a mask.
-    return pd.DataFrame({name: column.array[chosen] for name, column in table.items()}, copy=False)
+    return rows_where(nonemployers, ~below.to_numpy()), rows_where(nonemployers, below.to_numpy())
 
 
 def company_codes(companies: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.estimation.domain_payroll import PLACE
 from econsurvey.methods.frame.scope import exclusion_reasons
-from econsurvey.methods.matching import as_str, is_among, with_str
+from econsurvey.methods.matching import as_str, is_among, rows_where, with_str
 from econsurvey.methods.override_actions import MOVE, STATUS, VALUE, of_actions
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.methods.responses.silent import estimate_silent, group_rates
@@ -121,7 +121,7 @@ def process_responses(
     notes += total_notes(rows, found)
     set_aside.append(_listed(rows[found.total], COMPANY_TOTAL))
     unbalanced, corrections = rows[found.unbalanced], overriding.of_parts(corrections, found.total)
-    rows = _only(without_totals(rows, found, settings), ~found.total)
+    rows = rows_where(without_totals(rows, found, settings), ~found.total)
 
     classified = partial(
         classify_rows,
@@ -156,8 +156,8 @@ def process_responses(
     set_aside.append(_listed(rows[in_file & ~answered], unused))
     applied.append(overriding.audit_values(corrections, used=answered, unasked=unasked))
     employer = (sample["segment"] == EMPLOYER).to_numpy()[company]
-    counted, owner = _only(rows, used), company[used]
-    said = _only(counted, answered[used])
+    counted, owner = rows_where(rows, used), company[used]
+    said = rows_where(counted, answered[used])
     checks.check_rows(said, employer[answered], settings, classification)
     if settings.estimation.geography_levels:
         stateless = said["state"].isna().to_numpy()
@@ -174,7 +174,7 @@ def process_responses(
         rates = group_rates(_given(judged, answered)[used], payroll, weight, groups=groups)
     whole, blank = _with_estimates(judged, answered=answered, filled=filled, rates=rates)
     if filled.any():
-        counted = _only(whole, used)
+        counted = rows_where(whole, used)
         records = _placed(sample, classes, counted, owner, settings, classification)
     placed, moves = _amounts(records, settings), of_actions(overrides, MOVE)
     amounts, moved = overriding.move_amounts(placed, moves, classification.industries)
@@ -207,7 +207,7 @@ def process_responses(
     notes += response_notes(judged, classes, reason, settings, classification)
     if len(moved) and _uncounted(amounts, settings) > _uncounted(placed, settings):
         notes.append("A move took amounts of an item out of its sectors, and so out of estimates.")
-    as_sent = _only(said, company_positions(said, corrections) < 0)
+    as_sent = rows_where(said, company_positions(said, corrections) < 0)
     return Responses(
         classes=classes,
         amounts=amounts,
@@ -247,17 +247,10 @@ def _of_sample(
     links = link_rows(rows, sample, settings, establishments=establishments, registered=registered)
     rows, ours = links.rows, links.reason.isna()
     checks.require_some_sampled(rows, np.where(ours, 0, -1), settings)
-    reported = with_str(_only(rows, ours.to_numpy()), _TEXT)
+    reported = with_str(rows_where(rows, ours.to_numpy()), _TEXT)
     checks.refuse_unknown_statuses(reported, settings)
     checks.refuse_mixed_statuses(reported, settings)
     return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
-
-
-def _only(rows: pd.DataFrame, kept: Bools) -> pd.DataFrame:
-    if kept.all():
-        return rows.reset_index(drop=True)
-    # pandas picks a table's rows by position, which for text is far slower than by a mask.
-    return pd.DataFrame({name: column.array[kept] for name, column in rows.items()}, copy=False)
 
 
 def _reasons(

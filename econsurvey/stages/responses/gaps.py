@@ -52,9 +52,8 @@ def row_sizes(rows: pd.DataFrame, owner: Ints, settings: Settings) -> Floats:
     for measure in (rows[FRAME_PAYROLL].to_numpy(np.float64), key.abs().to_numpy(np.float64)):
         if (known := measure > 0).any():
             counts = np.bincount(owner, known)[owner]
-            mean = company_sums(owner, np.where(known, measure, 0)) / np.where(
-                counts, counts, np.nan
-            )
+            sums = company_sums(owner, np.where(known, measure, 0))
+            mean = sums / np.where(counts, counts, np.nan)
             size = np.where(np.isnan(size), np.where(known, measure, mean), size)
     return np.where(np.isnan(size), 1.0, size)
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, distinct_rows
+from econsurvey.methods.exact_sums import Slices, slice_sums, totals_of
 from econsurvey.methods.matching import positions_in, with_str
-from econsurvey.methods.sampling.exact_sums import Slices, slice_sums, totals_of
 from econsurvey.stages.frame.classification import Classification
 from econsurvey.stages.sampling.payroll import (
     by_company,
@@ -80,7 +80,7 @@ def search_part(
     )
 
 
-class Findings:
+class Gathered:
     """The tables that the partitions make together, for the drawn `ids`."""
 
     def __init__(self, parts: Sequence[Found], ids: pd.Series) -> None:

@@ -24,11 +24,11 @@ from econsurvey.stages.sampling.sample import (
     nonemployer_candidates,
     select_sample,
 )
-from econsurvey.stages.sampling.search import Findings, search_part
+from econsurvey.stages.sampling.search import Gathered, search_part
 from econsurvey.stages.sampling.strata import design_strata
 from econsurvey.stages.sampling.unsampled import stand_ins
 from econsurvey.stages.work import Work, Writer
-from econsurvey.tables import Output, Table
+from econsurvey.tables import HeldOutput, Output, Table
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 
@@ -42,7 +42,7 @@ def build_strata(work: Work, *, frame: Output) -> str:
     mapper = partial(work.map, step="designing")
     if settings.design.method == "chromy":
         design = design_pps(
-            _readers(frame, in_step=True),
+            _readers(frame),
             read_classification(frame),
             settings,
             keep=partial(_keep_probabilities, write=work.write),
@@ -74,18 +74,16 @@ def build_strata(work: Work, *, frame: Output) -> str:
 
 def draw_sample(work: Work, *, frame: Output, strata: Output) -> str:
     """Draw the sample, with exactly its allocated size in each stratum."""
-    design, others = strata["strata"].read(), 0
+    design = strata["strata"].read()
     if work.settings.design.method == "chromy":
         selected = _walk_lists(work, strata)
         found = _search(work, selected, frame, columns=COLUMNS[1:], write=work.write)
         companies = pd.concat([part.companies for part in found.parts], ignore_index=True)
         sample = pps_sample.sample_of(selected, companies, design, company=found.positions())
     else:
-        sample, nonemployers = _draw_simple(work, frame, strata)
-        employer = sample["segment"] == EMPLOYER
-        found = _search(work, sample[employer], frame, write=work.write)
-        others = sum(_count_among(ids, sample.loc[~employer, "company_id"]) for ids in nonemployers)
-    work.check("draw", sample, design, on_frame=found.on_frame() + others)
+        sample = _draw_simple(work, frame, strata)
+        found = _search(work, sample[sample["segment"] == EMPLOYER], frame, write=work.write)
+    _check_draw(work, sample, design, found, frame)
     written = [part.establishments for part in found.parts if part.establishments is not None]
     work.save_parts("sample_establishments", written)
     _save_sample(work, sample, design, found, sampled=found.sample_payroll())
@@ -95,7 +93,7 @@ def draw_sample(work: Work, *, frame: Output, strata: Output) -> str:
 def draw(work: Work, *, frame: Output, strata: Output) -> pd.DataFrame:
     """Return the sample alone, for `describe_sample` to take up later."""
     if work.settings.design.method != "chromy":
-        return _draw_simple(work, frame, strata)[0]
+        return _draw_simple(work, frame, strata)
     selected = _walk_lists(work, strata)
     search = partial(_companies, selected=selected[["company_id"]])
     companies = pd.concat(work.map(search, frame["frame"].parts), ignore_index=True)
@@ -107,11 +105,7 @@ def describe_sample(work: Work, sample: pd.DataFrame, *, frame: Output, strata: 
     design, employer = strata["strata"].read(), sample["segment"] == EMPLOYER
     found = _search(work, sample[employer], frame)
     establishments = establishments_of(sample[employer], frame["establishments"].read())
-    others = sum(
-        _count_among(part.read(["company_id"])["company_id"], sample.loc[~employer, "company_id"])
-        for part in _nonemployers(frame)
-    )
-    work.check("draw", sample, design, on_frame=found.on_frame() + others)
+    _check_draw(work, sample, design, found, frame)
     work.save(sample_establishments=establishments)
     sampled = sample_payroll(sample, establishments, read_classification(frame))
     _save_sample(work, sample, design, found, sampled=sampled)
@@ -152,12 +146,12 @@ def frame_parts(frame: Output) -> list[tuple[Table, Table]]:
     return list(zip(frame["frame"].parts, frame["establishments"].parts, strict=True))
 
 
-def _readers(frame: Output, *, in_step: bool) -> list[FramePart]:
+def _readers(frame: Output) -> list[FramePart]:
+    in_step = not isinstance(frame, HeldOutput)  # a caller may have reordered what it holds
     return [FramePart(one.read, other.read, in_step) for one, other in frame_parts(frame)]
 
 
-def _draw_simple(work: Work, frame: Output, strata: Output) -> tuple[pd.DataFrame, list[pd.Series]]:
-    """Return a stratified sample, and the ids stored in the rows that nonemployers came from."""
+def _draw_simple(work: Work, frame: Output, strata: Output) -> pd.DataFrame:
     settings, year, design = work.settings, work.year, strata["strata"].read()
     forced, employers = read_trail(strata)["company_id"], frame["frame"].parts
     drawn = work.map(
@@ -168,8 +162,7 @@ def _draw_simple(work: Work, frame: Output, strata: Output) -> tuple[pd.DataFram
         ],
         step="drawing",
     )
-    sample = select_sample([candidates for candidates, _ in drawn], design, settings, year=year)
-    return sample, [stored for _, stored in drawn[len(employers) :]]
+    return select_sample(drawn, design, settings, year=year)
 
 
 def _walk_lists(work: Work, strata: Output) -> pd.DataFrame:
@@ -188,7 +181,7 @@ def _search(
     *,
     columns: Sequence[str] = (),
     write: Writer | None = None,
-) -> Findings:
+) -> Gathered:
     ids = drawn["company_id"].reset_index(drop=True)
     search = partial(
         search_part,
@@ -198,16 +191,23 @@ def _search(
         columns=columns,
         write=write,
     )
-    # A sample's establishments are written only from a frame that no caller has held.
-    parts = list(enumerate(_readers(frame, in_step=write is not None)))
-    return Findings(work.map(search, parts, step="placing payroll"), ids)
+    parts = list(enumerate(_readers(frame)))
+    return Gathered(work.map(search, parts, step="placing payroll"), ids)
+
+
+def _check_draw(
+    work: Work, sample: pd.DataFrame, strata: pd.DataFrame, found: Gathered, frame: Output
+) -> None:
+    count = partial(_count_among, ids=sample.loc[sample["segment"] != EMPLOYER, "company_id"])
+    on_frame = found.on_frame() + sum(work.map(count, _nonemployers(frame)))
+    work.check("draw", sample, strata, on_frame=on_frame)
 
 
 def _save_sample(
     work: Work,
     sample: pd.DataFrame,
     strata: pd.DataFrame,
-    found: Findings,
+    found: Gathered,
     *,
     sampled: pd.DataFrame,
 ) -> None:
@@ -257,16 +257,12 @@ def _candidates(
     settings: Settings,
     year: int,
     forced: pd.Series,
-) -> tuple[pd.DataFrame, pd.Series]:
-    """Return a partition's candidates, and the ids that it holds in their rows."""
+) -> pd.DataFrame:
     segment, stored = part
     if segment == EMPLOYER:
-        frame = stored.read(COLUMNS).reset_index(drop=True)
-        drawn = employer_candidates(frame, strata, settings, year=year, forced=forced)
-    else:
-        frame = stored.read(["company_id", "category"]).reset_index(drop=True)
-        drawn = nonemployer_candidates(frame, strata, settings, year=year)
-    return drawn, frame["company_id"].take(drawn.index.to_numpy())
+        return employer_candidates(stored.read(COLUMNS), strata, settings, year=year, forced=forced)
+    frame = stored.read(["company_id", "category"])
+    return nonemployer_candidates(frame, strata, settings, year=year)
 
 
 def _walk(stored: Table, *, seed: int, year: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -277,5 +273,5 @@ def _companies(stored: Table, *, selected: pd.DataFrame) -> pd.DataFrame:
     return pps_sample.companies_of(selected, stored.read(COLUMNS))
 
 
-def _count_among(stored: pd.Series, ids: pd.Series) -> int:
-    return int(is_among(stored, ids).sum())
+def _count_among(stored: Table, *, ids: pd.Series) -> int:
+    return int(is_among(stored.read(["company_id"])["company_id"], ids).sum())

@@ -12,8 +12,8 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE, Placed
+from econsurvey.methods.exact_sums import Slices, slice_sums, totals_of
 from econsurvey.methods.matching import as_str
-from econsurvey.methods.sampling.exact_sums import Slices, slice_sums, totals_of
 
 COLUMNS = ["company_id", "sampled_industry", *PLACE, "payroll", "squares"]
 

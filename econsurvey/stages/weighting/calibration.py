@@ -59,10 +59,7 @@ def calibrate(
 
     Closed and duplicate records take part as known zeros, since the frame counts their payroll.
     """
-    chosen, start = (
-        settings.calibration,
-        with_closed(weights),
-    )
+    chosen, start = settings.calibration, with_closed(weights)
     takes_part = (weights["probability"] < 1) & (weights["segment"] == EMPLOYER) & (start > 0)
     company = company_positions(payrolls.sample, weights)
     passed = _passed_on(weights)[company] * payrolls.sample["payroll"].to_numpy()

@@ -18,7 +18,7 @@ from distributed import Client
 from econsurvey.errors import EconsurveyError, InputError, Problem
 from flows.hosting import cluster, runtime
 from flows.hosting.embedded_server import LOG_BYTES, LOG_NAME, EmbeddedServer
-from tasks.plumbing import fanout
+from tasks.plumbing import fanout, proxies
 from tests.services import alive
 
 ROOT = Path(__file__).parents[2]
@@ -219,7 +219,7 @@ def test_without_a_writable_home_a_command_keeps_its_records_while_it_lasts(tmp_
 
 def test_proxy_exemptions_keep_the_users_own(monkeypatch):
     monkeypatch.setenv("no_proxy", "intranet")
-    assert runtime._loopback_without_proxy()["NO_PROXY"] == "intranet,127.0.0.1,localhost"
+    assert proxies.for_prefect(None)["NO_PROXY"] == "intranet,127.0.0.1,localhost"
 
 
 def test_an_unreachable_scheduler_is_named(dead_address, monkeypatch):

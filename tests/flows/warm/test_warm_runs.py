@@ -152,11 +152,12 @@ def test_the_parent_holds_no_lock_that_a_crashed_run_could_leave_taken(served):
     assert not [region for region in served.warm_parent().memory_maps() if "sem." in region.path]
 
 
-def test_a_spare_that_was_killed_is_replaced_on_demand(served, survey):
+@pytest.mark.parametrize("depth", [0, 1], ids=["keeper", "fork"])
+def test_a_spare_that_was_killed_is_replaced_on_demand(served, survey, depth):
     (survey.path / "survey.toml").write_text("preset = ")
     parent = served.warm_parent()
     wait_for(lambda: len(parent.children(recursive=True)) == 2)
-    parent.children()[0].children()[0].kill()
+    parent.children(recursive=True)[depth].kill()
     wait_for(lambda: not parent.children())
     assert served.shell.run(*rerun(survey)).stderr.startswith(f"{WARM}Error: survey.toml")
 

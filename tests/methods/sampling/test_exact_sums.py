@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from econsurvey.methods.sampling.exact_sums import slice_sums, totals_of
+from econsurvey.methods.exact_sums import slice_sums, totals_of
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.floats(0, 1e30))), st.integers(0, 5))

@@ -10,7 +10,7 @@ from econsurvey import geography, notebook
 from econsurvey.errors import HandoffError, MethodError, SettingsError
 from econsurvey.inputs.survey_inputs import SurveyInputs
 from econsurvey.methods.draws import label_hash, year_seed
-from econsurvey.methods.estimation.domain_payroll import PLACE, add_slices
+from econsurvey.methods.estimation.domain_payroll import PLACE, Placed, add_slices
 from econsurvey.methods.estimation.levels import level_codes
 from econsurvey.methods.responses.placement import place_rows
 from econsurvey.methods.sampling.chromy import DENOMINATOR
@@ -339,6 +339,7 @@ def test_a_design_that_does_not_fit_is_refused(design, settings):
         notebook.select(replace(design, frame=design.frame[:10]), settings, year=YEAR)
 
 
+@pytest.mark.slow
 def test_the_flow_on_several_partitions_gives_the_same_tables(
     register, run_flow, tmp_path, monkeypatch
 ):
@@ -382,3 +383,10 @@ def test_the_facilities(public_data, tmp_path):
     assert set(sample["certainty_reason"].dropna()) == {"complexity", "allocation", "probability"}
     assert not sample.query("stratum.str.endswith('multi_state')")["certainty"].all()
     assert not design.targets["missed"].any()
+
+
+@pytest.mark.parametrize("domains", [[0, -1], [0, 2], [0]])
+def test_a_place_without_a_domain_is_refused(domains):
+    placed = Placed(np.array([0, 0]), np.array([0, 1]), np.ones(2), pd.DataFrame(index=range(2)))
+    with pytest.raises(MethodError, match="every place"):
+        placed.by_domain([np.array(domains)], shape=(1, 2))

@@ -1,4 +1,4 @@
-"""The compiled loops behind `bootstrap_counts`, which checks their arguments.
+"""The compiled loops behind `counts.py`, which checks their arguments.
 
 Every random number is the SplitMix64 output at a fixed position of the stream of one stratum and
 replicate, so no replicate depends on which others are made. Loops over units avoid branching on

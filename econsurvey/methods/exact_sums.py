@@ -8,8 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from econsurvey.arrays import SLICE_BITS, Floats, Ints, compiled
+from econsurvey.arrays import Floats, Ints, compiled
 
+# 2**28 whole numbers below 2**25 add up without rounding in a float64.
+_SLICE_BITS = 25
 _PRECISION = 53
 
 Slices = dict[int, Floats]
@@ -21,10 +23,10 @@ def slice_sums(group: Ints, values: Floats, *, groups: int) -> Slices:
     if not (largest := values.max(initial=0.0)):
         return {}
     least = values.min() or values[values > 0].min()
-    highest = (math.frexp(largest)[1] - 1) // SLICE_BITS
-    lowest = (math.frexp(least)[1] - _PRECISION) // SLICE_BITS
+    highest = (math.frexp(largest)[1] - 1) // _SLICE_BITS
+    lowest = (math.frexp(least)[1] - _PRECISION) // _SLICE_BITS
     numbers = range(highest, lowest - 1, -1)
-    units = np.array([max(math.ldexp(1.0, n * SLICE_BITS), math.ulp(0.0)) for n in numbers])
+    units = np.array([max(math.ldexp(1.0, n * _SLICE_BITS), math.ulp(0.0)) for n in numbers])
     sums = np.zeros((groups, len(units)))
     _add_slices(group, values, units, sums)
     return {n: each.copy() for n, each in zip(numbers, sums.T, strict=True) if each.any()}
