@@ -251,7 +251,7 @@ def build_estimator(
     ]
     if not nonemployers:
         rows.insert(_NONEMPLOYERS, np.full(len(places), -1))
-    known = KnownPlaces(keys, np.column_stack(rows))
+    known = KnownPlaces((keys, np.column_stack(rows)))
     plain = Estimator(tabulation, None, domains, settings, known, classes=classes)
     if payrolls is None or payroll is None:
         return plain
