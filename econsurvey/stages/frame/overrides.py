@@ -29,7 +29,7 @@ def recode_register(
     places: Geography = UNITED_STATES,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return (a partition of) the register with new codes, and the `matches` that got them."""
-    pairs = matches(overrides, register if len(overrides) else register[:0])
+    pairs = matches(overrides, register)
     if pairs.empty:
         return register, pairs
     rows = register.take(pairs["position"].to_numpy())

@@ -184,7 +184,7 @@ def _finish(
         partial_code=int(companies["partial_code"].sum()),
         unclassified=int((companies["industry"] == UNCLASSIFIED).sum()),
     )
-    in_both = companies["company_id"][:0]
+    in_both = pd.Series(dtype="str")  # an empty slice would keep the whole partition in memory
     if nonemployers:
         kept, below = split_nonemployers(nonemployers[number](), settings)
         for name, table in {"nonemployer_frame": kept, "excluded_nonemployers": below}.items():
