@@ -35,7 +35,7 @@ _NAMES = (*_BESIDE_DUCKDB, *_ON_THEIR_OWN, "cluster")
     type=click.Path(path_type=Path, file_okay=False, resolve_path=True),
     default="econsurvey-benchmarks",
     show_default=True,
-    help="Where inputs and stores go; they need 20 GB.",
+    help="Where inputs and stores go; they need 30 GB.",
 )
 @click.option("--only", type=click.Choice(_NAMES), multiple=True, help="May be repeated.")
 @click.option("--repeats", type=click.IntRange(min=1), default=3, show_default=True)
