@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -15,8 +15,17 @@ from econsurvey.store.manifest import StageRecord, StoredFile
 from econsurvey.store.revisions import Store
 
 REMEMBERED_BYTES = 160 << 20
+# For fewer, Arrow's threads spend longer waiting for each other than they save.
+_THREADS_FROM_ROWS = 100_000
+
+
+class _Frame(NamedTuple):
+    table: pd.DataFrame
+    size: int
+
+
 _Read = tuple["StoredTable", tuple[str, ...] | None]
-_remembered: ContextVar[dict[_Read, pa.Table] | None] = ContextVar("remembered", default=None)
+_remembered: ContextVar[dict[_Read, _Frame] | None] = ContextVar("remembered", default=None)
 
 
 @contextmanager
@@ -85,29 +94,30 @@ class StoredTable:
         return sum(file.rows for file in self.files)
 
     def read(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
-        table: pd.DataFrame = self._recalled(columns).to_pandas()
-        return table
-
-    def _recalled(self, columns: Sequence[str] | None) -> pa.Table:
-        # Arrow's tables cannot be changed, so no reader sees what another did to its own.
         if (known := _remembered.get()) is None:
-            return self._decoded(columns)
+            return self._frame(columns).table
         key = (self, None if columns is None else tuple(columns))
-        if key in known:
-            return known[key]
         whole = known.get((self, None))
-        if columns and whole is not None and set(columns) <= set(whole.column_names):
-            return whole.select(list(dict.fromkeys(columns)))
-        table = self._decoded(columns)
-        if sum(t.get_total_buffer_size() for t in (table, *known.values())) <= REMEMBERED_BYTES:
-            known[key] = table
-        return table
+        if columns and whole is not None and set(columns) <= set(whole.table.columns):
+            return whole.table[list(dict.fromkeys(columns))]
+        if (found := known.get(key)) is None:
+            found = self._frame(columns)
+            if sum(each.size for each in (found, *known.values())) > REMEMBERED_BYTES:
+                return found.table
+            known[key] = found
+        # pandas copies on writing, so no reader sees what another did to its own.
+        return found.table.copy(deep=False)
+
+    def _frame(self, columns: Sequence[str] | None) -> _Frame:
+        arrow = self._decoded(columns)
+        table = arrow.to_pandas(use_threads=self.rows >= _THREADS_FROM_ROWS)
+        return _Frame(table, arrow.get_total_buffer_size())
 
     def _decoded(self, columns: Sequence[str] | None) -> pa.Table:
         parts = [
             pq.ParquetFile(
                 pa.BufferReader(files.read_checked(self.root, file.path, file.sha256))
-            ).read(columns)
+            ).read(columns, use_threads=file.rows >= _THREADS_FROM_ROWS)
             for file in self.files
         ]
         filled = [part for part in parts if part.num_rows] or parts[:1]

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -39,6 +40,7 @@ from tasks.plumbing.writing import write_part
 # They shape what `responses` hands on, yet one who changes them would rerun from a later stage.
 SWITCHES = ("edits.enabled", "imputation.enabled", "imputation.certainty")
 LARGE_INPUT_BYTES = 50_000_000
+_WRITERS = 2
 _Stamp = tuple[str, int, int, int]
 
 
@@ -94,8 +96,13 @@ class Work:
         return compute()
 
     def save(self, **tables: pd.DataFrame) -> None:
-        for name, table in tables.items():
-            self.tables[name] = [self.folder.write(name, check_table(name, table))]
+        # Writing needs no interpreter, so it goes on beside the next table's check.
+        with ThreadPoolExecutor(_WRITERS, thread_name_prefix="save") as pool:
+            written = {
+                name: pool.submit(self.folder.write, name, check_table(name, table))
+                for name, table in tables.items()
+            }
+        self.tables |= {name: [file.result()] for name, file in written.items()}
 
     def save_parts(self, name: str, parts: Sequence[Table]) -> None:
         self.tables[name] = [file for part in parts for file in cast(StoredTable, part).files]

@@ -34,11 +34,14 @@ def classify_responses(work: Work, *, frame: Output, sample: Output) -> str:
         else None,
     )
     work.check("classes", responses, companies, rows_read=len(rows))
-    work.save(responses=responses.classes, amounts=responses.amounts, set_aside=responses.set_aside)
     occasional = {"reported_totals": responses.reported_totals, "gaps": responses.gaps}
-    work.save(**{name: table for name, table in occasional.items() if len(table)})
-    if responses.reports is not None:
-        work.save(reports=responses.reports)
+    work.save(
+        responses=responses.classes,
+        amounts=responses.amounts,
+        set_aside=responses.set_aside,
+        **{name: table for name, table in occasional.items() if len(table)},
+        **({} if responses.reports is None else {"reports": responses.reports}),
+    )
     save_trail(work, responses.overrides)
     if len(moves := of_actions(overrides, MOVE)):
         paid = read_payrolls(sample)
