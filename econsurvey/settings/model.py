@@ -243,6 +243,10 @@ class Settings(Section):
             if reading.doubt
         ]
 
+    def rounding_allowance(self, total: str, parts: int) -> float:
+        """Return how far a total and its parts' sum can differ, if each was rounded as reported."""
+        return self.unit_factors("responses").get(total, 1) * (parts + 1) / 2
+
     def unit_factors(self, name: str) -> dict[str, int]:
         """Return what brings each column of money in an input to whole units, where it is not 1."""
         reports = name in RESPONSE_INPUTS

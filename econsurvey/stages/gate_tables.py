@@ -124,8 +124,8 @@ def reported_totals(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 def unbalanced(totals: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return the `reported_totals` that neither rounding nor the tolerance explains."""
-    factors, parts = settings.unit_factors("responses"), settings.estimation.parts
-    rounding = {total: factors.get(total, 1) * (len(of) + 1) / 2 for total, of in parts.items()}
+    parts = settings.estimation.parts
+    rounding = {total: settings.rounding_allowance(total, len(of)) for total, of in parts.items()}
     tolerance = totals["reported"].abs() * settings.gates.parts_tolerance / 100
     gap = (totals["reported"] - totals["sum_of_parts"]).abs()
     return totals[gap > np.maximum(totals["item"].map(rounding), tolerance)]

@@ -51,7 +51,7 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
         failures.append(_failures(forms, cells, THOUSANDS, "divided"))
         values = np.where(cells, values / 1000, values)
 
-    rules, factors = forms.rules, forms.settings.unit_factors("responses")
+    rules = forms.rules
     working, applies = forms.records(forms.with_totals(values))
     applies &= sent[:, None]
     given = ~np.isnan(values)
@@ -67,7 +67,7 @@ def apply_edits(forms: Forms, *, confirmed: Bools, discarded: Bools, mapper: Map
             working[np.ix_(rows, parts)],
             movable=~confirmed[np.ix_(rows, parts)],
             within=chosen.prorate_within,
-            rounding=factors.get(rules.variables[total], 1) * (len(parts) + 1) / 2,
+            rounding=forms.settings.rounding_allowance(rules.variables[total], len(parts)),
         )
         after = working[:, : len(forms.items)]
         cells, name = given & (after != before), rules.names[rule]
