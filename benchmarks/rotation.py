@@ -29,7 +29,7 @@ from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.variance.intervals import FramePayroll, margins, predict
 from econsurvey.methods.weighting.nonresponse import adjust_weights
 from econsurvey.stages.sampling.rotation import shared_draws
-from econsurvey.stages.variance.errors import plan_replicates
+from econsurvey.stages.variance.replication import plan_replicates
 from econsurvey.study.lists import assign_strata
 from econsurvey.tables import HeldOutput, hold
 from econsurvey.vocabulary import ALL, NONRESPONDENT, RESPONDENT

@@ -20,7 +20,7 @@ from econsurvey.stages.estimation.classes import read_classes
 from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.estimation.stage import read_estimator
 from econsurvey.stages.variance.calibrated import regression
-from econsurvey.stages.variance.errors import linearised, with_quotients
+from econsurvey.stages.variance.spread import linearised, with_quotients
 from econsurvey.stages.weighting.calibrated import read_calibrator
 from econsurvey.stages.work import layered
 from econsurvey.store.manifest import Manifest

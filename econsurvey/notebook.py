@@ -44,7 +44,7 @@ from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.sampling import stage as sampling
 from econsurvey.stages.sampling.pps.sample import select_rows
 from econsurvey.stages.sampling.sample import establishments_of
-from econsurvey.stages.variance.errors import needs_pairs
+from econsurvey.stages.variance.replication import needs_pairs
 from econsurvey.stages.work import InMemory, layered
 from econsurvey.store.reading import read_table
 from econsurvey.tables import HeldOutput, hold, read_if_any

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from econsurvey.methods.company_order import ordered_positions
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.editing.effects import STEPS
 from econsurvey.stages.responses.reports import SILENT, SOURCE
@@ -65,7 +64,7 @@ def check_changes(
     Amounts.checked(after)
     ids = after["company_id"].drop_duplicates()
     judged = ~is_among(ids, reports["company_id"][reports[SOURCE] == SILENT])
-    old, new, changed = (ordered_positions(t["company_id"], ids) for t in (before, after, changes))
+    old, new, changed = (positions_in(t["company_id"], ids) for t in (before, after, changes))
     require_balance("no company is lost", expected=0, found=(old < 0).sum())
     gain = (changes["after"].fillna(0) - changes["before"].fillna(0)).to_numpy()
     balances = []

@@ -7,10 +7,10 @@ import pandas as pd
 import pandera.pandas as pa
 
 from econsurvey.arrays import Floats
-from econsurvey.methods.company_order import company_numbers, company_positions, ordered_positions
+from econsurvey.methods.company_order import company_numbers, company_positions
 from econsurvey.methods.estimation.totals import CELL_KEYS, is_national
 from econsurvey.methods.flags import NO_DENOMINATOR, has_flag
-from econsurvey.methods.matching import is_among
+from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.weighting.nonresponse import have_amounts
 from econsurvey.stages.responses.amounts import Responses
 from econsurvey.stages.responses.gaps import AMOUNT_KEYS, BLANK, FILLED, IMPUTED
@@ -147,7 +147,7 @@ def check_responses(responses: Responses, sample: pd.DataFrame, *, rows_read: in
             [len(respondents), len(amounts)],
             [
                 company_numbers(ids).max(initial=-1) + 1,
-                (ordered_positions(ids, respondents) >= 0).sum(),
+                (positions_in(ids, respondents) >= 0).sum(),
             ],
         ),
         (

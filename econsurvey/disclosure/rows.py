@@ -1,20 +1,9 @@
-"""The rows of a sparse matrix, as compiled loops take them."""
+"""Picking and ranking the rows of a sparse matrix."""
 
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Floats, Ints, compiled
-
-Rows = tuple[Ints, Ints, Floats]
-"""Where each row starts, and each entry's column and value."""
-
-
-def rows_of(matrix: sparse.csr_array) -> Rows:
-    return (
-        matrix.indptr.astype(np.int64, copy=False),
-        matrix.indices.astype(np.int64, copy=False),
-        matrix.data.astype(np.float64, copy=False),
-    )
+from econsurvey.arrays import Compressed, Floats, Ints, compiled, compressed
 
 
 def picked(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
@@ -24,14 +13,14 @@ def picked(matrix: sparse.csr_array, rows: Ints) -> sparse.csr_array:
     """
     room = int(np.append(np.diff(matrix.indptr), 0)[rows].sum())
     found = np.zeros(len(rows) + 1, np.int64), np.empty(room, np.int64), np.empty(room)
-    _pick(rows_of(matrix), rows, found)
+    _pick(compressed(matrix), rows, found)
     starts, columns, values = found
     entries = values[: starts[-1]], columns[: starts[-1]], starts
     return sparse.csr_array(entries, (len(rows), matrix.shape[1]))
 
 
 @compiled
-def _pick(matrix: Rows, rows: Ints, found: Rows) -> None:
+def _pick(matrix: Compressed, rows: Ints, found: Compressed) -> None:
     starts, columns, values = matrix
     new_starts, new_columns, new_values = found
     filled = 0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.disclosure.rows import rank_among, rows_of
+from econsurvey.arrays import Bools, Floats, Ints, compiled, compressed
+from econsurvey.disclosure.rows import rank_among
 from econsurvey.settings.sections.publication import DisclosureSettings
 
 
@@ -49,7 +49,7 @@ class Rule:
         companies = contributions.shape[1]
         n, k = self.dominance or (0, 100)
         gross, gains, losses, first, own, carried = _measure(
-            *rows_of(contributions),
+            *compressed(contributions),
             np.ones(companies) if weights is None else np.abs(weights),
             np.zeros(companies, dtype=bool) if waived is None else np.array(waived),
             n,

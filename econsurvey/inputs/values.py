@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from econsurvey.arrays import Bools, compiled
+from econsurvey.arrays import MANY_ROWS, Bools, compiled
 from econsurvey.methods.matching import may_hold, raw_text
 
 _ROUNDED = r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9]\.[0-9]+E[0-9]+"  # SAS writes no plus
@@ -19,7 +19,6 @@ _COMBINING = 0xCC  # the first byte of an accent stored apart from its letter, a
 _FORMULA = r'^="(.*)"$'
 # Beyond these, a float of so many bits cannot hold every whole number.
 _EXACT_BELOW = {16: 2**11, 32: 2**24, 64: 2**53}
-_MANY_ROWS = 20_000
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -134,7 +133,7 @@ def _categorical(indices: NDArray[Any], labels: Sequence[str | None]) -> pd.Seri
     """Return `labels[indices]` (-1 is missing), with the labels in use as sorted categories."""
     indices, used = indices.astype(np.int32, copy=False).view(), np.zeros(len(labels) + 1, bool)
     indices.flags.writeable = False  # or Numba would compile for both kinds
-    if many := len(indices) >= _MANY_ROWS:
+    if many := len(indices) >= MANY_ROWS:
         _mark_used(indices, used)
     else:
         used[indices] = True

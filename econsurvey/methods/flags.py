@@ -26,5 +26,6 @@ def add_flag(flags: "pd.Series[str]", word: str, where: ArrayLike) -> "pd.Series
 
 def has_flag(flags: "pd.Series[str]", *words: str) -> Bools:
     """Say which rows have any of the `words`."""
-    pattern = f"(?:^|;)(?:{'|'.join(words)})(?:;|$)"
-    return np.array(flags.astype("str").str.contains(pattern, na=False), dtype=bool)
+    kind, distinct = pd.factorize(flags.astype("str"))
+    has = [not set(words).isdisjoint(each.split(";")) for each in distinct.tolist()]
+    return np.array([*has, False])[kind]

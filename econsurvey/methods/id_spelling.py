@@ -5,8 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from econsurvey.arrays import Bools
-from econsurvey.methods.company_order import ordered_positions
-from econsurvey.methods.matching import is_among, may_hold, raw_text
+from econsurvey.methods.matching import is_among, may_hold, positions_in, raw_text
 
 FAULT = (
     "the id matches one in {other} only if leading zeros, a final .0, case, dashes and other "
@@ -30,7 +29,7 @@ def differ_by_zeros(ids: pd.Series, known: pd.Series) -> Bools:
     differ = np.zeros(len(ids), dtype=bool)
     if _has_one_spelling(known) and _has_one_spelling(ids):
         return differ
-    if (strange := ordered_positions(ids, known) < 0).any():
+    if (strange := positions_in(ids, known) < 0).any():
         ours, theirs = _respelt(ids[strange]), _respelt(known)
         free = theirs[~is_among(known, ids[~strange])]
         differ[strange] = _alike(ours, theirs) | _alike(ours.str.lstrip("0"), free.str.lstrip("0"))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from econsurvey.arrays import Bools, Ints, Keys, compiled
 from econsurvey.methods.draws import id_keys
+from econsurvey.methods.ordered_text import is_in_order, walk_together
 
 _SIEVE_FROM = 1_000_000
 _SIEVE_BITS = 27
@@ -19,8 +20,10 @@ _DENSE = 4
 def positions_in(ids: pd.Series, known: pd.Series) -> Ints:
     """Return where each of `ids` first stands in `known`, or -1. A missing id matches none."""
     wanted, listed = arrow_ids(ids), arrow_ids(known)
-    if not len(known):
+    if not len(ids) or not len(known):
         return np.full(len(ids), -1, dtype=np.int64)
+    if is_in_order(listed) and is_in_order(wanted):
+        return walk_together(wanted, listed)
     if len(ids) + len(known) < _SIEVE_FROM or wanted.null_count or listed.null_count:
         return _index_in(wanted, listed)
     # Most rows of the larger table match nothing, and a bit table rules them out cheaply.

@@ -1,15 +1,16 @@
 """Arrow's text as kernels see it, and a gathering of short texts that is quicker than Arrow's."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
-from econsurvey.arrays import Ints, Keys, compiled
+from econsurvey.arrays import MANY_ROWS, Ints, Keys, compiled
 
 Bytes = NDArray[np.uint8]
-
-# Below this, loading a kernel costs more than it saves.
-_MANY_ROWS = 20_000
 
 
 def bounds_and_bytes(text: pa.Array | pa.ChunkedArray) -> tuple[Ints, Bytes]:
@@ -22,6 +23,13 @@ def bounds_and_bytes(text: pa.Array | pa.ChunkedArray) -> tuple[Ints, Bytes]:
     # Numba compiles anew for writable and read-only arrays, and Arrow hands out both.
     bounds.flags.writeable = data.flags.writeable = False
     return bounds, data
+
+
+def decode(codes: NDArray[np.integer], labels: Sequence[str]) -> ExtensionArray:
+    """Return the text column of `codes`, missing where a code is -1."""
+    text = pa.array(labels, pa.large_string(), from_pandas=True)
+    picks = pa.array(codes, mask=codes < 0)
+    return pd.array(text.take(picks), dtype="str")
 
 
 def words_of(data: Bytes) -> Keys:
@@ -40,7 +48,7 @@ def gather_text(data: Bytes, starts: Ints, sizes: Ints, valid: pa.Buffer | None 
 
 def take_rows(column: pa.Array, rows: Ints) -> pa.Array:
     """Do as `column.take(rows)`."""
-    if len(rows) < _MANY_ROWS or column.type != pa.large_string() or column.null_count:
+    if len(rows) < MANY_ROWS or column.type != pa.large_string() or column.null_count:
         return column.take(rows)
     bounds, data = bounds_and_bytes(column)
     starts, sizes = np.empty((2, len(rows)), np.int64)

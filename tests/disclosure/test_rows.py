@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from econsurvey.disclosure.rows import picked, rows_of
+from econsurvey.arrays import compressed
+from econsurvey.disclosure.rows import picked
 from econsurvey.disclosure.sensitivity import _measure
 from econsurvey.disclosure.suppression.parts import NOBODY, _abridge, _rank_companies
 from econsurvey.disclosure.system import selecting
@@ -37,7 +38,7 @@ def largest_first(row):
 def test_picked_rows_are_those_of_the_product_entry_for_entry(cells):
     matrix, rows = with_stored_zeros(cells), np.arange(len(cells) - 1, -2, -1)
     product = selecting(rows, len(cells)) @ matrix
-    for ours, plain in zip(rows_of(picked(matrix, rows)), rows_of(product), strict=True):
+    for ours, plain in zip(compressed(picked(matrix, rows)), compressed(product), strict=True):
         assert ours.tolist() == plain.tolist()
 
 
@@ -45,7 +46,7 @@ def test_picked_rows_are_those_of_the_product_entry_for_entry(cells):
 @given(tables, each_company(st.booleans()), st.integers(0, 3))
 def test_the_leaders_are_the_first_of_the_largest(cells, waived, n):
     *_, first, own, carried = _measure(
-        *rows_of(with_stored_zeros(cells)), WEIGHTS, np.array(waived), n
+        *compressed(with_stored_zeros(cells)), WEIGHTS, np.array(waived), n
     )
     for cell, row in enumerate(np.abs(cells)):
         protected = [i for i in largest_first(row) if not waived[i]]
@@ -59,7 +60,7 @@ def test_the_leaders_are_the_first_of_the_largest(cells, waived, n):
 @quickly
 @given(tables)
 def test_a_part_lists_its_leading_companies_and_two_stand_ins(cells):
-    shares, every = rows_of(with_stored_zeros(cells)), np.arange(len(cells))
+    shares, every = compressed(with_stored_zeros(cells)), np.arange(len(cells))
     kept = np.zeros(COMPANIES, dtype=bool)
     owners, leaders = _rank_companies(shares, every, 2, kept)
     listed, unlisted = _abridge(shares, every, kept, WEIGHTS)

@@ -3,7 +3,8 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from econsurvey.methods.company_order import company_numbers, ordered_positions
+from econsurvey.methods.company_order import company_numbers
+from econsurvey.methods.matching import positions_in
 
 IDS = st.lists(st.text("0aé", max_size=3), max_size=12)
 LISTS = IDS.map(sorted) | IDS | st.lists(st.none() | st.just("a"), max_size=3)
@@ -19,7 +20,7 @@ def column(ids, cut):
 @given(LISTS, LISTS, st.integers(0, 12))
 def test_positions_are_those_of_a_plain_search(ids, known, cut):
     expected = [known.index(i) if i is not None and i in known else -1 for i in ids]
-    assert ordered_positions(column(ids, cut), column(known, cut)).tolist() == expected
+    assert positions_in(column(ids, cut), column(known, cut)).tolist() == expected
 
 
 @settings(deadline=None, derandomize=True)

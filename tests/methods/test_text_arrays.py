@@ -14,7 +14,7 @@ from econsurvey.methods.text_arrays import take_rows
 def test_rows_are_taken_as_arrow_takes_them(texts, picks):
     column = pa.array(texts, pa.large_string())[1:]
     rows = np.array(picks, np.int64) % len(column)
-    with mock.patch.object(text_arrays, "_MANY_ROWS", 0):
+    with mock.patch.object(text_arrays, "MANY_ROWS", 0):
         taken = take_rows(column, rows)
     taken.validate(full=True)
     assert taken.equals(column.take(rows))

@@ -11,7 +11,7 @@ from econsurvey.sources.source import Source
 from econsurvey.stages.estimation.domains import Payrolls
 from econsurvey.stages.responses.overrides import move_payrolls
 from econsurvey.stages.sampling.payroll import noncertainty_payroll, sample_payroll
-from econsurvey.stages.variance.errors import plan_replicates
+from econsurvey.stages.variance.replication import plan_replicates
 
 HEADER = "company_id,action,value,reason,item,naics,state\n"
 SHOP, HAULIER = "445110", "484110"

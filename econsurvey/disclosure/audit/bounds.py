@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.arrays import Bools, Floats, Ints, compiled, compressed
 from econsurvey.disclosure.audit.pieces import (
     NOBODY,
     Piece,
@@ -19,7 +19,6 @@ from econsurvey.disclosure.audit.pieces import (
     persisting,
     shortfalls_in,
 )
-from econsurvey.disclosure.rows import rows_of
 from econsurvey.disclosure.system import CellSystem
 from econsurvey.disclosure.unions import Unions, sensitive_unions, unsolved, with_unions
 from econsurvey.errors import MethodError
@@ -169,7 +168,7 @@ def _check(system: CellSystem, withheld: Bools) -> None:
         raise MethodError("The audit needs one true or false for each cell: is it withheld?")
     if not (np.isfinite(system.values).all() and np.isfinite(system.contributions.data).all()):
         raise MethodError("Some cells or contributions are missing or infinite; resolve them.")
-    starts, companies, _ = rows_of(system.contributions)
+    starts, companies, _ = compressed(system.contributions)
     if _has_repeats(starts, companies, system.contributions.shape[1]):
         raise MethodError("A company appears twice in one cell; add its contributions together.")
     relations = system.relations[np.flatnonzero(~system.is_link())]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.disclosure.rows import Rows
+from econsurvey.arrays import Bools, Compressed, Floats, Ints, compiled
+
+Rows = Compressed
 
 _MAX_CYCLES = 24
 _MAX_LENGTH = 32

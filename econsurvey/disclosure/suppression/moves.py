@@ -4,8 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.disclosure.rows import Rows, rows_of
+from econsurvey.arrays import Bools, Compressed, Floats, Ints, compiled, compressed
 from econsurvey.disclosure.suppression.cycles import neighbourhood, push_cycles
 from econsurvey.disclosure.suppression.parts import Part
 
@@ -23,8 +22,8 @@ class Mover:
 
     def __init__(self, part: Part) -> None:
         self._part = part
-        self._by_relation = rows_of(part.relations)
-        self._by_cell = rows_of(sparse.csr_array(part.relations.T))
+        self._by_relation = compressed(part.relations)
+        self._by_cell = compressed(sparse.csr_array(part.relations.T))
         self._solver = highspy.Highs()  # type: ignore[no-untyped-call]
         self._solver.setOptionValue("output_flag", False)
         self._solver.setOptionValue("presolve", "off")
@@ -112,7 +111,9 @@ class Mover:
 
 
 @compiled
-def _columns(by_cell: Rows, cells: Ints, relation_count: int) -> tuple[int, Ints, Ints, Floats]:
+def _columns(
+    by_cell: Compressed, cells: Ints, relation_count: int
+) -> tuple[int, Ints, Ints, Floats]:
     """Return the height and columns of [R, −R], where R is the relations among `cells`."""
     cell_starts, relations, cell_entries = by_cell
     size = 2 * (cell_starts[cells + 1] - cell_starts[cells]).sum()

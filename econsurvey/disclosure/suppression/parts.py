@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.disclosure.rows import Rows, rank_among, rows_of
+from econsurvey.arrays import Bools, Compressed, Floats, Ints, compiled, compressed
+from econsurvey.disclosure.rows import rank_among
 from econsurvey.disclosure.sensitivity import Rule
 from econsurvey.disclosure.system import CellSystem
 
@@ -57,7 +57,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
     exposed = system.public & (system.sensitivity() > 0)
     excused = (system.relations.minimum(0) @ exposed.astype(np.float64) < 0) | system.is_link()
     room, company = system.room(), np.append(system.company_of(), NOBODY)
-    shares, weights = rows_of(system.contributions), system.column_weights().astype(np.float64)
+    shares, weights = compressed(system.contributions), system.column_weights().astype(np.float64)
     keep = max(_LEADERS_KEPT, system.rule.min_companies)
 
     parts = []
@@ -91,7 +91,7 @@ def split(system: CellSystem, protection: Floats, required: Bools) -> list[Part]
 
 
 def _abridge(
-    shares: Rows, cells: Ints, kept: Bools, weights: Floats
+    shares: Compressed, cells: Ints, kept: Bools, weights: Floats
 ) -> tuple[sparse.csr_array, Floats]:
     """Replace all companies but `kept` by two, who hold the two largest other shares of each cell.
 
@@ -106,7 +106,7 @@ def _abridge(
 
 
 @compiled
-def _rank_companies(shares: Rows, cells: Ints, keep: int, kept: Bools) -> tuple[Ints, Ints]:
+def _rank_companies(shares: Compressed, cells: Ints, keep: int, kept: Bools) -> tuple[Ints, Ints]:
     """Return each cell's owner and leader, and mark its `keep` largest companies as `kept`."""
     starts, companies, values = shares
     owners, leaders = np.full(len(cells), NOBODY), np.full(len(cells), NOBODY)
@@ -127,7 +127,9 @@ def _rank_companies(shares: Rows, cells: Ints, keep: int, kept: Bools) -> tuple[
 
 
 @compiled
-def _divide(shares: Rows, cells: Ints, kept: Bools, weights: Floats) -> tuple[Rows, Floats, Floats]:
+def _divide(
+    shares: Compressed, cells: Ints, kept: Bools, weights: Floats
+) -> tuple[Compressed, Floats, Floats]:
     """Return the cells' shares of `kept` companies; of the others, the top two and Σ w |y|."""
     starts, companies, values = shares
     top, weighted = np.zeros((len(cells), 2)), np.zeros(len(cells))

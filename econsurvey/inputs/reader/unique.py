@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from econsurvey.arrays import Bools, Keys
+from econsurvey.arrays import MANY_ROWS, Bools, Keys
 from econsurvey.inputs.reader.header import Column
 from econsurvey.inputs.reader.partitions import to_arrow, to_frame
 from econsurvey.inputs.reader.reading import Reading
@@ -83,4 +83,8 @@ def refuse_repeats(reading: Reading, columns: Sequence[Column], name: str, seen:
 
 def repeated(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """Return every row whose key occurs more than once."""
+    if len(rows) >= MANY_ROWS and rows[key[0]].dtype == "str":
+        # Most ids stand once, which their keys show far sooner than pandas would.
+        keys = keys_of(rows[key[0]])
+        rows = rows[among(keys, repeated_keys([keys]))]
     return rows[rows.duplicated(key, keep=False)]

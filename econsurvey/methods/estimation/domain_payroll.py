@@ -17,6 +17,7 @@ from econsurvey.methods.frame.industries import IndustryMap
 from econsurvey.methods.frame.naics import distinct_codes
 from econsurvey.methods.matching import arrow_ids, key_kinds, positions_in, with_str
 from econsurvey.methods.responses.placement import place_rows
+from econsurvey.methods.text_arrays import decode
 
 PLACE = ["sector", "industry", "naics", "state"]
 
@@ -90,7 +91,7 @@ def place_payroll(
     cell, in_cell = key_kinds(case)
     case, first = key_kinds(case[in_cell] // width)
     example = in_cell[first]
-    given = {"naics": _text(codes, code[example]), "state": _text(states, state[example])}
+    given = {"naics": decode(code[example], codes), "state": decode(state[example], states)}
     settled = place_rows(
         pd.DataFrame(given).assign(industry=None).astype("str"),
         with_str(companies[PLACE].take(company[example]), PLACE).reset_index(drop=True),
@@ -103,7 +104,7 @@ def place_payroll(
     rank = np.append(pd.Index(sorted(states)).get_indexer(pd.Index(states)), len(states))
     place, first = key_kinds(activity * width + rank[state])
     places = activities.take(activity[first]).reset_index(drop=True)
-    places["state"] = _text(states, state[first])
+    places["state"] = decode(state[first], states)
     return Placed(company, place[cell], payroll[paid], places)
 
 
@@ -149,10 +150,6 @@ def owners_of(owner_ids: pd.Series, company_ids: pd.Series) -> Ints:
     ):
         return np.repeat(np.arange(len(listed)), np.diff(bounds))
     return positions_in(owner_ids, company_ids)
-
-
-def _text(labels: list[str], positions: NDArray[np.int32]) -> pd.api.extensions.ExtensionArray:
-    return pd.array(labels, dtype="str").take(positions, allow_fill=True)
 
 
 @compiled

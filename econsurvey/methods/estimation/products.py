@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.arrays import Bools, Compressed, Floats, compiled, compressed
 from econsurvey.errors import MethodError
 
 _CACHE_BYTES = 8 << 20
-Compressed = tuple[Ints, Ints, Floats]
 
 
 class ReplicateProduct:
@@ -45,14 +44,6 @@ class ReplicateProduct:
 def dot(a: Floats | Bools, b: Floats) -> float:
     """Return Σ a b. `@` would wake BLAS's threads, which then spin on the cores that Dask needs."""
     return float((a * b).sum())
-
-
-def compressed(matrix: sparse.csr_array | sparse.csc_array) -> Compressed:
-    """Return the matrix's arrays in the one form that kernels are compiled for."""
-    starts, indices = (
-        np.require(each, np.int64, ["C", "W"]) for each in (matrix.indptr, matrix.indices)
-    )
-    return starts, indices, np.require(matrix.data, np.float64, ["C", "W"])
 
 
 @compiled

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
+from econsurvey.arrays import Bools, Compressed, Floats, Ints, compiled, compressed
 from econsurvey.errors import MethodError
-from econsurvey.methods.estimation.products import Compressed, ReplicateProduct, compressed
+from econsurvey.methods.estimation.products import ReplicateProduct
 
 _ROUNDING = 1e-13
 

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from econsurvey.arrays import Bools, Floats, Ints, compiled
-from econsurvey.methods.estimation.products import Compressed, compressed, dot
+from econsurvey.arrays import Bools, Compressed, Floats, Ints, compiled, compressed
+from econsurvey.methods.estimation.products import dot
 
 # A prediction errs further on the side of the large values that it has not seen.
 SKEW = 2.5 / 1.645

@@ -10,12 +10,12 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints, Keys
 from econsurvey.errors import MethodError
 from econsurvey.methods.draws import id_keys, uniform_integers
+from econsurvey.methods.text_arrays import decode
 from econsurvey.methods.variance.replicates import jackknife_scheme, require_same_companies
 from econsurvey.methods.variance.reweighting import Factors
 from econsurvey.methods.weighting.collapsing import (
     affinities,
     collapse,
-    decode,
     encode,
     list_strata,
     name_run,

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
@@ -32,11 +31,6 @@ def encode_strata(sample: pd.DataFrame) -> tuple[Ints, list[str]]:
     if (stratum < 0).any():
         raise MethodError("Some sampled companies have no stratum. Give each one a stratum.")
     return stratum, names
-
-
-def decode(codes: Ints, labels: Sequence[str]) -> ExtensionArray:
-    """Return the text column of `codes`, missing where a code is -1."""
-    return pd.array(list(labels), dtype="str").take(codes, allow_fill=True)
 
 
 def positions(column: pd.Series, words: Sequence[str]) -> Ints:

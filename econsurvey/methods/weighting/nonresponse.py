@@ -13,13 +13,13 @@ from scipy import sparse
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
+from econsurvey.methods.text_arrays import decode
 from econsurvey.methods.weighting.collapsing import (
     NEVER,
     Collapsed,
     Listing,
     affinities,
     collapse,
-    decode,
     encode,
     list_strata,
     name_run,

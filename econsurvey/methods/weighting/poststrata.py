@@ -8,7 +8,8 @@ import pandas as pd
 
 from econsurvey.arrays import Floats, Ints
 from econsurvey.errors import MethodError
-from econsurvey.methods.weighting.collapsing import collapse, decode, encode
+from econsurvey.methods.text_arrays import decode
+from econsurvey.methods.weighting.collapsing import collapse, encode
 from econsurvey.vocabulary import ALL, NO_UPDATE
 
 POOLED = "other"

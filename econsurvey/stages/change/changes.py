@@ -46,7 +46,7 @@ def require_comparable(
     """Refuse a year that no restatement can bring to this one's nation, system or areas."""
     now, before = settings.places, prior_settings.places
     systems = [each.hierarchy.name for each in (prior_settings, settings)]
-    lost = sorted(set(prior_areas.dropna()) - set(now.codes))
+    lost = sorted(set(prior_areas.dropna().unique()) - set(now.codes))
     if systems[0] != systems[1]:
         fault = f"is coded in {systems[0]}, and {year} in {systems[1]}"
     elif now.nation != before.nation:

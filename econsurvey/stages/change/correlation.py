@@ -14,7 +14,7 @@ from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.estimates import with_closed
 from econsurvey.stages.variance.calibrated import regression
-from econsurvey.stages.variance.errors import imputation_variance, in_blocks, linearised
+from econsurvey.stages.variance.spread import imputation_variance, in_blocks, linearised
 from econsurvey.stages.weighting.calibrated import read_calibrator
 from econsurvey.tables import Output
 

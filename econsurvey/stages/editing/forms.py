@@ -6,12 +6,14 @@ from itertools import compress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api.extensions import ExtensionArray
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.editing.rules import Rules
-from econsurvey.methods.weighting.collapsing import decode
+from econsurvey.methods.matching import arrow_ids
+from econsurvey.methods.text_arrays import decode
 from econsurvey.settings import Settings
 from econsurvey.settings.edit_rules import PAYROLL_NAMES, PRIOR, edit_rules
 from econsurvey.stages.editing.last_year import matched_values
@@ -116,6 +118,10 @@ class Forms:
     def corrected(self) -> Bools:
         return self.marked(CORRECTED)
 
+    @cached_property
+    def _keys(self) -> dict[str, pa.Array | pa.ChunkedArray]:
+        return {name: arrow_ids(self.table[name]) for name in REPORT_KEYS}
+
     def only(self, rows: Bools) -> "Forms":
         """Keep some rows, and what was slow to work out of them."""
         part = replace(self, table=self.table[rows].reset_index(drop=True))
@@ -183,7 +189,7 @@ class Forms:
 
     def listing(self, rows: Ints, **columns: "str | Floats | ExtensionArray") -> pd.DataFrame:
         """Return the REPORT_KEYS of these rows, and more columns. A word stands in every row."""
-        keys = {name: self.table[name].astype("str").array.take(rows) for name in REPORT_KEYS}
+        keys = {name: pd.array(text.take(rows), dtype="str") for name, text in self._keys.items()}
         alike = np.zeros(len(rows), np.int64)
         more = {n: decode(alike, [c]) if isinstance(c, str) else c for n, c in columns.items()}
         return pd.DataFrame({**keys, **more}, copy=False)

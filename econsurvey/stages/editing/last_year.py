@@ -7,7 +7,7 @@ import pandas as pd
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.estimation.domain_payroll import PLACE
-from econsurvey.methods.matching import is_among, positions_in
+from econsurvey.methods.matching import is_among, positions_in, row_kinds
 from econsurvey.settings import Settings
 from econsurvey.stages.frame.classification import read_classification
 from econsurvey.stages.responses.amounts import process_responses
@@ -94,7 +94,7 @@ def matched_values(
     both = pd.concat([now, last_year[now.columns].take(old)], ignore_index=True)
     is_new = np.arange(len(both)) < len(now)
     company = pd.factorize(both["company_id"])[0]
-    place = both.groupby(list(both.columns), dropna=False, sort=False).ngroup().to_numpy()
+    place = row_kinds(both)[0]
     in_one_year = (np.bincount(place, is_new) == 0) | (np.bincount(place, ~is_new) == 0)
     moved = np.bincount(company, in_one_year[place])[company] > 0
     group = np.where(moved, len(both) + company, place)

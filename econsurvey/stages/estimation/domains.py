@@ -24,7 +24,8 @@ from econsurvey.methods.estimation.totals import (
 )
 from econsurvey.methods.imputation.cells import ImputedCells
 from econsurvey.methods.imputation.stored import Imputations
-from econsurvey.methods.weighting.collapsing import decode, encode
+from econsurvey.methods.text_arrays import decode
+from econsurvey.methods.weighting.collapsing import encode
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.classes import Classes
 from econsurvey.stages.estimation.groups import group_breakdowns

@@ -9,7 +9,7 @@ from econsurvey.arrays import Bools
 from econsurvey.methods.company_order import company_positions
 from econsurvey.methods.matching import is_among, positions_in
 from econsurvey.methods.responses.company_totals import total_labels
-from econsurvey.methods.weighting.collapsing import decode
+from econsurvey.methods.text_arrays import decode
 from econsurvey.settings import Settings
 from econsurvey.stages.responses import checks
 

@@ -13,7 +13,8 @@ from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.estimates import closed_weights
 from econsurvey.stages.variance.calibrated import calibrated_block, replicate_notes
-from econsurvey.stages.variance.errors import Replication, Replicator, deviations
+from econsurvey.stages.variance.replication import Replication, Replicator
+from econsurvey.stages.variance.spread import deviations
 from econsurvey.stages.work import Check, Work, Writer, noted
 from econsurvey.tables import Table
 

@@ -9,14 +9,14 @@ from econsurvey.methods.variance.replicates import ReplicateScheme, Reweighted
 from econsurvey.methods.weighting.calibration.calibrator import Calibrator
 from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.estimates import with_closed
-from econsurvey.stages.variance.errors import (
+from econsurvey.stages.variance.pairs import Pairs
+from econsurvey.stages.variance.spread import (
     deviations,
     imputation_variance,
     in_blocks,
     linearised,
     syg_variance,
 )
-from econsurvey.stages.variance.pairs import Pairs
 from econsurvey.stages.weighting.calibrated import factors_of, for_uncalibrated, uncalibrated
 from econsurvey.stages.work import noted
 

@@ -13,8 +13,8 @@ from econsurvey.methods.variance.intervals import FramePayroll, Prediction, pred
 from econsurvey.settings import Settings
 from econsurvey.stages.estimation.domains import Estimator, within_their_sectors
 from econsurvey.stages.estimation.estimates import with_closed
-from econsurvey.stages.variance.errors import imputation_variance
 from econsurvey.stages.variance.ratio_limits import with_ratio_predictions
+from econsurvey.stages.variance.spread import imputation_variance
 from econsurvey.vocabulary import EMPLOYER, NONEMPLOYER
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Ints
+from econsurvey.methods.text_arrays import decode
 from econsurvey.methods.variance.jackknife import JOINED_STRATUM, LONE_UNIT
 from econsurvey.methods.variance.joint.pairs import PairWeights, pair_weights
 from econsurvey.methods.variance.syg import pair_single_units, syg_form
-from econsurvey.methods.weighting.collapsing import decode
 from econsurvey.stages.sampling.pps.sample import lay_out
 
 APPROXIMATE_PAIRS = "approximate_pairs"

@@ -19,17 +19,16 @@ from econsurvey.stages.overlap import side_by_side
 from econsurvey.stages.sampling.stage import read_unsampled
 from econsurvey.stages.variance.blocks import Predictor, replicate
 from econsurvey.stages.variance.calibrated import calibrated_syg
-from econsurvey.stages.variance.errors import (
-    Replication,
-    Replicator,
-    deviations,
-    needs_pairs,
-    plan_replicates,
-    syg_variance,
-    with_standard_errors,
-)
+from econsurvey.stages.variance.errors import with_standard_errors
 from econsurvey.stages.variance.limits import predict_errors
 from econsurvey.stages.variance.pairs import Pairs, StratumPairs, join_pairs, pairs_by_stratum
+from econsurvey.stages.variance.replication import (
+    Replication,
+    Replicator,
+    needs_pairs,
+    plan_replicates,
+)
+from econsurvey.stages.variance.spread import deviations, syg_variance
 from econsurvey.stages.weighting.calibrated import read_calibrator, uncalibrated
 from econsurvey.stages.work import Work, noted
 from econsurvey.tables import Output, Table

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from econsurvey.methods.estimation.products import compressed
+from econsurvey.arrays import compressed
 from econsurvey.methods.estimation.ratio import ratio_estimator
 from econsurvey.methods.estimation.totals import DOMAIN_KEYS, Breakdown, tabulate
 from econsurvey.methods.variance.intervals import _value_sums

@@ -8,7 +8,7 @@ from econsurvey import notebook
 from econsurvey.errors import HandoffError
 from econsurvey.methods.variance.bootstrap.factors import bootstrap_scheme
 from econsurvey.stages.estimation.stage import read_estimator
-from econsurvey.stages.variance.errors import deviations, imputation_variance, linearised
+from econsurvey.stages.variance.spread import deviations, imputation_variance, linearised
 from econsurvey.stages.work import layered
 from econsurvey.store.releases import REPORT, REVIEW
 from schemas.editing import check_changes

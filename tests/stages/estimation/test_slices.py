@@ -169,7 +169,7 @@ def test_a_slice_that_is_another_cell_has_its_figures(request, preset, changes):
 def test_the_linearised_ratio_is_the_slope_of_the_estimate(aies):
     from econsurvey.stages.estimation.classes import read_classes
     from econsurvey.stages.estimation.stage import read_estimator
-    from econsurvey.stages.variance.errors import linearised
+    from econsurvey.stages.variance.spread import linearised
 
     found = aies.estimate(estimation=sliced("aies"))
     stages, weights = found.year.stages, found.weights

@@ -15,8 +15,8 @@ from econsurvey.inputs.overrides import read_overrides
 from econsurvey.methods.variance.replicates import ReplicateScheme
 from econsurvey.settings import make_settings
 from econsurvey.sources.source import Source
-from econsurvey.stages.variance.errors import plan_replicates
 from econsurvey.stages.variance.pairs import join_pairs, pairs_by_stratum
+from econsurvey.stages.variance.replication import plan_replicates
 from econsurvey.stages.weighting.calibrated import uncalibrated
 from schemas.handoffs import check_balance, check_table
 from tests.stages.estimation import test_aies_estimation as aies

@@ -11,6 +11,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
 from econsurvey.methods.flags import add_flag
+from econsurvey.methods.text_arrays import decode
 from econsurvey.methods.variance.bootstrap.counts import (
     Approximation,
     antal_tille_counts,
@@ -24,7 +25,7 @@ from econsurvey.methods.variance.jackknife import JOINED_STRATUM, LONE_UNIT
 from econsurvey.methods.variance.replicates import ReplicateScheme, require_same_companies
 from econsurvey.methods.variance.reweighting import Factors
 from econsurvey.methods.variance.syg import pair_single_units
-from econsurvey.methods.weighting.collapsing import decode, encode, encode_strata
+from econsurvey.methods.weighting.collapsing import encode, encode_strata
 from econsurvey.vocabulary import RESPONDENT
 
 Method = Literal["doubled_half", "antal_tille"]

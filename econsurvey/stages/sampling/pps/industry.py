@@ -1,12 +1,11 @@
 """Under Chromy's method: each company's stratum, and one industry's final probabilities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.errors import MethodError
@@ -16,6 +15,7 @@ from econsurvey.methods.matching import arrow_ids
 from econsurvey.methods.sampling.chromy import DENOMINATOR, integer_probabilities
 from econsurvey.methods.sampling.ordering import list_order
 from econsurvey.methods.sampling.pps_allocation import CERTAIN, stratum_probabilities
+from econsurvey.methods.text_arrays import decode
 from econsurvey.settings import Settings
 from econsurvey.settings.sections.selection import DesignSettings
 from econsurvey.stages.sampling.strata import CERTAINTY_REASONS, is_certain
@@ -120,9 +120,9 @@ def settle_industry(
     }
     probabilities = {
         "company_id": pd.array(arrow_ids(industry.ids).take(order), dtype="str"),
-        "stratum": _picked(labels.tolist(), np.repeat(present, population)),
+        "stratum": decode(np.repeat(present, population), labels.tolist()),
         "probability": probability,
-        "certainty_reason": _picked(CERTAINTY_REASONS, reason),
+        "certainty_reason": decode(reason, CERTAINTY_REASONS),
         "list_position": position,
     }
     return pd.DataFrame(strata), pd.DataFrame(probabilities, copy=False), order
@@ -141,12 +141,6 @@ def count_sample(
         following = _size(free, min_sample, size + 1)
         found.append((own, certain + size, certain + following, certain + free.sum()))
     return pd.DataFrame(found, columns=["area", "size", "next", "need"]).set_index("area")
-
-
-def _picked(labels: Sequence[str], positions: Ints) -> pd.api.extensions.ExtensionArray:
-    """Return the labels at these positions, and a missing value for -1."""
-    picks = pa.array(positions, mask=positions < 0)
-    return pd.array(pa.array(labels, pa.large_string()).take(picks), dtype="str")
 
 
 def _size(needed: Floats, min_sample: int, at_least: int) -> int:
