@@ -14,10 +14,12 @@ import pandas as pd
 from benchmarks.speed.inputs import YEAR, Workshop
 from benchmarks.speed.measuring import CHECKOUT, Measured, econsurvey, in_turns
 from benchmarks.speed.report import Comparison, require
+from econsurvey.simulate.demo import write_demo
 from econsurvey.store.revisions import Store
 
 _RERUN = ("--year", YEAR, "--from", "responses", "--reason", "A correction", "--no-publish")
 _SETTLE_SECONDS = 2
+_DEMO_COMPANIES = 100_000
 
 
 @contextmanager
@@ -64,10 +66,20 @@ def rerun(survey: Path, *, warm: bool, corrected: Path | None) -> Measured:
 def compare_warm(workshop: Workshop, repeats: int) -> Iterator[Comparison]:
     """The demo, whatever the scale."""
     shutil.rmtree(demo := workshop.folder / "demo", ignore_errors=True)
-    econsurvey("demo", "--out", demo)
+    econsurvey("demo", "--companies", _DEMO_COMPANIES, "--out", demo)
     with serving(demo):
-        for change, file in (("a value", demo / f"responses_{YEAR}.csv"), ("nothing", None)):
-            once = partial(rerun, demo, corrected=file)
-            ours, cold = in_turns(partial(once, warm=True), partial(once, warm=False), repeats)
-            work = f"Demo: warm rerun from `responses`, {change} changed"
-            yield Comparison(work, ours, "Cold", cold, 0.25, as_share=True)
+        yield _beside_cold("Demo", demo, repeats, correct=True)
+        yield _beside_cold("Demo", demo, repeats, correct=False)
+
+    shutil.rmtree(demo)
+    for year in write_demo(demo, preset="aces", companies=_DEMO_COMPANIES, seed=1, years=2):
+        econsurvey("run", demo, "--year", year)
+    with serving(demo):
+        yield _beside_cold("Demo without editing", demo, repeats, correct=True)
+
+
+def _beside_cold(name: str, survey: Path, repeats: int, *, correct: bool) -> Comparison:
+    once = partial(rerun, survey, corrected=survey / f"responses_{YEAR}.csv" if correct else None)
+    ours, cold = in_turns(partial(once, warm=True), partial(once, warm=False), repeats)
+    work = f"{name}: warm rerun from `responses`, {'a value' if correct else 'nothing'} changed"
+    return Comparison(work, ours, "Cold", cold, 0.25, as_share=True)
