@@ -9,6 +9,7 @@ import pandas as pd
 from econsurvey.arrays import Bools, Floats, Ints
 from econsurvey.methods.company_order import company_numbers
 from econsurvey.methods.frame.hierarchy import NAICS, Hierarchy
+from econsurvey.methods.matching import arrow_ids, raw_text
 
 BREAKDOWNS = ["naics", "industry", "state", "establishment_id"]
 _NAICS, _INDUSTRY, _STATE, _ESTABLISHMENT = (1 << bit for bit in range(len(BREAKDOWNS)))
@@ -63,7 +64,11 @@ def total_words(texts: pd.Series) -> Bools:
 
 
 def _matching(position: Ints, distinct: pd.Index, pattern: str) -> Bools:
-    found = pd.Series(distinct).astype("str").str.contains(pattern)
+    texts = pd.Series(distinct).astype("str")
+    # Each pattern needs a letter, and takes longer to compile than codes take to look through.
+    if all(data.max(initial=0) < ord("A") for data in raw_text(arrow_ids(texts))):
+        return np.zeros(len(position), dtype=bool)
+    found = texts.str.contains(pattern)
     return np.append(found.to_numpy(dtype=bool), False)[position]
 
 

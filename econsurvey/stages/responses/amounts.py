@@ -50,6 +50,7 @@ from econsurvey.stages.responses.totals import (
 from econsurvey.vocabulary import EMPLOYER, NONRESPONDENT, RESPONDENT
 
 ACTIONS = (STATUS, VALUE, MOVE)
+_LISTED = ["file", "row", "company_id", "establishment_id"]
 _TEXT = ["company_id", "establishment_id", "naics", "industry", "state", "status"]
 
 
@@ -250,7 +251,8 @@ def _of_sample(
     reported = with_str(rows_where(rows, ours.to_numpy()), _TEXT)
     checks.refuse_unknown_statuses(reported, settings)
     checks.refuse_mixed_statuses(reported, settings)
-    return reported, _listed(rows[~ours], links.reason[~ours]), links.notes
+    strangers = rows_where(rows[_LISTED].assign(reason=links.reason), ~ours.to_numpy())
+    return reported, _listed(strangers, strangers["reason"]), links.notes
 
 
 def _reasons(
@@ -321,7 +323,7 @@ def _complete(rows: pd.DataFrame, items: list[str]) -> pd.DataFrame:
 
 
 def _listed(rows: pd.DataFrame, reason: "str | pd.Series[str]") -> pd.DataFrame:
-    listed = rows[["file", "row", "company_id", "establishment_id"]].assign(reason=reason)
+    listed = rows[_LISTED].assign(reason=reason)
     return with_str(listed, listed.columns.drop("row")).astype({"row": "int64"})
 
 

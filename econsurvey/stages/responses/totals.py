@@ -79,6 +79,8 @@ def without_totals(rows: pd.DataFrame, found: CompanyTotals, settings: Settings)
         if (labels := labels & counts & ~real).any():
             rows[name] = rows[name].mask(labels)
     whole = found.total & (rows["status"].fillna(RESPONDENT) != RESPONDENT).to_numpy()
+    if not whole.any():
+        return rows
     for name in BREAKDOWNS:
         whole[whole] &= rows.loc[whole, name].isna() | total_labels(rows.loc[whole, name])
     stated = rows[whole]
