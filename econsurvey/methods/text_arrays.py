@@ -28,7 +28,7 @@ def bounds_and_bytes(text: pa.Array | pa.ChunkedArray) -> tuple[Ints, Bytes]:
 def decode(codes: NDArray[np.integer], labels: Sequence[str]) -> ExtensionArray:
     """Return the text column of `codes`, missing where a code is -1."""
     text = pa.array(labels, pa.large_string(), from_pandas=True)
-    picks = pa.array(codes, mask=codes < 0)
+    picks = pa.array(np.asarray(codes), mask=np.equal(codes, -1))
     return pd.array(text.take(picks), dtype="str")
 
 

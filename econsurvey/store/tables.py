@@ -105,7 +105,7 @@ class StoredTable:
             if sum(each.size for each in (found, *known.values())) > REMEMBERED_BYTES:
                 return found.table
             known[key] = found
-        # pandas copies on writing, so no reader sees what another did to its own.
+        # pandas copies on writing, so readers stay apart unless one writes through `.array`.
         return found.table.copy(deep=False)
 
     def _frame(self, columns: Sequence[str] | None) -> _Frame:
