@@ -1,4 +1,4 @@
-"""Making a revision: it appears in one step, or leaves nothing behind."""
+"""Making a revision: it appears in one step, or not at all."""
 
 import contextlib
 import json
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from econsurvey.errors import EconsurveyError, StoreError
+from econsurvey.errors import EconsurveyError, PassingFault, StoreError
 from econsurvey.store import files, ledger
 from econsurvey.store.lock import Hold, year_lock
 from econsurvey.store.manifest import Manifest, Record, StageRecord
@@ -91,16 +91,22 @@ def new_revision(store: Store, year: int, *, command: str = "") -> Iterator[Draf
                 # On S3, a run whose lease has expired may be slow rather than dead.
                 _discard(store, revision_path(year, number), fence=not files.is_local(store.root))
             draft = Draft(store, year, max(store.folders(year), default=0) + 1, hold)
+            writers_left = False
             try:
                 files.write(f"{draft.url}/{UNFINISHED}", b"")
                 hold.confirm()
                 yield draft
+            except BaseException as error:
+                # After a signal or a lost cluster, threads and tasks may still write. Without
+                # the mark, their files would pass for a revision that has lost its manifest.
+                writers_left = isinstance(error, PassingFault) or not isinstance(error, Exception)
+                raise
             finally:
                 draft.finish_tidying()
                 # The next run does whatever fails here, which must not hide this run's outcome.
                 with contextlib.suppress(OSError, EconsurveyError):
                     hold.confirm()
-                    _discard(store, draft.path, fence=False)
+                    _discard(store, draft.path, fence=False, keep_mark=writers_left)
                     ledger.update(store, year)
                 _remove_if_empty(draft.url)
                 _remove_if_empty(f"{store.root}/{year}")
@@ -109,7 +115,7 @@ def new_revision(store: Store, year: int, *, command: str = "") -> Iterator[Draf
             _remove_if_empty(store.root)
 
 
-def _discard(store: Store, folder: str, *, fence: bool) -> None:
+def _discard(store: Store, folder: str, *, fence: bool, keep_mark: bool = False) -> None:
     """Remove what a run did not commit. `fence` allows for that run being still alive."""
     url = f"{store.root}/{folder}"
     names = set(files.names_in(url))
@@ -125,7 +131,7 @@ def _discard(store: Store, folder: str, *, fence: bool) -> None:
     if store.is_unfinished(folder, names):
         # A fenced folder keeps its mark, and its number is never used again.
         leftovers = sorted(names - {UNFINISHED, MANIFEST_FILE})
-        leftovers += [UNFINISHED] * (MANIFEST_FILE not in names)
+        leftovers += [UNFINISHED] * (MANIFEST_FILE not in names and not keep_mark)
     else:
         unwanted = {_SCRATCH} if fence or PUBLISH_FILE in names else {_SCRATCH, "publish"}
         leftovers = [*names & unwanted, UNFINISHED]

@@ -102,7 +102,7 @@ class Work:
                 name: pool.submit(self.folder.write, name, check_table(name, table))
                 for name, table in tables.items()
             }
-        self.tables |= {name: [file.result()] for name, file in written.items()}
+            self.tables |= {name: [file.result()] for name, file in written.items()}
 
     def save_parts(self, name: str, parts: Sequence[Table]) -> None:
         self.tables[name] = [file for part in parts for file in cast(StoredTable, part).files]

@@ -8,7 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
-from econsurvey.errors import StoreError
+from econsurvey.errors import PassingFault, StoreError
 from econsurvey.store import files, provenance
 from econsurvey.store.draft import new_revision
 from econsurvey.store.revisions import Store
@@ -34,6 +34,18 @@ def test_a_draft_is_unseen_and_leaves_nothing_unless_committed(store, tmp_path):
         Folder(store.root, draft.path).write("table", pd.DataFrame({"x": [1]}))
         assert store.years() == []
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, SystemExit, PassingFault])
+def test_a_task_that_outlives_its_run_does_not_block_the_year(store, ending):
+    commit(store, "estimated")
+    with pytest.raises(ending), new_revision(store, 2024) as draft:
+        raise ending
+    Folder(store.root, f"{draft.path}/variance").write("late", pd.DataFrame({"x": [1]}))
+    assert store.current(2024).revision == 1
+    commit(store, "estimated")
+    assert store.current(2024).revision == 2
+    assert not files.exists(f"{draft.url}/variance")
 
 
 def test_a_killed_run_frees_its_lock_and_is_cleared_away(store, tmp_path):

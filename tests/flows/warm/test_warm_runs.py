@@ -11,6 +11,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from econsurvey.store import files
 from flows.warm import channel
 from flows.warm.parent import MOST_RUNS
 from tests.served import Shell, serving
@@ -112,7 +113,7 @@ def test_ctrl_c_interrupts_the_run(served, survey):
     run.resume()
     assert command.communicate()[1] == f"{WARM}\nAborted!\n"
     assert command.returncode == 1
-    assert survey.store.folders(survey.year) == [1]
+    assert files.paths_under(f"{survey.store.root}/{survey.year}/0002") in ([], ["UNFINISHED"])
 
 
 def test_a_killed_command_takes_its_run_with_it(served, survey):
