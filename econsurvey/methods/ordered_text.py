@@ -27,6 +27,7 @@ def walk_together(wanted: _Text, listed: _Text) -> Ints:
     return found
 
 
+# Both loops spell out their comparison: a shared one, even inlined, about doubles their time.
 @compiled
 def _rises(bounds: Ints, text: Bytes) -> bool:
     for row in range(1, len(bounds) - 1):

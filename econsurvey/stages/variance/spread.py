@@ -8,9 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from econsurvey.arrays import Floats, Ints
-from econsurvey.methods.variance.replicates import (
-    ReplicateScheme,
-)
+from econsurvey.methods.variance.replicates import ReplicateScheme
 from econsurvey.methods.variance.syg import quadratic_variance
 from econsurvey.stages.estimation.domains import Estimator
 from econsurvey.stages.estimation.estimates import with_closed
